@@ -1,0 +1,1 @@
+"""Online algorithms: the fixed policies that adversaries attack."""

@@ -1,0 +1,39 @@
+"""What the two algorithms with a baseline share outside their kernel."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from agents._baseline_flow import Law, run_baseline_flow
+from metalloc_gym.arrays import Floats
+from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+
+
+@dataclass(eq=False)
+class BaselineAlgorithm(CompiledAlgorithm):
+    """The state holds ρ = b − x. With S = Σb − 1, the rounding error in Σx grows exponentially."""
+
+    costs = "convex"
+
+    @abstractmethod
+    def law(self) -> Law: ...
+
+    @cached_property
+    def weights(self) -> Floats:
+        assert self.metric.spokes is not None
+        return self.metric.spokes
+
+    @cached_property
+    def _law(self) -> Law:
+        return self.law()
+
+    def run(self, job: Job) -> None:
+        run_baseline_flow(self._law, self.weights, job)
+
+    def first_rho(self) -> Floats:
+        return np.full(self.metric.n, 1 / self.metric.n)
+
+    def memory(self, x: Floats, rho: Floats) -> Floats:
+        return self.weights * (x + rho)

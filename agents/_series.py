@@ -1,0 +1,43 @@
+"""Truncated power series, held as arrays of coefficients."""
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.jit import leaf_kernel
+
+
+@leaf_kernel
+def rise(series: Floats, order: int, t: float) -> float:
+    """series(t) − series(0), without the cancellation."""
+    value = 0.0
+    for k in range(order, 0, -1):
+        value = (value + series[k]) * t
+    return value
+
+
+@leaf_kernel
+def time_to_rise(series: Floats, order: int, amount: float, end: float) -> float:
+    """When the series has risen by `amount`, or `end` if it has risen less by then.
+
+    A negative amount is a fall. Newton's method, kept inside a bracket.
+    """
+    sign = 1.0 if amount > 0 else -1.0
+    if sign * (rise(series, order, end) - amount) <= 0:
+        return end
+    early, late = 0.0, end
+    t = amount / series[1]
+    for _ in range(200):
+        if not early < t < late:
+            t = 0.5 * (early + late)
+        value = slope = 0.0
+        for k in range(order, 0, -1):
+            slope = slope * t + k * series[k]
+            value = (value + series[k]) * t
+        if abs(value - amount) <= 1e-14 * abs(amount):
+            return t
+        if sign * (value - amount) > 0:
+            late = t
+        else:
+            early = t
+        if late - early <= 1e-15 * late:
+            break
+        t -= (value - amount) / slope
+    return late

@@ -1,0 +1,43 @@
+"""What the plain implementations share."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.online.flowing import FlowingPlayer, Pulls
+from metalloc_gym.online.player import Player
+
+
+class PlainPlayer(FlowingPlayer):
+    """Takes over from `player`. Movement is priced from the allocations, by the metric."""
+
+    def __init__(self, player: Player, floor: bool) -> None:
+        self.metric, self.x, self.floor = player.metric, player.x.copy(), floor
+
+    @abstractmethod
+    def flow(
+        self, r: int, s: float, duration: float, step: bool, stop: float
+    ) -> tuple[float, float]:
+        """Run until the time is up or x_r reaches `stop`. Returns the service and the time."""
+
+    def givers(self, r: int) -> Floats:
+        """1 at the points that give mass to r, and 0 at the others."""
+        giving = (self.x > 0) | (not self.floor)
+        giving[r] = False
+        return giving.astype(float)
+
+    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+        paid = np.zeros((len(pulls.points), 3))
+        for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
+            if self.x[r] < stop and duration > 0:
+                before = self.x.copy()
+                service, time = self.flow(r, s, duration, step, stop)
+                # All mass flows to r, so no cheaper plan exists.
+                paid[k] = service, (before - self.x) @ self.metric.distances_from(r), time
+            if path is not None:
+                path[k] = self.x
+        return paid
+
+    def memory(self) -> Floats:
+        return np.empty(0)

@@ -1,0 +1,64 @@
+"""`metalloc run`."""
+
+from pathlib import Path
+from typing import Literal
+
+from metalloc_gym.cli.output import Json, number, ratio_fields, show, working
+
+_SHOWN_POINTS = 12
+
+
+def run(
+    file: Path,
+    /,
+    *,
+    algorithm: str = "tree",
+    accounting: Literal["continuous", "discrete"] = "continuous",
+    time_limit: float = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Play an instance once, and compare the algorithm's cost with the offline optimum.
+
+    Parameters
+    ----------
+    file
+        An instance file. Of a certificate, one lap is played from the start.
+    algorithm
+        The algorithm, with any parameters, such as `weighted-star,epsilon=0.25`.
+    accounting
+        Whether the algorithm pays along its path, or once at the path's cheapest point.
+    time_limit
+        Seconds of branch and bound for the optimum, where costs are not convex.
+    """
+    from metalloc_gym import episode
+    from metalloc_gym.files.certificates import load_instance
+
+    with working():
+        instance = load_instance(file)
+        played = episode.run(instance, algorithm, accounting=accounting, time_limit=time_limit)
+    lower, upper = played.optimum.lower, played.optimum.upper
+    result = {
+        "service": played.service,
+        "movement": played.movement,
+        "total": played.total,
+        "allocation": played.allocation.tolist(),
+        "optimum": {"lower": lower, "upper": upper},
+        **ratio_fields(played.ratio, "the offline optimum is 0"),
+    }
+    fullest = sorted((-played.allocation).argsort(kind="stable")[:_SHOWN_POINTS].tolist())
+    held = ", ".join(f"{instance.metric.label(i)}: {played.allocation[i]:.4g}" for i in fullest)
+    caveat = result["reason"] or "one run, not a sustained ratio"
+    lines = {
+        "service": number(played.service),
+        "movement": number(played.movement),
+        "total": number(played.total),
+        "optimum": _interval(lower, upper),
+        "episode ratio": f"{number(played.ratio)} ({caveat})",
+        "allocation": held + (", and emptier points" if len(fullest) < instance.metric.n else ""),
+    }
+    show(as_json, result, lines)
+
+
+def _interval(lower: float, upper: float) -> str:
+    low, high = number(lower), number(upper)
+    return high if low == high else f"between {low} and {high}"

@@ -1,0 +1,31 @@
+"""`metalloc verify`."""
+
+import dataclasses
+from pathlib import Path
+
+from metalloc_gym.cli.output import Json, number, show, working
+
+
+def verify(file: Path, /, *, as_json: Json = False) -> int:
+    """Check a certificate. Exits 1 if it is infeasible, not closed, or its claim is off.
+
+    Parameters
+    ----------
+    file
+        A certificate.
+    """
+    from metalloc_gym.files.certificates import load_certificate
+    from metalloc_gym.laps import verify as verifier
+
+    with working():
+        verdict = verifier.verify(load_certificate(file))
+    lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
+    if verdict.ratio is not None:
+        lines |= {
+            "sustained ratio": number(verdict.ratio),
+            "service a lap": number(verdict.service),
+            "movement a lap": number(verdict.movement),
+            "offline a lap": number(verdict.offline),
+        }
+    show(as_json, dataclasses.asdict(verdict), lines)
+    return 0 if verdict.valid else 1

@@ -1,0 +1,145 @@
+"""Action encodings. Each maps a batch of actions to requests (r, s, τ).
+
+A menu knows the game's scales, and no answer: it has no "emptiest point" and no level 1/(n−1).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from metalloc_gym.arrays import Floats, Ints
+from metalloc_gym.env.table import Table
+from metalloc_gym.errors import InputError
+from metalloc_gym.game import Game
+from metalloc_gym.metrics import Metric
+from metalloc_gym.requests import Requests
+
+ActionKind = Literal["multidiscrete", "box", "plain"]
+# The first threshold choices. The others are x_r plus a gap.
+OFFLINE_HOLDING, LAST_THRESHOLD, FIRST_GAP = 0, 1, 2
+
+
+class Moves(NamedTuple):
+    points: Ints
+    thresholds: Floats
+    durations: Floats
+
+
+def point_scales(metric: Metric) -> Floats:
+    """The length over which each point exchanges mass: its spoke, or half way to its neighbour."""
+    if metric.spokes is not None:
+        return metric.spokes
+    return np.array([np.partition(metric.distances_from(i), 1)[1] / 2 for i in range(metric.n)])
+
+
+class Encoding(ABC):
+    space: spaces.Space[Any]
+
+    def __init__(self, game: Game) -> None:
+        self.n = n = game.metric.n
+        self.scales = point_scales(game.metric)
+        self.gaps = np.geomspace(1, 1 / (4 * n * n), 10)
+        if game.cost == "hinge":
+            self.durations = np.array([0.25, 1, 4, 32])
+        else:
+            self.durations = np.array([0.25, 0.5, 1, 4]) / n**2
+
+    @abstractmethod
+    def decode(self, actions: Any, table: Table) -> Moves:
+        """Check one action a game, and say which requests they stand for."""
+
+    def _moves(
+        self, table: Table, points: Ints, choices: Ints, gaps: Floats, durations: Floats
+    ) -> Moves:
+        at = table.rows, points
+        thresholds = np.where(
+            choices == OFFLINE_HOLDING, table.offline.y[at], table.last_thresholds[at]
+        )
+        thresholds = np.where(choices >= FIRST_GAP, table.online.x[at] + gaps, thresholds)
+        return Moves(
+            points, np.minimum(np.maximum(thresholds, 0), 1), durations * self.scales[points]
+        )
+
+
+class MenuEncoding(Encoding):
+    """MultiDiscrete (point, threshold choice, duration choice)."""
+
+    def __init__(self, game: Game) -> None:
+        super().__init__(game)
+        self._sizes = np.array([self.n, FIRST_GAP + len(self.gaps), len(self.durations)])
+        self._gap_of_choice = np.append(np.zeros(FIRST_GAP), self.gaps)
+        self.space = spaces.MultiDiscrete(self._sizes)
+
+    def decode(self, actions: Any, table: Table) -> Moves:
+        chosen = _rows_of_numbers(actions, len(table.rows), 3)
+        good = (chosen >= 0) & (chosen < self._sizes) & (chosen == np.floor(chosen))
+        if not good.all():
+            bad = chosen[np.argmin(good.all(axis=1))].tolist()
+            raise InputError(f"the action {bad} is outside {self.space}")
+        points, choices, durations = chosen.T.astype(np.int64, order="C")
+        return self._moves(
+            table, points, choices, self._gap_of_choice[choices], self.durations[durations]
+        )
+
+
+class BoxEncoding(Encoding):
+    """Box in [−1, 1]: a score for each point, of which the highest is requested, then s and τ.
+
+    The entry for s picks the offline holding below −½, the last threshold below −¼, and above
+    that a gap. Gap and duration run through the menu's ranges on a logarithmic scale.
+    """
+
+    def __init__(self, game: Game) -> None:
+        super().__init__(game)
+        self.space = spaces.Box(-1, 1, (self.n + 2,), np.float32)
+
+    def decode(self, actions: Any, table: Table) -> Moves:
+        chosen = _rows_of_numbers(actions, len(table.rows), self.n + 2)
+        if not np.isfinite(chosen).all():
+            raise InputError("an action holds NaN or an infinite number")
+        level, length = chosen[:, -2], chosen[:, -1]
+        gaps = np.exp(np.interp(level, [-0.25, 1], np.log(self.gaps[[-1, 0]])))
+        durations = np.exp(np.interp(length, [-1, 1], np.log(self.durations[[0, -1]])))
+        choices = np.digitize(level, [-0.5, -0.25])
+        return self._moves(table, chosen[:, :-2].argmax(axis=1), choices, gaps, durations)
+
+
+class PlainEncoding(Encoding):
+    """The tuple (r, s, τ). The space stops at a finite τ, but any τ is taken, ∞ too."""
+
+    def __init__(self, game: Game) -> None:
+        super().__init__(game)
+        longest = float(self.durations[-1] * self.scales.max())
+        self.space = spaces.Tuple(
+            [
+                spaces.Discrete(self.n),
+                spaces.Box(0, 1, (), np.float64),
+                spaces.Box(0, longest, (), np.float64),
+            ]
+        )
+
+    def decode(self, actions: Any, table: Table) -> Moves:
+        """`actions` is three arrays, as Gymnasium batches a tuple."""
+        requests = Requests.from_columns(*_rows_of_numbers(actions, 3, len(table.rows)))
+        requests.check_points(self.n)
+        return Moves(requests.points, requests.thresholds, requests.durations)
+
+
+ENCODINGS: dict[ActionKind, type[Encoding]] = {
+    "multidiscrete": MenuEncoding,
+    "box": BoxEncoding,
+    "plain": PlainEncoding,
+}
+
+
+def _rows_of_numbers(actions: Any, rows: int, columns: int) -> Floats:
+    try:
+        array = np.asarray(actions, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"an action must be made of numbers, not {actions!r}") from None
+    if array.size != math.prod((rows, columns)) or (array.ndim > 1 and len(array) != rows):
+        raise InputError(f"the actions have the shape {array.shape}, but need {(rows, columns)}")
+    return array.reshape(rows, columns)

@@ -1,0 +1,123 @@
+"""The one core that steps a batch of games. Every environment class is a thin view of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_args
+
+from numpy.typing import ArrayLike
+
+from metalloc_gym.arrays import Bools, Floats, Floats32, Ints
+from metalloc_gym.env.actions import ENCODINGS, ActionKind, Moves
+from metalloc_gym.env.observations import Observer, View
+from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward
+from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE, Table
+from metalloc_gym.errors import AlgorithmError
+from metalloc_gym.game import Accounting, Game
+from metalloc_gym.limits import MAX_GAME_POINTS, MAX_GAMES, check_choice, check_count, check_number
+from metalloc_gym.metrics.named import MetricLike
+from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.registry import AlgorithmLike, make_game
+from metalloc_gym.requests import CostKind
+
+WINDOW = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of the environment."""
+
+    n: int | None = None
+    metric: MetricLike | None = None
+    algorithm: AlgorithmLike = "tree"
+    cost: CostKind | None = None
+    start: ArrayLike | None = None
+    accounting: Accounting = "continuous"
+    objective: Objective = "total"
+    actions: ActionKind = "multidiscrete"
+    observation: View = "white-box"
+    price: float | None = None
+    horizon: float | None = None
+
+    @classmethod
+    def checked(cls, keywords: Mapping[str, Any]) -> "Options":
+        for keyword in keywords:
+            check_choice("keyword", keyword, cls.__dataclass_fields__)
+        return cls(**keywords)
+
+    def core(self, games: int) -> "Core":
+        game = make_game(
+            self.algorithm,
+            self.cost,
+            self.n,
+            self.metric,
+            self.start,
+            self.accounting,
+            self.objective,
+        )
+        return Core(game, games, self.actions, self.observation, self.price, self.horizon)
+
+
+class Step(NamedTuple):
+    """A row a game."""
+
+    moves: Moves
+    costs: Floats  # service, movement, offline
+    rewards: Floats
+    ended: Bools
+
+
+class Core:
+    """Games end after `horizon` requests, and go on only once they are restarted."""
+
+    def __init__(
+        self,
+        game: Game,
+        games: int,
+        actions: ActionKind = "multidiscrete",
+        observation: View = "white-box",
+        price: float | None = None,
+        horizon: float | None = None,
+    ) -> None:
+        n = check_count("the number of points in a game", game.metric.n, 2, MAX_GAME_POINTS)
+        check_count("the number of games", games, 1, MAX_GAMES)
+        check_choice("actions", actions, ENCODINGS)
+        check_choice("observation", observation, get_args(View))
+        self.horizon: int | None = None
+        if horizon != math.inf:
+            self.horizon = check_count(
+                "horizon", 8 * n * n if horizon is None else horizon, 1, 2**62
+            )
+        self.game, self.table = game, Table(game, games, WINDOW)
+        self.encoding, self.observer = ENCODINGS[actions](game), Observer(game, observation)
+        self.reward: Reward = LogRatioReward(game)
+        if price is not None:
+            self.reward = PricedReward(game, check_number("price", price, 0, 1e12))
+
+    def restart(self, games: Ints | None = None) -> None:
+        self.table.restart(self.table.rows if games is None else games)
+
+    def step(self, actions: Any) -> Step:
+        moves = self.encoding.decode(actions, self.table)
+        costs = self.table.play(*moves)
+        if not math.isfinite(costs.sum()):
+            raise AlgorithmError(
+                f"algorithm {self.game.algorithm} never meets a request of infinite duration, "
+                "so its cost is infinite. Use finite durations against it"
+            )
+        ended = self.table.clock >= (self.horizon or math.inf)
+        return Step(moves, costs, self.reward(self.table, costs), ended)
+
+    def observe(self) -> Floats32:
+        observations = self.observer.observe(self.table)
+        self.reward.describe(self.table, self.horizon, observations[:, -3:])
+        return observations
+
+    def totals(self) -> dict[str, Floats]:
+        """Each game's costs since its restart."""
+        totals = self.table.totals.copy()
+        return {
+            "service": totals[:, SERVICE],
+            "movement": totals[:, MOVEMENT],
+            "offline": totals[:, OFFLINE],
+        }

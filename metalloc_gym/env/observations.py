@@ -1,0 +1,91 @@
+"""What the adversary sees: a row of numbers for each point, then a few for the whole game.
+
+All lie in [−1, 1] and mean the same at every n, so one policy can be shared by all points.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from metalloc_gym.arrays import Floats, Floats32, Ints
+from metalloc_gym.env.actions import point_scales
+from metalloc_gym.env.table import Table
+from metalloc_gym.game import Game
+from metalloc_gym.jit import leaf_kernel
+
+View = Literal["white-box", "black-box"]
+POINT_FEATURES, GAME_FEATURES = 12, 6
+
+
+class Seen(NamedTuple):
+    """A row a game."""
+
+    x: Floats
+    y: Floats
+    rho: Floats  # zeros where the algorithm has none, or keeps them hidden
+    last_thresholds: Floats
+    last_times: Ints
+    clock: Ints
+
+
+class Observer:
+    def __init__(self, game: Game, view: View) -> None:
+        self._view = view
+        logs = np.log(point_scales(game.metric))
+        self._weights = np.tanh((logs - logs.mean()) / 2)
+        self.size = game.metric.n * POINT_FEATURES + GAME_FEATURES
+        self.space = spaces.Box(-1, 1, (self.size,), np.float32)
+
+    def observe(self, table: Table) -> Floats32:
+        """A fresh array, because learners keep the ones that they were given.
+
+        The last three entries are left at 0, for the reward to say what else it depends on.
+        """
+        x = table.online.x
+        rho = table.online.rates() if self._view == "white-box" else None
+        rates = np.zeros_like(x) if rho is None else rho
+        seen = Seen(x, table.offline.y, rates, table.last_thresholds, table.last_times, table.clock)
+        out = np.zeros((len(x), self.size), np.float32)
+        _observe(seen, self._weights, out)
+        out[:, -4] = table.offline.age / table.offline.window
+        return out
+
+
+@leaf_kernel
+def _squash(value: float) -> float:
+    return value / (1 + abs(value))
+
+
+@leaf_kernel
+def _log_scale(mass: float, n: int) -> float:
+    return math.tanh(math.log(mass * n + 1e-12) / 4)
+
+
+@leaf_kernel
+def _observe(seen: Seen, weights: Floats, out: Floats32) -> None:
+    n = len(weights)
+    for g in range(len(out)):
+        apart = scale = 0.0
+        for i in range(n):
+            apart += max(seen.x[g, i] - seen.y[g, i], 0.0)
+            scale += abs(seen.rho[g, i])
+        per_apart, per_scale = 1 / (apart + 1e-12), 1 / scale if scale > 0 else 0.0
+        for i in range(n):
+            x, y, rho, last = seen.x[g, i], seen.y[g, i], seen.rho[g, i], seen.last_thresholds[g, i]
+            row = out[g, i * POINT_FEATURES :]
+            row[0] = 2 * _squash(n * max(x, 0.0)) - 1
+            row[1] = 2 * _squash(n * y) - 1
+            row[2] = 1 - _squash(n * n * max(x, 0.0))
+            row[3] = _squash(n * (y - x) * per_apart)
+            row[4] = _squash(n * (y - x))
+            row[5] = _squash(4 * n * n * (y - x))
+            row[6] = _squash(n * n * (last - x))
+            row[7] = _squash(n * n * (y - last))
+            row[8] = 2 * _squash((seen.clock[g] - seen.last_times[g, i]) / n) - 1
+            row[9] = weights[i]
+            row[10] = _squash(n * rho * per_scale)
+            row[11] = _squash(n * (x + rho - y) * per_scale)
+        out[g, n * POINT_FEATURES] = _log_scale(apart, n)
+        out[g, n * POINT_FEATURES + 1] = _log_scale(scale, n) if scale > 0 else 0.0

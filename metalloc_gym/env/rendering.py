@@ -1,0 +1,25 @@
+"""`rgb_array` frames of a live game."""
+
+from typing import Any
+
+from metalloc_gym.env.table import OFFLINE, Table
+from metalloc_gym.limits import check_choice
+
+RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
+
+
+def check_render_mode(render_mode: str | None) -> str | None:
+    if render_mode is not None:
+        check_choice("render_mode", render_mode, RENDERING["render_modes"])
+    return render_mode
+
+
+def draw(table: Table, game: int) -> Any:
+    from metalloc_gym.plots.frames import Frame, frame_pixels
+
+    point = int(table.last_times[game].argmax())
+    request = [(point, float(table.last_thresholds[game, point]))] if table.clock[game] else []
+    online, offline = table.totals[game, :OFFLINE].sum(), table.totals[game, OFFLINE]
+    title = f"request {table.clock[game]}: algorithm {online:.4g}, offline {offline:.4g}"
+    frame = Frame(table.online.x[game], table.offline.y[game], request, title)
+    return frame_pixels(table.game.metric, frame)

@@ -1,0 +1,42 @@
+"""The state of a batch of live games, which the actions, observations and rewards read."""
+
+import numpy as np
+
+from metalloc_gym.arrays import Floats, Ints
+from metalloc_gym.game import Game
+from metalloc_gym.offline.running import RunningFixed, RunningOptimum
+
+SERVICE, MOVEMENT, OFFLINE = 0, 1, 2
+
+
+class Table:
+    """Each request is served by the algorithm and added to a running offline solution."""
+
+    def __init__(self, game: Game, games: int, window: int) -> None:
+        self.game, self.rows = game, np.arange(games)
+        self.online = game.batch(games)
+        running = RunningOptimum if game.cost == "hinge" else RunningFixed
+        self.offline = running(game.metric, game.start, games, window)
+        self.totals = np.zeros((games, 3))  # service, movement and offline cost since the restart
+        self.clock = np.zeros(games, np.int64)  # requests since the restart
+        self.last_thresholds = np.tile(game.start, (games, 1))
+        self.last_times = np.full((games, game.metric.n), -game.metric.n)
+        self._steps = np.full(games, game.cost == "step")
+
+    def play(self, points: Ints, thresholds: Floats, durations: Floats) -> Floats:
+        """Serve one checked request a game. Returns a row (service, movement, offline) each."""
+        costs = np.empty_like(self.totals)
+        costs[:, :OFFLINE] = self.online.serve(points, thresholds, durations, self._steps)
+        costs[:, OFFLINE] = self.offline.extend(points, thresholds, durations)
+        self.totals += costs
+        self.clock += 1
+        self.last_thresholds[self.rows, points] = thresholds
+        self.last_times[self.rows, points] = self.clock
+        return costs
+
+    def restart(self, games: Ints) -> None:
+        self.online.restart(games)
+        self.offline.restart(games)
+        self.totals[games], self.clock[games] = 0, 0
+        self.last_thresholds[games] = self.game.start
+        self.last_times[games] = -self.game.metric.n

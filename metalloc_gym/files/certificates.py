@@ -1,0 +1,99 @@
+"""The certificate file, which is an instance file with more keys."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from metalloc_gym.errors import InputError
+from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
+from metalloc_gym.files.instances import (
+    InstanceFields,
+    RequestFields,
+    instance_from_fields,
+    instance_to_json,
+    requests_from_fields,
+    requests_to_json,
+)
+from metalloc_gym.files.text import PathLike, write_atomically
+from metalloc_gym.game import Accounting
+from metalloc_gym.instance import Instance
+from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.metrics.base import float_array
+from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.specs import Spec
+
+
+class CertificateFields(InstanceFields, kw_only=True):
+    algorithm: dict[str, Any] | str
+    ratio: float | Literal["unbounded"] | None
+    warmup_laps: int
+    laps: int
+    offline: list[list[float]]
+    prefix: list[RequestFields] = []  # noqa: RUF012 (msgspec copies it)
+    accounting: Accounting = "continuous"
+    objective: Objective = "total"
+    found_by: str | None = None
+
+
+def load_file(path: PathLike) -> Instance | Certificate:
+    document = read_document(path)
+    with blaming(path):
+        return from_document(document)
+
+
+def load_instance(path: PathLike) -> Instance:
+    """Read an instance file. Of a certificate, read one lap."""
+    found = load_file(path)
+    return found if isinstance(found, Instance) else found.instance
+
+
+def load_certificate(path: PathLike) -> Certificate:
+    found = load_file(path)
+    if isinstance(found, Instance):
+        raise InputError(
+            f"{path} is an instance, not a certificate: it has no algorithm, offline or ratio"
+        )
+    return found
+
+
+def save_certificate(certificate: Certificate, path: PathLike) -> None:
+    write_atomically(path, format_certificate(certificate))
+
+
+def from_document(document: dict[str, Any]) -> Instance | Certificate:
+    if not document.keys() & {"algorithm", "offline", "ratio"}:
+        return instance_from_fields(shaped(document, InstanceFields))
+    fields = shaped(document, CertificateFields)
+    offline = float_array("offline", fields.offline, dimensions=2)
+    for row, point in np.argwhere(~np.isfinite(offline))[:1]:
+        raise InputError(f"offline[{row}][{point}] is {offline[row, point]}, not a finite number")
+    with blaming("prefix"):
+        prefix = requests_from_fields(fields.prefix)
+    return Certificate(
+        instance_from_fields(fields),
+        Spec.parse("algorithm", fields.algorithm),
+        fields.warmup_laps,
+        fields.laps,
+        offline,
+        fields.ratio if isinstance(fields.ratio, float) else math.inf,
+        prefix,
+        fields.accounting,
+        fields.objective,
+        fields.found_by,
+    )
+
+
+def format_certificate(certificate: Certificate) -> str:
+    fields: dict[str, Any] = {
+        "algorithm": certificate.algorithm.to_json(),
+        "ratio": "unbounded" if certificate.ratio == math.inf else certificate.ratio,
+    }
+    for key, default in (("accounting", "continuous"), ("objective", "total"), ("found_by", None)):
+        if getattr(certificate, key) != default:
+            fields[key] = getattr(certificate, key)
+    fields |= {"warmup_laps": certificate.warmup_laps, "laps": certificate.laps}
+    fields |= instance_to_json(certificate.instance) | {"offline": certificate.offline.tolist()}
+    if certificate.prefix:
+        fields["prefix"] = requests_to_json(certificate.prefix)
+    return format_document(fields)

@@ -1,0 +1,97 @@
+"""A certificate: a closed lap, with an offline schedule that ends where it began."""
+
+import math
+from dataclasses import dataclass, field
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.errors import InputError
+from metalloc_gym.game import Accounting, Game
+from metalloc_gym.instance import Instance
+from metalloc_gym.laps.closure import close_lap
+from metalloc_gym.limits import (
+    MAX_MEASURED_REQUESTS,
+    MAX_WARMUP_REQUESTS,
+    check_count,
+    check_number,
+)
+from metalloc_gym.offline.optimum import Search
+from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.registry import AlgorithmLike, make_algorithm
+from metalloc_gym.requests import Requests
+from metalloc_gym.specs import Spec
+
+WARMUP_BUDGET = 2_000_000
+# Laps of steps up to this length get branch and bound. Its limit counts nodes and not seconds,
+# so that one seed gives one certificate.
+_BRANCHED_LENGTH, _BRANCHED_NODES = 48, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A claim, which counts once `verify` accepts it. An unbounded `ratio` is ∞."""
+
+    instance: Instance  # its requests are one lap
+    algorithm: Spec
+    warmup_laps: int
+    laps: int
+    offline: Floats = field(repr=False)
+    ratio: float
+    prefix: Requests = field(default_factory=Requests)
+    accounting: Accounting = "continuous"
+    objective: Objective = "total"
+    found_by: str | None = None
+
+    def __post_init__(self) -> None:
+        length, n = len(self.instance.requests), self.instance.metric.n
+        if not length:
+            raise InputError("a lap needs one request at least")
+        check_count("warmup_laps", self.warmup_laps, 0, MAX_WARMUP_REQUESTS // length)
+        check_count("laps", self.laps, 1, max(MAX_MEASURED_REQUESTS // length, 1))
+        check_number("ratio", self.ratio, 0, math.inf)
+        if self.offline.shape != (length, n):
+            raise InputError(
+                f"offline needs a row for each of the {length} requests, with {n} entries in it"
+            )
+        self.prefix.check_points(n)
+
+    def game(self, algorithm: AlgorithmLike | None = None) -> Game:
+        """The game of this lap, against its own algorithm unless another is given."""
+        played = make_algorithm(algorithm or self.algorithm, self.instance.metric)
+        played.check_costs(self.prefix)
+        lap, start = self.instance.requests, self.instance.start
+        return Game(played, lap, start, self.accounting, self.objective)
+
+
+def sustained_ratio(online: float, offline: float) -> float:
+    return online / offline if offline > 0 else math.inf
+
+
+def draft_certificate(
+    game: Game,
+    lap: Requests,
+    prefix: Requests | None = None,
+    budget: int = WARMUP_BUDGET,
+    found_by: str | None = None,
+) -> Certificate | None:
+    """The claim that `lap` supports, not yet verified. None if it does not close in `budget`."""
+    prefix = prefix or Requests()
+    closure = close_lap(game, lap, prefix, budget // game.algorithm.slowness)
+    if closure is None:
+        return None
+    instance = Instance(game.metric, lap, game.start)
+    search = Search(instance, lap=True)
+    if len(lap) <= _BRANCHED_LENGTH:
+        search.branch(node_limit=_BRANCHED_NODES)
+    offline = search.result()
+    return Certificate(
+        instance,
+        game.algorithm.spec,
+        closure.warmup_laps,
+        closure.laps,
+        offline.schedule,
+        sustained_ratio(closure.cost, offline.upper),
+        prefix,
+        game.accounting,
+        game.objective,
+        found_by,
+    )

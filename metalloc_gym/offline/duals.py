@@ -1,0 +1,53 @@
+"""Lower bounds from prices. They hold for any prices, however a solver came by them.
+
+For 0 ≤ μ ≤ slope, a hinge costs at least μ·(s − y). With those linear costs each speck of mass
+is on its own, and its cheapest route is a dynamic program over the points.
+"""
+
+import numpy as np
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.jit import kernel
+from metalloc_gym.metrics import Metric
+from metalloc_gym.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.offline.terms import Terms
+
+
+def bound_from_start(metric: Metric, hinges: Terms, prices: Floats, start: Floats) -> float:
+    prices = np.clip(prices, 0, hinges.slopes)
+    return float(start @ _cost_to_go(metric.geometry, hinges, prices, np.zeros(metric.n)))
+
+
+def bound_on_lap(metric: Metric, hinges: Terms, prices: Floats, at_end: Floats) -> float:
+    """`at_end` is any guess at the cost to go. On a closed lap it cancels."""
+    prices = np.clip(prices, 0, hinges.slopes)
+    return float((_cost_to_go(metric.geometry, hinges, prices, at_end.copy()) - at_end).min())
+
+
+def settled_cost_to_go(metric: Metric, hinges: Terms, prices: Floats) -> Floats:
+    """A good `at_end` for a long lap."""
+    prices = np.clip(prices, 0, hinges.slopes)
+    return _cost_to_go(metric.geometry, hinges, prices, np.zeros(metric.n))
+
+
+@kernel
+def _cost_to_go(geometry: Geometry, hinges: Terms, prices: Floats, to_go: Floats) -> Floats:
+    distances, scratch = np.empty(len(to_go)), np.empty(len(geometry.parents))
+    end = len(prices)
+    while end > 0:
+        first = end - 1
+        while first > 0 and hinges.times[first - 1] == hinges.times[end - 1]:
+            first -= 1
+        owed = 0.0
+        for k in range(first, end):
+            to_go[hinges.points[k]] -= prices[k]
+            owed += prices[k] * hinges.thresholds[k]
+        for k in range(first, end):
+            if k == first or hinges.points[k] != hinges.points[k - 1]:
+                fill_distances(geometry, hinges.points[k], scratch, distances)
+                there = to_go[hinges.points[k]]
+                for point in range(len(to_go)):
+                    to_go[point] = min(to_go[point], distances[point] + there)
+        to_go += owed
+        end = first
+    return to_go

@@ -1,0 +1,78 @@
+"""The optimum of hinges from a start: exact while that is cheap, else in overlapping windows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.arrays import Floats, Ints
+from metalloc_gym.jit import leaf_kernel
+from metalloc_gym.metrics.geometry import Geometry
+from metalloc_gym.offline.augment import add_request
+from metalloc_gym.offline.network import Network, Routes, begin
+from metalloc_gym.offline.terms import Terms
+from metalloc_gym.offline.tracing import trace_rows
+from metalloc_gym.progress import report
+
+# A window ends when it has this many arcs, about 100 MB...
+WINDOW_ARCS = 3_000_000
+# ...or once its searches have settled more nodes than this allowance, so time stays linear.
+WORK_PER_TERM = 2_000
+WORK_PER_WINDOW = 20_000_000
+# Compiled code does not notice Ctrl-C, so it returns after this much work.
+_WORK_PER_CALL = 10_000_000
+
+
+class FlowSolution(NamedTuple):
+    rows: Floats
+    prices: Floats  # of each hinge, in the dual
+    growth: Floats  # of the optimum, at each request
+
+
+def solve_flow(routes: Routes, hinges: Terms, start: Floats, length: int) -> FlowSolution:
+    """`hinges` are the terms of `length` requests."""
+    count = len(hinges.times)
+    solution = FlowSolution(np.empty((length, routes.n)), np.zeros(count), np.zeros(length))
+    widest = int(np.bincount(hinges.times).max(initial=1))
+    room = min(count, max(WINDOW_ARCS // routes.arcs, 8 * widest))
+    net, arcs = routes.allocate(room + widest), np.zeros(count, np.int64)
+    first = first_time = priced = 0
+    while True:
+        begin(net, routes.geometry, start)
+        end = first
+        while end < min(first + room, count) and _affordable(net, end - first, widest):
+            stop, work = min(first + room, count), net.tally[0]["work"] + _WORK_PER_CALL
+            end = _extend(net, routes.geometry, hinges, end, stop, work, arcs, solution.growth)
+            report("optimum", end, count)
+        potentials, heads = net.nodes["potential"], net.arcs["head"]
+        chosen = arcs[priced:end]
+        solution.prices[priced:end] = potentials[heads[chosen ^ 1]] - potentials[heads[chosen]]
+        # The window's last eighth is solved again. Prices change hands in the middle of that,
+        # where neither window feels its edge.
+        last_time = length if end == count else int(hinges.times[end - 1 - (end - first) // 8])
+        flows = net.arcs["room"][1 : net.tally[0]["arcs"] : 2].copy()
+        trace_rows(net, flows, start, first_time, solution.rows[first_time:last_time])
+        if end == count:
+            return solution
+        first, first_time = int(np.searchsorted(hinges.times, last_time)), last_time
+        start, priced = solution.rows[last_time - 1].copy(), max(priced, (first + end) // 2)
+
+
+def _affordable(net: Network, terms: int, widest: int) -> bool:
+    return terms < 8 * widest or net.tally[0]["work"] < WORK_PER_WINDOW + WORK_PER_TERM * terms
+
+
+@leaf_kernel
+def _extend(
+    net: Network,
+    tree: Geometry,
+    hinges: Terms,
+    term: int,
+    stop: int,
+    work: int,
+    arcs: Ints,
+    growth: Floats,
+) -> int:
+    while term < stop and net.tally[0].work < work:
+        time = hinges.times[term]
+        term, growth[time] = add_request(net, tree, hinges, term, arcs, True)
+    return term

@@ -1,0 +1,132 @@
+"""The offline optimum, from a start or as a closed lap."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.errors import InputError, NumericalError
+from metalloc_gym.instance import Instance
+from metalloc_gym.limits import MAX_SCHEDULE_ENTRIES, check_number
+from metalloc_gym.offline import duals
+from metalloc_gym.offline.fixed import best_fixed_allocation
+from metalloc_gym.offline.flow import solve_flow
+from metalloc_gym.offline.network import Routes
+from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_up
+from metalloc_gym.offline.terms import Terms, unavoidable_cost
+
+# HiGHS is quadratic on these networks. Beyond this many arcs, laps and steps get bounds.
+_PROGRAM_ARCS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """lower ≤ OPT ≤ upper, and `upper` is the price of the feasible `schedule`."""
+
+    lower: float
+    upper: float
+    schedule: Floats = field(repr=False)
+
+
+def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) -> Optimum:
+    """The least that an offline player pays: from the start, or for a `lap` that ends as it began.
+
+    Convex costs need no time limit. Others get `time_limit` seconds of branch and bound.
+    """
+    check_number("time_limit", time_limit, 0, math.inf)
+    search = Search(instance, lap)
+    if time_limit > 0:
+        search.branch(time_limit=time_limit)
+    return search.result()
+
+
+def check_schedule_size(instance: Instance) -> None:
+    if len(instance.requests) * instance.metric.n > MAX_SCHEDULE_ENTRIES:
+        raise InputError(
+            f"a schedule for {len(instance.requests):,} requests on {instance.metric.n:,} points "
+            f"is too large: their product may be {MAX_SCHEDULE_ENTRIES:,} at most"
+        )
+
+
+class Search:
+    """Keeps the cheapest schedule and the highest lower bound found so far.
+
+    Creating it solves the convex envelope, and rounds that where the costs are not convex.
+    """
+
+    def __init__(self, instance: Instance, lap: bool) -> None:
+        check_schedule_size(instance)
+        self.metric, self.requests = instance.metric, instance.requests
+        self.start, self.near = None if lap else instance.start, instance.start
+        self.terms = Terms.of(self.requests, self.metric.diameter)
+        self.routes = Routes.of(self.metric)
+        self.lower, self.upper = 0.0, math.inf
+        self.rows = np.empty((0, self.metric.n))
+        size = len(self.terms.times) + (self.metric.n if lap else 0)
+        self._fits_program = (
+            len(self.terms.times) > 0 and size * self.routes.arcs <= 2 * _PROGRAM_ARCS
+        )
+
+        envelope = self.terms.envelope()
+        relaxed, self.lower = self._solve_hinges(envelope)
+        self._offer(relaxed)
+        if lap or not self.terms.convex:
+            fixed = best_fixed_allocation(self.terms, self.near)
+            self._offer(np.tile(fixed, (len(self.requests), 1)))
+        if not self.terms.convex:
+            filled = 1 - self.terms.shortfalls(relaxed) / self.terms.thresholds
+            for enough in (0.5, 1 - 1e-6) if not self.solved else ():
+                kept = (filled >= enough) | (self.terms.caps == math.inf)
+                slopes = np.minimum(self.terms.slopes, envelope.slopes + 4 * self.metric.diameter)
+                self._offer(self._solve_hinges(envelope.hinges(slopes * kept))[0])
+
+    @property
+    def solved(self) -> bool:
+        return self.lower + unavoidable_cost(self.requests) >= self.upper * (1 - 1e-9)
+
+    def branch(self, **limits: float) -> None:
+        """Close the gap by branch and bound, within HiGHS's `time_limit` or `node_limit`."""
+        if self.terms.convex or self.solved or not self._fits_program:
+            return
+        from metalloc_gym.offline.program import Program
+
+        program = Program(self.routes, self.terms, len(self.requests), self.start)
+        # HiGHS stops at an absolute gap of 1e-6, so the answer is scaled to be about 1,000.
+        unit = max(self.upper / 1000, 1e-7 * self.metric.diameter)
+        rows, lower = program.solve_exactly(unit, **limits)
+        if rows is not None:
+            self._offer(rows)
+        self.lower = max(self.lower, lower)
+
+    def result(self) -> Optimum:
+        if fault := infeasibility(self.rows) or (self.upper == math.inf and "it costs ∞"):
+            raise NumericalError(f"no feasible offline schedule was found: {fault}")
+        # Thresholds count as met within FEASIBLE, so a price may undercut the exact bound a little.
+        lower = min(max(self.lower + unavoidable_cost(self.requests), 0.0), self.upper)
+        return Optimum(lower, self.upper, self.rows)
+
+    def _solve_hinges(self, hinges: Terms) -> tuple[Floats, float]:
+        length = len(self.requests)
+        if self.start is not None:
+            rows, prices, _ = solve_flow(self.routes, hinges, self.start, length)
+            return rows, duals.bound_from_start(self.metric, hinges, prices, self.start)
+        if self._fits_program:
+            from metalloc_gym.offline.program import Program
+
+            program = Program(self.routes, hinges, length, None)
+            rows, prices, at_end = program.solve_hinges(hinges.slopes)
+        else:
+            rows = solve_flow(self.routes, hinges, self.near, length).rows
+            start = rows[-1].copy() if length else self.near
+            rows, prices, _ = solve_flow(self.routes, hinges, start, length)
+            at_end = duals.settled_cost_to_go(self.metric, hinges, prices)
+        return rows, duals.bound_on_lap(self.metric, hinges, prices, at_end)
+
+    def _offer(self, rows: Floats) -> None:
+        normalize(rows)
+        for candidate in (rows, top_up(rows, self.terms)):
+            if candidate is not None:
+                total = price(self.metric, self.requests, candidate, self.start).total
+                if total < self.upper:
+                    self.upper, self.rows = total, candidate

@@ -1,0 +1,1 @@
+"""The interface to online algorithms, and the rules by which they pay."""

@@ -1,0 +1,117 @@
+"""Algorithms whose dynamics are one compiled kernel over rows of state."""
+
+import copy
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from metalloc_gym.arrays import Bools, Floats, Ints
+from metalloc_gym.errors import NumericalError
+from metalloc_gym.online.algorithm import Algorithm
+from metalloc_gym.online.flowing import TIME, FlowingPlayer, Pulls
+from metalloc_gym.online.player import Batch
+from metalloc_gym.progress import report
+from metalloc_gym.requests import Requests
+
+_NO_PATH = np.empty((0, 0))
+# Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
+_SLICE_WORK = 1 << 18
+
+
+class Job(NamedTuple):
+    """One kernel call: pull k is served on row `games[k]`, and fills row k of `paid` and `path`."""
+
+    x: Floats
+    rho: Floats  # as x, or with no columns where the algorithm has no memory
+    games: Ints
+    pulls: Pulls
+    paid: Floats  # service, movement, time taken
+    path: Floats  # may be empty
+
+
+@dataclass(eq=False)
+class CompiledAlgorithm(Algorithm):
+    @abstractmethod
+    def run(self, job: Job) -> None:
+        """Call the kernel."""
+
+    def first_rho(self) -> Floats:
+        return np.empty(0)
+
+    def memory(self, x: Floats, rho: Floats) -> Floats:
+        return np.empty(0)
+
+    def player(self, start: Floats) -> "CompiledPlayer":
+        return CompiledPlayer(self, start.copy(), self.first_rho())
+
+    def batch(self, start: Floats, games: int) -> Batch:
+        return CompiledBatch(self, start, games)
+
+    def serve_rows(self, x: Floats, rho: Floats, games: Ints, pulls: Pulls, path: Floats) -> Floats:
+        paid = np.zeros((len(games), 3))
+        self.run(Job(x, rho, games, pulls, paid, path))
+        if not np.isfinite(paid[:, :TIME].sum()):
+            k = int(np.argmin(np.isfinite(paid[:, :TIME]).all(axis=1)))
+            raise NumericalError(
+                f"algorithm {self.name} could not be integrated on the request (point "
+                f"{pulls.points[k]}, threshold {pulls.thresholds[k]}, duration "
+                f"{pulls.durations[k]}). Narrow the range of the weights, or raise epsilon"
+            )
+        return paid
+
+
+class CompiledPlayer(FlowingPlayer):
+    def __init__(self, algorithm: CompiledAlgorithm, x: Floats, rho: Floats) -> None:
+        self.algorithm, self.metric, self.x, self.rho = algorithm, algorithm.metric, x, rho
+
+    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+        games = np.zeros(len(pulls.points), np.int64)
+        rows = _NO_PATH if path is None else path
+        return self.algorithm.serve_rows(self.x[None], self.rho[None], games, pulls, rows)
+
+    def play(self, requests: Requests, path: Floats | None = None) -> Floats:
+        if requests.general:
+            return super().play(requests, path)
+        paid = np.empty((len(requests), 2))
+        size = max(_SLICE_WORK // len(self.x), 1)
+        for begin in range(0, len(requests), size):
+            part = slice(begin, begin + size)
+            thresholds, steps = requests.thresholds[part], requests.steps[part]
+            pulls = Pulls(
+                requests.points[part], thresholds, requests.durations[part], steps, thresholds
+            )
+            paid[part] = self.pull(pulls, None if path is None else path[part])[:, :TIME]
+            report("requests", min(begin + size, len(requests)), len(requests))
+        return paid
+
+    def memory(self) -> Floats:
+        return self.algorithm.memory(self.x, self.rho)
+
+    def rates(self) -> Floats | None:
+        return self.rho if self.rho.size else None
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.x, twin.rho = self.x.copy(), self.rho.copy()
+        return twin
+
+
+class CompiledBatch(Batch):
+    def __init__(self, algorithm: CompiledAlgorithm, start: Floats, games: int) -> None:
+        self._algorithm, self._start = algorithm, start
+        self._games = np.arange(games)
+        self.x = np.tile(start, (games, 1))
+        self._rho = np.tile(algorithm.first_rho(), (games, 1))
+
+    def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
+        pulls = Pulls(points, thresholds, durations, steps, thresholds)
+        return self._algorithm.serve_rows(self.x, self._rho, self._games, pulls, _NO_PATH)[:, :TIME]
+
+    def restart(self, games: Ints) -> None:
+        self.x[games] = self._start
+        self._rho[games] = self._algorithm.first_rho()
+
+    def rates(self) -> Floats | None:
+        return self._rho if self._rho.size else None

@@ -1,0 +1,67 @@
+"""Discrete accounting: one move a request, to the cheapest point on the algorithm's path."""
+
+from typing import Self
+
+import numpy as np
+
+from metalloc_gym.arrays import Bools, Floats, Ints
+from metalloc_gym.online.player import MOVEMENT, SERVICE, Batch, Paid, Player
+from metalloc_gym.requests import AnyRequest, Requests, charge, charges
+
+
+class DiscretePlayer(Player):
+    """Follows a continuous player, which runs on to the end of each request's path."""
+
+    def __init__(self, guide: Player, x: Floats) -> None:
+        self.guide, self.metric, self.x = guide, guide.metric, x.copy()
+
+    def serve(self, request: AnyRequest) -> Paid:
+        before, self.x = self.x, self.guide.serve_in_one_move(request)
+        return Paid(charge(request, self.x), self.metric.distance(before, self.x))
+
+    def play(self, requests: Requests, path: Floats | None = None) -> Floats:
+        if requests.general or not len(requests):
+            return super().play(requests, path)
+        paid = np.empty((len(requests), 2))
+        size = max((1 << 20) // len(self.x), 1)
+        for begin in range(0, len(requests), size):
+            part = requests[begin : begin + size] if len(requests) > size else requests
+            rows = np.empty((len(part) + 1, len(self.x)))
+            rows[0] = self.x
+            self.guide.play(part, rows[1:])
+            paid[begin : begin + size, SERVICE] = part.charges(rows[1:])
+            paid[begin : begin + size, MOVEMENT] = self.metric.hops(rows)
+            self.x = rows[-1].copy()
+            if path is not None:
+                path[begin : begin + size] = rows[1:]
+        return paid
+
+    def memory(self) -> Floats | None:
+        memory = self.guide.memory()
+        lag = self.metric.diameter / 2 * (self.guide.x - self.x)
+        return None if memory is None else np.concatenate([memory, lag])
+
+    def rates(self) -> Floats | None:
+        return self.guide.rates()
+
+    def copy(self) -> Self:
+        return type(self)(self.guide.copy(), self.x)
+
+
+class DiscreteBatch(Batch):
+    """For a batch whose mass flows straight to the requested point, so that movement stands."""
+
+    def __init__(self, guide: Batch) -> None:
+        self._guide, self.x = guide, guide.x
+
+    def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
+        paid = self._guide.serve(points, thresholds, durations, steps)
+        gaps = thresholds - self.x[np.arange(len(points)), points]
+        paid[:, SERVICE] = charges(gaps, durations, steps)
+        return paid
+
+    def restart(self, games: Ints) -> None:
+        self._guide.restart(games)
+
+    def rates(self) -> Floats | None:
+        return self._guide.rates()

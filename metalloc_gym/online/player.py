@@ -1,0 +1,115 @@
+"""A running copy of an algorithm, and a batch of such copies."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from metalloc_gym.arrays import Bools, Floats, Ints
+from metalloc_gym.errors import AlgorithmError
+from metalloc_gym.metrics import Metric
+from metalloc_gym.progress import report
+from metalloc_gym.requests import AnyRequest, CostKind, Request, Requests
+
+SERVICE, MOVEMENT = 0, 1
+
+
+class Paid(NamedTuple):
+    service: float
+    movement: float
+
+
+class State(NamedTuple):
+    """All that decides an algorithm's future. The memory is in cost units, or None if unknown."""
+
+    x: Floats
+    memory: Floats | None
+
+
+class Player(ABC):
+    """One running copy of an algorithm, standing at the allocation `x`."""
+
+    metric: Metric
+    x: Floats
+
+    @abstractmethod
+    def serve(self, request: AnyRequest) -> Paid: ...
+
+    @abstractmethod
+    def memory(self) -> Floats | None:
+        """The rest of the state in cost units: empty if there is none, None if it is no vector."""
+
+    def rates(self) -> Floats | None:
+        """A number for each point that a white-box adversary may see, such as ρ."""
+        return None
+
+    def serve_in_one_move(self, request: AnyRequest) -> Floats:
+        """Serve `request`, and return the point on the way at which it costs least."""
+        self.serve(request)
+        return self.x.copy()
+
+    def play(self, requests: Requests, path: Floats | None = None) -> Floats:
+        """Serve all `requests`. Returns a row (service, movement) each, and writes x to `path`."""
+        paid = np.empty((len(requests), 2))
+        for index, request in enumerate(requests):
+            try:
+                paid[index] = self.serve(request)
+            except AlgorithmError as error:
+                raise AlgorithmError(f"request {index}: {error}") from error.__cause__
+            if path is not None:
+                path[index] = self.x
+            report("requests", index + 1, len(requests))
+        return paid
+
+    def state(self) -> State:
+        return State(self.x.copy(), self.memory())
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self, {id(self.metric): self.metric})
+
+
+class Batch(ABC):
+    """Copies of an algorithm in separate games. Row g of `x` is the allocation in game g."""
+
+    x: Floats
+
+    @abstractmethod
+    def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
+        """Serve one checked request a game. Returns a row (service, movement) each."""
+
+    @abstractmethod
+    def restart(self, games: Ints) -> None: ...
+
+    @abstractmethod
+    def rates(self) -> Floats | None:
+        """`Player.rates`, a row a game."""
+
+
+class PlayerBatch(Batch):
+    """A batch for any algorithm: one player a game, served in turn."""
+
+    def __init__(self, new_player: Callable[[], Player], games: int) -> None:
+        self._new_player = new_player
+        self._players = [new_player() for _ in range(games)]
+        self.x = np.array([player.x for player in self._players])
+
+    def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
+        paid = np.zeros((len(points), 2))
+        for game, player in enumerate(self._players):
+            cost: CostKind = "step" if steps[game] else "hinge"
+            paid[game] = player.serve(
+                Request(points[game], thresholds[game], durations[game], cost)
+            )
+            self.x[game] = player.x
+        return paid
+
+    def restart(self, games: Ints) -> None:
+        for game in games:
+            self._players[game] = self._new_player()
+            self.x[game] = self._players[game].x
+
+    def rates(self) -> Floats | None:
+        rows = [player.rates() for player in self._players]
+        return None if rows[0] is None else np.array(rows)

@@ -1,0 +1,94 @@
+"""A lap or a run over time: the requests, both allocations, and what each side has paid."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.plots.style import OFFLINE, ONLINE, literal, new_figure, point_ticks, tidy
+from metalloc_gym.trace import Trace
+
+# Beyond this many points, lines cannot be told apart, and a heat map takes over.
+_MOST_LINES = 10
+_MOST_MARKS = 4000
+
+
+def trace_figure(trace: Trace) -> Figure:
+    figure = new_figure(9, 7)
+    requests, online, offline, costs = figure.subplots(4, sharex=True, height_ratios=[3, 4, 3, 3])
+    figure.suptitle(literal(trace.title), wrap=True)
+    shown = range(0, len(trace.requests), len(trace.requests) // _MOST_MARKS + 1)
+    marks = np.array([(t + 0.5, *demand) for t in shown for demand in trace.demands(t)]).reshape(
+        -1, 3
+    )
+    # The area of a mark grows with the request's duration.
+    durations = np.array([trace.requests[int(t)].duration for t in marks[:, 0]])
+    _, ranks = np.unique(durations, return_inverse=True)
+    sizes = (1 + 3 * ranks / max(ranks.max(initial=0), 1)) * np.clip(600 / (len(marks) + 1), 3, 22)
+    draw = _draw_lines if trace.game.metric.n <= _MOST_LINES else _draw_heat
+    draw(figure, trace, marks, sizes, (requests, online, offline))
+    _draw_costs(costs, trace)
+    titles = (
+        "Requests (larger marks last longer)",
+        "The algorithm",
+        "The offline player",
+        "Cost so far",
+    )
+    for axes, title in zip((requests, online, offline, costs), titles, strict=True):
+        axes.set_title(title, loc="left", fontsize=10)
+        tidy(axes)
+    return figure
+
+
+def _draw_lines(
+    figure: Figure, trace: Trace, marks: Floats, sizes: Floats, panels: tuple[Axes, Axes, Axes]
+) -> None:
+    requests, online, offline = panels
+    colours = [f"C{int(point)}" for point in marks[:, 1]]
+    requests.scatter(marks[:, 0], marks[:, 2], sizes, colours, clip_on=False)
+    lines = online.plot(trace.online, linewidth=1.5)
+    # Offline rows often coincide, so they are stacked.
+    offline.stackplot(
+        range(len(trace.offline)),
+        trace.offline.T,
+        step="pre",
+        colors=[line.get_color() for line in lines],
+        alpha=0.85,
+    )
+    requests.set_ylabel("threshold")
+    online.set_ylabel("mass")
+    offline.set(ylabel="mass, stacked", ylim=(0, 1))
+    labels = point_ticks(trace.game.metric)[1]
+    figure.legend(lines, labels, title="point", loc="outside right center", frameon=False)
+
+
+def _draw_heat(
+    figure: Figure, trace: Trace, marks: Floats, sizes: Floats, panels: tuple[Axes, Axes, Axes]
+) -> None:
+    metric, length = trace.game.metric, len(trace.requests)
+    rows = slice(1 if length else 0, None, length // _MOST_MARKS + 1)
+    scale = {"vmin": 0, "vmax": max(trace.online.max(), trace.offline.max())}
+    panels[0].scatter(marks[:, 0], marks[:, 1], sizes, marks[:, 2], **scale)
+    for axes, allocations in zip(panels[1:], (trace.online, trace.offline), strict=True):
+        extent = (0, max(length, 1), -0.5, metric.n - 0.5)
+        image = axes.imshow(
+            allocations[rows].T, aspect="auto", origin="lower", extent=extent, **scale
+        )
+    for axes in panels:
+        axes.set_yticks(*point_ticks(metric, 6))
+        axes.set(ylabel="point", ylim=(-0.5, metric.n - 0.5))
+    figure.colorbar(image, ax=panels, label="mass, and threshold", aspect=40)
+
+
+def _draw_costs(axes: Axes, trace: Trace) -> None:
+    for name, paid, colour, dashes in (
+        ("algorithm", trace.online_costs.sum(axis=1), ONLINE, "-"),
+        ("its service", trace.online_costs[:, 0], ONLINE, ":"),
+        ("offline", trace.offline_costs.sum(axis=1), OFFLINE, "-"),
+    ):
+        so_far = np.append(0.0, paid.cumsum())
+        axes.plot(so_far, dashes, color=colour, label=f"{name}: {so_far[-1]:.4g}")
+    axes.set(xlabel="request", ylabel="cost", xlim=(0, max(len(trace.requests), 1)))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper left", frameon=False, fontsize=9)

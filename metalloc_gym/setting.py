@@ -1,0 +1,37 @@
+"""A game in plain values: the flags of the commands, and what a run folder stores."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from metalloc_gym.game import Game
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    algorithm: str = "tree"
+    """The algorithm to attack, with any parameters, such as `weighted-star,epsilon=0.25`."""
+    cost: Literal["hinge", "step"] | None = None
+    """The kind of request. By default steps, or hinges where the algorithm needs convex costs."""
+    points: int | None = None
+    """The number of points: 8 by default."""
+    metric: str = "uniform"
+    """A generator with any parameters, such as `star,seed=1`, or a file."""
+    accounting: Literal["continuous", "discrete"] = "continuous"
+    """Whether the algorithm pays along its path, or once at the path's cheapest point."""
+    objective: Literal["total", "service", "movement"] = "total"
+    """The part of the algorithm's cost that is compared with the whole offline cost."""
+
+    def game(self) -> "Game":
+        # Imported late, so that `metalloc --help` does not load the compiler.
+        from metalloc_gym.registry import make_game
+
+        return make_game(
+            self.algorithm,
+            self.cost,
+            self.points,
+            self.metric,
+            None,
+            self.accounting,
+            self.objective,
+        )

@@ -1,0 +1,8 @@
+"""`python train.py ...` is `metalloc train ...`."""
+
+import sys
+
+from metalloc_gym.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main(["train", *sys.argv[1:]]))
