@@ -1,0 +1,1 @@
+"""Whatever chooses requests: scripts, searches and learned policies."""

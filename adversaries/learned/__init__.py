@@ -1,0 +1,1 @@
+"""Adversaries that learn a policy from the reward alone."""

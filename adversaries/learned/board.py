@@ -1,0 +1,82 @@
+"""What a run shows in TensorBoard. docs/tensorboard.md explains every tag."""
+
+import dataclasses
+import math
+from pathlib import Path
+
+import numpy as np
+from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
+
+from adversaries.learned.config import TrainConfig
+from metalloc_gym.arrays import Floats
+from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE
+from metalloc_gym.episode import episode_ratio
+from metalloc_gym.game import Game
+from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.plots.laps import trace_figure
+from metalloc_gym.plots.style import pixels
+from metalloc_gym.requests import Requests
+from metalloc_gym.trace import Trace
+
+_RATIOS = ["ratio/sustained_best", "ratio/sustained", "ratio/proven_bound", "ratio/random"]
+
+
+class Board:
+    def __init__(self, folder: Path, game: Game, config: TrainConfig) -> None:
+        self.game = game
+        output = TensorBoardOutputFormat(str(folder))
+        self.logger = Logger(str(folder), [output])
+        self._references: dict[str, float | None] = {"ratio/proven_bound": game.bound}
+        # The same keys in every run, because TensorBoard takes its columns from the first one.
+        settings = {
+            key: "" if value is None else value for key, value in dataclasses.asdict(config).items()
+        }
+        self.logger.record("hparams", HParam(settings, {"ratio/sustained_best": 0.0}))
+        chart = {"sustained ratio and proven bound": ["Multiline", [f"{tag}$" for tag in _RATIOS]]}
+        output.writer.add_custom_scalars({"attack": chart})
+
+    def add_random(self, ratio: float | None) -> None:
+        self._references["ratio/random"] = ratio
+
+    def rollout(self, costs: Floats, reward: float, price: float) -> None:
+        """`costs` are the mean service, movement and offline cost of a request in training."""
+        self._scalars(
+            {
+                "cost/service": costs[SERVICE],
+                "cost/movement": costs[MOVEMENT],
+                "cost/offline": costs[OFFLINE],
+                "rollout/reward": reward,
+                "rollout/price": price,
+                "rollout/ratio": episode_ratio(float(self.game.score(costs)), costs[OFFLINE]),
+                **self._references,
+            }
+        )
+
+    def trial(
+        self, plays: list[Requests], totals: Floats, ratio: float | None, best: float | None
+    ) -> None:
+        """`totals` are the costs of `plays`, and `ratio` is that of their best verified lap."""
+        self._scalars(
+            {
+                "ratio/sustained": ratio,
+                "ratio/sustained_best": best,
+                "ratio/episode": episode_ratio(float(self.game.score(totals)), totals[OFFLINE]),
+                "episode/service": totals[SERVICE],
+                "episode/movement": totals[MOVEMENT],
+                "episode/offline": totals[OFFLINE],
+                **self._references,
+            }
+        )
+        for column in ("points", "thresholds", "durations"):
+            values = np.concatenate([getattr(play, column) for play in plays])
+            self.logger.record(f"requests/{column}", values)
+
+    def best_lap(self, certificate: Certificate) -> None:
+        figure = trace_figure(Trace.of_lap(certificate, self.game.algorithm))
+        self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
+        self._scalars({"best_lap/length": len(certificate.instance.requests)})
+
+    def _scalars(self, values: dict[str, float | None]) -> None:
+        for tag, value in values.items():
+            if value is not None and math.isfinite(value):
+                self.logger.record(tag, float(value))

@@ -1,0 +1,109 @@
+"""A policy that is shared by all points, so its weights do not depend on n."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from metalloc_gym.env.observations import GAME_FEATURES, POINT_FEATURES
+
+
+class PointEncoder(nn.Module):
+    """Encodes each point, pools over the points, and encodes each again in that light."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(POINT_FEATURES, width)
+        self.context = nn.Linear(width + GAME_FEATURES, 2 * width)
+        self.spread = nn.Linear(2 * width, width)
+        self.second = nn.Linear(width, width, bias=False)
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """Returns a code for each point, and one of three times the width for the game."""
+        rows = observations[:, :-GAME_FEATURES].reshape(len(observations), -1, POINT_FEATURES)
+        points = self.first(rows).relu_()
+        game = self.context(
+            torch.cat([points.mean(1), observations[:, -GAME_FEATURES:]], 1)
+        ).relu_()
+        points = self.second(points).add_(self.spread(game)[:, None]).relu_()
+        return points, torch.cat([game, points.mean(1)], 1)
+
+
+class Decision(NamedTuple):
+    actions: Tensor
+    log_prob: Tensor
+    logs: Tensor  # of every point, and of every threshold and duration at the chosen one
+    game: Tensor
+
+
+class SharedPolicy(ActorCriticPolicy):
+    """Picks a point, and then a threshold and a duration for that point."""
+
+    def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
+        self.width = width
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        _, self.levels, lengths = self.action_space.nvec.tolist()  # type: ignore[attr-defined]
+        width = self.width
+        self.encoder = PointEncoder(width)
+        self.point_head = nn.Linear(width, 1, bias=False)
+        self.request_head = nn.Linear(width, self.levels + lengths)
+        self.value_head = nn.Sequential(
+            nn.Linear(3 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1)
+        )
+        gains = {
+            self.encoder: 2**0.5,
+            self.value_head: 1,
+            self.point_head: 0.01,
+            self.request_head: 0.01,
+        }
+        for module, gain in gains.items():
+            module.apply(partial(self.init_weights, gain=gain))
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.width}
+
+    def decide(
+        self, observations: Tensor, actions: Tensor | None, greedy: Tensor | bool
+    ) -> Decision:
+        """Score `actions`, or choose them. `greedy` may be a column with a flag for each game."""
+        points, game = self.encoder(observations)
+        point_logs = self.point_head(points)[..., 0].log_softmax(1)
+        point = _choose(point_logs, greedy) if actions is None else actions[:, :1]
+        scores = self.request_head(
+            points.gather(1, point[..., None].expand(-1, 1, self.width))[:, 0]
+        )
+        level_logs = scores[:, : self.levels].log_softmax(1)
+        length_logs = scores[:, self.levels :].log_softmax(1)
+        if actions is None:
+            actions = torch.cat(
+                [point, _choose(level_logs, greedy), _choose(length_logs, greedy)], 1
+            )
+        logs = torch.cat([point_logs, level_logs, length_logs], 1)
+        offsets = actions.new_tensor([0, points.shape[1], points.shape[1] + self.levels])
+        return Decision(actions, logs.gather(1, actions + offsets).sum(1), logs, game)
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        actions, log_prob, _, game = self.decide(obs, None, deterministic)
+        return actions, self.value_head(game), log_prob
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        _, log_prob, logs, game = self.decide(obs, actions.long(), False)
+        return self.value_head(game), log_prob, -(logs.exp() * logs).sum(1)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self.value_head(self.encoder(obs)[1])
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        return self.decide(observation, None, deterministic).actions
+
+
+def _choose(logs: Tensor, greedy: Tensor | bool) -> Tensor:
+    """A sample by Gumbel's trick, or the likeliest where `greedy`."""
+    noise = torch.rand_like(logs).clamp_(min=1e-20).log_().neg_().log_()
+    return (logs - noise * ~torch.as_tensor(greedy, device=logs.device)).argmax(1, keepdim=True)

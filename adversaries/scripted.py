@@ -1,0 +1,55 @@
+"""Adversaries that follow a rule."""
+
+from abc import abstractmethod
+from collections.abc import Generator
+
+import numpy as np
+
+from adversaries.base import Adversary
+from metalloc_gym.arrays import Floats
+from metalloc_gym.errors import InputError
+from metalloc_gym.game import Game
+from metalloc_gym.progress import report
+from metalloc_gym.requests import AnyRequest, GeneralRequest, Request, Requests
+
+
+class ScriptedAdversary(Adversary):
+    """Subclass this and write `requests`."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    @abstractmethod
+    def requests(
+        self, game: Game, x: Floats, rng: np.random.Generator
+    ) -> Generator[AnyRequest, None, None]:
+        """Yield requests. `x` is read-only, and always shows where the algorithm stands now."""
+
+    def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
+        player, position = game.player(), game.start.copy()
+        shown = position.view()
+        shown.flags.writeable = False
+        played: list[AnyRequest] = []
+        for _, request in zip(range(steps), self.requests(game, shown, rng), strict=False):
+            _check(request, game, len(played))
+            player.serve(request)
+            position[:] = player.x
+            played.append(request)
+            report("play", len(played), steps)
+        return [Requests(played)]
+
+
+def _check(request: object, game: Game, index: int) -> None:
+    simple = isinstance(request, Request) and request.point < game.metric.n
+    if simple and request.cost == game.cost:  # type: ignore[attr-defined]
+        return
+    if not isinstance(request, Request | GeneralRequest):
+        raise InputError(f"the adversary's request {index} is {request!r}, not a Request")
+    try:
+        alone = Requests([request])
+        alone.check_points(game.metric.n)
+        game.algorithm.check_costs(alone)
+    except InputError as error:
+        message = str(error).replace("request 0", f"the adversary's request {index}")
+        raise type(error)(message) from None
