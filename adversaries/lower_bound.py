@@ -4,7 +4,7 @@ Request the emptiest point, with a step at 1/(n−1) that lasts for 1/n² of the
 offline player holds 1/(n−1) everywhere but at one point, and pays for one request in n.
 """
 
-from collections.abc import Generator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,9 +21,7 @@ class LowerBound(ScriptedAdversary):
     name = "lower-bound"
     costs = ("step",)
 
-    def requests(
-        self, game: Game, x: Floats, rng: np.random.Generator
-    ) -> Generator[Request, None, None]:
+    def requests(self, game: Game, x: Floats, rng: np.random.Generator) -> Iterator[Request]:
         n = game.metric.n
         duration = point_scales(game.metric).min() / n**2
         while True:

@@ -1,7 +1,7 @@
 """Adversaries that follow a rule."""
 
 from abc import abstractmethod
-from collections.abc import Generator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,9 +21,7 @@ class ScriptedAdversary(Adversary):
             cls.name = cls.__name__
 
     @abstractmethod
-    def requests(
-        self, game: Game, x: Floats, rng: np.random.Generator
-    ) -> Generator[AnyRequest, None, None]:
+    def requests(self, game: Game, x: Floats, rng: np.random.Generator) -> Iterator[AnyRequest]:
         """Yield requests. `x` is read-only, and always shows where the algorithm stands now."""
 
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:

@@ -10,12 +10,15 @@ On a closed lap, total ≤ (3n − 2)·OPT, and §5.5's adversary reaches that.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from agents._resistors import run_resistors
+from agents.proofs.tree import TreeProof
 from metalloc_gym.metrics import TreeMetric
-from metalloc_gym.online.algorithm import Guarantee
+from metalloc_gym.online.algorithm import Guarantee, MetricFamily
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
 from metalloc_gym.online.player import Player
+from metalloc_gym.online.proof import Proof
 
 
 @dataclass(eq=False)
@@ -23,7 +26,7 @@ class Tree(CompiledAlgorithm):
     """§5.1: mirror descent with a squared-norm regularizer, for costs that need not be convex."""
 
     name = "tree"
-    metrics = "tree"
+    metrics: ClassVar[MetricFamily] = "tree"
     promise = "total ≤ (3n−2)·OPT"
 
     floor: bool = True
@@ -41,6 +44,9 @@ class Tree(CompiledAlgorithm):
         from agents.plain.tree import PlainTree
 
         return PlainTree(player, self.floor, self.tree)
+
+    def proof(self) -> Proof | None:
+        return TreeProof(self.tree) if self.tree is self.metric else None
 
     @property
     def guarantee(self) -> Guarantee:

@@ -13,8 +13,10 @@ from dataclasses import dataclass
 
 from agents._baseline import BaselineAlgorithm
 from agents._baseline_flow import Law
+from agents.proofs.uniform import UniformProof
 from metalloc_gym.online.algorithm import Guarantee
 from metalloc_gym.online.player import Player
+from metalloc_gym.online.proof import Proof
 
 
 @dataclass(eq=False)
@@ -43,6 +45,9 @@ class Uniform(BaselineAlgorithm):
         from agents.plain.stars import PlainUniform
 
         return PlainUniform(player, self.floor)
+
+    def proof(self) -> Proof:
+        return UniformProof(self.metric.n, float(self.weights[0]))
 
     @property
     def guarantee(self) -> Guarantee:

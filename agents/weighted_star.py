@@ -13,9 +13,11 @@ from dataclasses import dataclass
 
 from agents._baseline import BaselineAlgorithm
 from agents._baseline_flow import Law
+from agents.proofs.weighted_star import WeightedStarProof
 from metalloc_gym.limits import check_number
 from metalloc_gym.online.algorithm import Guarantee
 from metalloc_gym.online.player import Player
+from metalloc_gym.online.proof import Proof
 
 # The service proof needs n "sufficiently large". Its inequality holds at every n up to this ε,
 # and fails for ε ≥ 1 at n ≤ 8.
@@ -55,6 +57,9 @@ class WeightedStar(BaselineAlgorithm):
         from agents.plain.stars import PlainWeightedStar
 
         return PlainWeightedStar(player, self.floor, self.epsilon)
+
+    def proof(self) -> Proof:
+        return WeightedStarProof(self.weights, self.epsilon, self.delta, self.eta)
 
     @property
     def guarantee(self) -> Guarantee:

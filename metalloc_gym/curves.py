@@ -96,7 +96,8 @@ class Curve:
             return x, check_number(f"the cost at x = {x:g}", function(x), 0, MAX_FINITE_DURATION)
 
         ahead = [knot(i / 64) for i in range(64, -1, -1)]
-        error = check_number("tolerance", tolerance, 1e-9, 1) * abs(ahead[-1][1] - ahead[0][1])
+        coarse = cls(point, tuple(reversed(ahead)))  # refuses a function that plainly rises
+        error = check_number("tolerance", tolerance, 1e-9, 1) * (coarse.knots[0][1] - coarse.least)
         knots = [ahead.pop()]
         while ahead and len(knots) <= MAX_KNOTS:
             (a, above), (b, below) = knots[-1], ahead[-1]
@@ -114,6 +115,11 @@ class Curve:
     def least(self) -> float:
         """The cost at x = 1, which every player pays."""
         return self.knots[-1][1]
+
+    @cached_property
+    def threshold(self) -> float:
+        """The x from which more mass saves nothing."""
+        return next(x for x, cost in self.knots if cost == self.least)
 
     @cached_property
     def bend(self) -> float | None:

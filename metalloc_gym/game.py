@@ -5,6 +5,7 @@ from typing import Literal, get_args
 from numpy.typing import ArrayLike
 
 from metalloc_gym.arrays import Floats
+from metalloc_gym.errors import NotApplicableError
 from metalloc_gym.limits import check_choice
 from metalloc_gym.online.algorithm import Algorithm, Objective
 from metalloc_gym.online.compiled import CompiledBatch
@@ -13,6 +14,7 @@ from metalloc_gym.online.player import MOVEMENT, SERVICE, Batch, Player, PlayerB
 from metalloc_gym.requests import COST_KINDS, CostKind, Requests
 
 Accounting = Literal["continuous", "discrete"]
+NO_MEMORY = "does not declare its memory, so no lap can be shown to close"
 
 
 class Game:
@@ -39,6 +41,18 @@ class Game:
     def bound(self) -> float | None:
         """The proven bound on the sustained ratio, if there is one."""
         return self.algorithm.guarantee.on(self.objective)
+
+    @property
+    def has_laps(self) -> bool:
+        """Whether the algorithm declares its memory, without which no lap can be shown to close."""
+        return self.player().memory() is not None
+
+    def check_memory(self) -> None:
+        if not self.has_laps:
+            raise NotApplicableError(f"algorithm {self.algorithm} {NO_MEMORY}")
+
+    def against(self, algorithm: Algorithm) -> "Game":
+        return Game(algorithm, self.cost, self.start, self.accounting, self.objective)
 
     def player(self) -> Player:
         player = self.algorithm.player(self.start)

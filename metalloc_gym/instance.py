@@ -1,20 +1,35 @@
 """An instance: a metric, a start and the requests."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from metalloc_gym.limits import MAX_WEIGHT, MIN_WEIGHT, check_number
+from metalloc_gym.errors import InputError
+from metalloc_gym.limits import check_count
 from metalloc_gym.metrics import Metric
 from metalloc_gym.requests import AnyRequest, Requests
 
+MAX_SERVERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The problem that an instance was imported from, so that results can go back to its units."""
+
+    kind: Literal["paging", "k-server", "mts"]
+    servers: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind != "mts":
+            check_count("servers", self.servers, 1, MAX_SERVERS)
+        elif self.servers is not None:
+            raise InputError("a task system has no servers")
+
 
 class Instance:
-    """The start is uniform unless given.
-
-    An instance that was imported from another problem has a `unit`, such as "misses", and a
-    `scale`: a cost here, times `scale`, is a cost in that unit.
-    """
+    """The start is uniform unless given."""
 
     def __init__(
         self,
@@ -22,15 +37,13 @@ class Instance:
         requests: Iterable[AnyRequest],
         start: ArrayLike | None = None,
         *,
-        unit: str | None = None,
-        scale: float = 1.0,
+        problem: Problem | None = None,
     ) -> None:
         self.metric = metric
         self.requests = Requests(requests)
         self.requests.check_points(metric.n)
         self.start = metric.allocation(start)
-        self.unit = unit
-        self.scale = check_number("scale", scale, MIN_WEIGHT, MAX_WEIGHT)
+        self.problem = problem
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.requests)} requests on {self.metric}>"

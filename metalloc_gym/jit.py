@@ -32,6 +32,11 @@ def leaf_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inline_kernel(function: Function) -> Function:
+    """A leaf kernel that is so hot that passing its arrays would cost more than its work."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     compile_with = functools.partial(numba.njit, error_model="numpy", nogil=True, **options)
     imported = _imported_fingerprint(function)

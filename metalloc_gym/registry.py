@@ -10,7 +10,9 @@ from metalloc_gym.errors import InputError, unknown
 from metalloc_gym.game import Accounting, Game
 from metalloc_gym.metrics import Metric
 from metalloc_gym.metrics.named import MetricLike, make_metric
+from metalloc_gym.online.adapter import Adapted
 from metalloc_gym.online.algorithm import Algorithm, Objective
+from metalloc_gym.online.custom import OnlineAlgorithm
 from metalloc_gym.packages import check_not_shadowed
 from metalloc_gym.requests import CostKind
 from metalloc_gym.specs import Spec
@@ -19,6 +21,12 @@ ALGORITHMS = {
     "uniform": "agents.uniform:Uniform",
     "weighted-star": "agents.weighted_star:WeightedStar",
     "tree": "agents.tree:Tree",
+    "mst": "agents.mst:Mst",
+    "frt": "agents.frt:Frt",
+    "multiplicative": "agents.multiplicative:Multiplicative",
+    "stay": "agents.stay:Stay",
+    "greedy": "agents.greedy:Greedy",
+    "follow-optimum": "agents.follow_optimum:FollowOptimum",
 }
 
 AlgorithmLike = str | Mapping[str, Any] | Spec | Algorithm
@@ -48,10 +56,11 @@ def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Algorithm:
             raise InputError(f"algorithm {algorithm} was made for another metric than this one")
         return algorithm
     spec = Spec.parse("algorithm", algorithm)
-    return spec.call(algorithm_class(spec.name), metric)
+    made: Any = spec.call(algorithm_class(spec.name), metric)
+    return made if isinstance(made, Algorithm) else Adapted(made, metric, spec)
 
 
-def algorithm_class(name: str) -> type[Algorithm]:
+def algorithm_class(name: str) -> type[Algorithm] | type[OnlineAlgorithm]:
     if name not in ALGORITHMS:
         raise unknown("algorithm", name, ALGORITHMS)
     module, _, attribute = ALGORITHMS[name].partition(":")

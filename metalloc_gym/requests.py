@@ -42,11 +42,9 @@ class Request:
             object.__setattr__(self, "duration", duration)
         check_choice("cost", self.cost, COST_KINDS)
 
-    @property
-    def curves(self) -> tuple[Curve, ...]:
-        if self.cost == "hinge":
-            return (Curve.hinge(self.point, self.threshold),)
-        return (Curve.staircase(self.point, [(0.0, 1.0), (self.threshold, 0.0)]),)
+    def demands(self) -> list[tuple[int, float]]:
+        """Each point that is charged, with the mass at which the charge stops falling."""
+        return [(self.point, self.threshold)]
 
     def rate(self, x: Floats) -> float:
         """What the allocation x pays for each unit of time."""
@@ -73,6 +71,10 @@ class GeneralRequest:
             check_number("duration", self.duration, 0, MAX_FINITE_DURATION)
         elif len(self.curves) > 1 or self.curves[0].least > 0:
             raise InputError("an infinite duration needs one cost, at one point, that falls to 0")
+
+    def demands(self) -> list[tuple[int, float]]:
+        """Each point that is charged, with the mass at which the charge stops falling."""
+        return [(curve.point, curve.threshold) for curve in self.curves]
 
     def rate(self, x: Floats) -> float:
         """What the allocation x pays for each unit of time."""

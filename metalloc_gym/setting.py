@@ -17,6 +17,8 @@ class Setting:
     """The number of points: 8 by default."""
     metric: str = "uniform"
     """A generator with any parameters, such as `star,seed=1`, or a file."""
+    closure: bool = False
+    """Replace a matrix that is no metric by its shortest paths."""
     accounting: Literal["continuous", "discrete"] = "continuous"
     """Whether the algorithm pays along its path, or once at the path's cheapest point."""
     objective: Literal["total", "service", "movement"] = "total"
@@ -24,14 +26,10 @@ class Setting:
 
     def game(self) -> "Game":
         # Imported late, so that `metalloc --help` does not load the compiler.
+        from metalloc_gym.metrics.named import make_metric
         from metalloc_gym.registry import make_game
 
+        metric = make_metric(self.metric, self.points, closure=self.closure)
         return make_game(
-            self.algorithm,
-            self.cost,
-            self.points,
-            self.metric,
-            None,
-            self.accounting,
-            self.objective,
+            self.algorithm, self.cost, None, metric, None, self.accounting, self.objective
         )

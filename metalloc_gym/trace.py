@@ -43,10 +43,3 @@ class Trace:
         paid = player.play(requests, online[1:])
         owed = np.column_stack([requests.charges(offline[1:]), game.metric.hops(offline)])
         return cls(game, requests, online, offline, paid, owed, title)
-
-    def demands(self, time: int) -> list[tuple[int, float]]:
-        """Each point that a request charges, with the mass at which the charge stops falling."""
-        return [
-            (curve.point, max((ramp.threshold for ramp in curve.ramps()), default=0.0))
-            for curve in self.requests[time].curves
-        ]

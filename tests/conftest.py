@@ -1,4 +1,6 @@
 import json
+import os
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -46,3 +48,12 @@ def json_file(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def public_data():
+    """Other people's files, which we may not copy. docs/data.md names their sources."""
+    folder = Path(os.environ.get("METALLOC_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        pytest.skip("the public data sets are absent: set METALLOC_DATA to their folder")
+    return folder.resolve()

@@ -60,7 +60,9 @@ def test_a_run_is_not_overwritten(run):
 def test_training_on_hinges_beats_random_play(tmp_path):
     run = train(TrainConfig(algorithm="weighted-star", steps=120_000), tmp_path)
     assert run.ratio > run.random_ratio
-    live = [event.value for event in EventAccumulator(str(tmp_path)).Reload().Scalars("rollout/ratio")]
+    live = [
+        event.value for event in EventAccumulator(str(tmp_path)).Reload().Scalars("rollout/ratio")
+    ]
     assert live[-1] > 3 * live[0]
 
 

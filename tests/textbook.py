@@ -1,5 +1,7 @@
 """Slow, obvious solvers that share no code with the product's."""
 
+import itertools
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -57,3 +59,36 @@ def dense_optimum(instance, lap=False):
     )
     assert result.success, result.message
     return result.fun
+
+
+def belady_misses(trace, size):
+    """Evict the page whose next request is furthest away."""
+    upcoming, next_request = {}, []
+    for time in reversed(range(len(trace))):
+        next_request.append(upcoming.get(trace[time], len(trace)))
+        upcoming[trace[time]] = time
+    cache, misses = {}, 0
+    for page, again in zip(trace, reversed(next_request), strict=True):
+        if page not in cache:
+            misses += 1
+            if len(cache) == size:
+                del cache[max(cache, key=cache.get)]
+        cache[page] = again
+    return misses
+
+
+def work_function(distances, tasks, first):
+    """The cheapest way through `tasks`, each a cost for every state."""
+    cheapest = distances[first]
+    for task in tasks:
+        cheapest = (cheapest[:, None] + distances).min(axis=0) + task
+    return cheapest.min()
+
+
+def grid_optimum(instance, cells):
+    """The optimum over allocations in multiples of 1/cells, from a start that is one of them."""
+    parts = itertools.product(range(cells + 1), repeat=instance.metric.n)
+    states = np.array([part for part in parts if sum(part) == cells]) / cells
+    distances = np.array([[instance.metric.distance(a, b) for b in states] for a in states])
+    tasks = [[request.rate(x) * request.duration for x in states] for request in instance.requests]
+    return work_function(distances, tasks, np.abs(states - instance.start).sum(axis=1).argmin())

@@ -9,6 +9,7 @@ from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOu
 
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.arrays import Floats
+from metalloc_gym.audit import audit
 from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE
 from metalloc_gym.episode import episode_ratio
 from metalloc_gym.game import Game
@@ -75,6 +76,14 @@ class Board:
         figure = trace_figure(Trace.of_lap(certificate, self.game.algorithm))
         self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
         self._scalars({"best_lap/length": len(certificate.instance.requests)})
+        if self.game.algorithm.proof():
+            checked = audit(certificate, self.game.algorithm)
+            self._scalars(
+                {
+                    "best_lap/least_slack": min(checked.least(name)[0] for name in checked.slack),
+                    "best_lap/violations": sum(checked.violations.values()),
+                }
+            )
 
     def _scalars(self, values: dict[str, float | None]) -> None:
         for tag, value in values.items():

@@ -10,12 +10,12 @@ from torch import Tensor
 
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.errors import InputError
-from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.files.certificates import CERTIFICATE, save_certificate
 from metalloc_gym.files.documents import format_document
 from metalloc_gym.files.text import PathLike, check_writable, write_atomically
 from metalloc_gym.laps.certificate import Certificate
 
-CONFIG, CERTIFICATE, POLICY = "config.json", "certificate.json", "policy.safetensors"
+CONFIG, POLICY = "config.json", "policy.safetensors"
 
 
 class RunFolder:

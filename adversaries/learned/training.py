@@ -22,6 +22,7 @@ from adversaries.learned.steering import FIRST_PRICE, steered
 from metalloc_gym.env.core import Core, Step
 from metalloc_gym.env.rewards import PricedReward
 from metalloc_gym.env.sb3 import MetricAllocationVecEnv
+from metalloc_gym.episode import Episode
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game import Game
 from metalloc_gym.laps.certificate import Certificate
@@ -40,11 +41,11 @@ class Run:
     """What a training run found. `ratio` is that of its verified `certificate`."""
 
     folder: Path
-    game: str
+    game: Game
     steps: int
     certificate: Certificate | None = field(repr=False)
     random_ratio: float | None
-    bound: float | None
+    episode: Episode | None = None
 
     @property
     def ratio(self) -> float | None:
@@ -108,9 +109,7 @@ class Trainer(BaseCallback):
         finally:
             self.board.logger.close()
         steps = self.model.num_timesteps
-        return Run(
-            self.folder.path, str(self.game), steps, self.best, random_ratio, self.game.bound
-        )
+        return Run(self.folder.path, self.game, steps, self.best, random_ratio)
 
     def _count(self, step: Step) -> None:
         self.costs += step.costs.sum(axis=0)

@@ -14,6 +14,9 @@ COMMANDS = {
     "attack": "metalloc_gym.cli.attack:attack",
     "verify": "metalloc_gym.cli.verify:verify",
     "run": "metalloc_gym.cli.run:run",
+    "audit": "metalloc_gym.cli.audit:audit",
+    "import": "metalloc_gym.cli.imports:app",
+    "list": "metalloc_gym.cli.catalogue:catalogue",
 }
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -49,5 +52,6 @@ def _app() -> App:
     )
     for order, (name, target) in enumerate(COMMANDS.items()):
         module, _, function = target.partition(":")
-        app.command(getattr(import_module(module), function), name, sort_key=order)
+        app.command(getattr(import_module(module), function), name)
+        app[name].sort_key = order
     return app

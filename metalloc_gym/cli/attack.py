@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from metalloc_gym.cli.output import NO_LAP, Json, command_line, number, ratio_fields, show, working
+from metalloc_gym.cli.output import Json, working
 from metalloc_gym.setting import Setting
 
 
@@ -32,6 +32,7 @@ def attack(
         Where to write the certificate.
     """
     from adversaries import attack as attacks
+    from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.text import check_writable
 
@@ -39,18 +40,13 @@ def attack(
         game = setting.game()
         if out:
             check_writable(out)
-        certificate = attacks.attack(game, adversary, seed=seed, steps=steps)
-    ratio = certificate.ratio if certificate else None
-    lines = {
-        "attacked": str(game),
-        "sustained ratio": f"{number(ratio)} (verified)" if certificate else f"none: {NO_LAP}",
-        "proven bound": number(game.bound) if game.bound else "none",
-    }
-    if certificate and out:
-        save_certificate(certificate, out)
-        lines["verify it"] = command_line("metalloc", "verify", out)
-    written = str(out) if certificate and out else None
-    show(
-        as_json, {**ratio_fields(ratio, NO_LAP), "bound": game.bound, "certificate": written}, lines
-    )
-    return 0 if certificate else 1
+        certificate = episode = None
+        if game.has_laps:
+            certificate = attacks.attack(game, adversary, seed=seed, steps=steps)
+        else:
+            episode = attacks.long_run(game, adversary, seed=seed, steps=steps)
+        if certificate and out:
+            save_certificate(certificate, out)
+        summary = Summary(game, certificate, episode)
+    summary.add_certificate(out)
+    return summary.show(as_json)

@@ -16,7 +16,6 @@ from cyclopts import Parameter
 from metalloc_gym.progress import watching
 
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON value instead of text.")]
-NO_LAP = "no lap closed. The adversary may need more steps"
 
 
 def show(as_json: bool, value: Any, lines: Mapping[str, object]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from adversaries.learned.config import TrainConfig
-from metalloc_gym.cli.output import NO_LAP, Json, command_line, number, ratio_fields, show, working
+from metalloc_gym.cli.output import Json, command_line, number, working
 
 
 def train(
@@ -23,26 +23,17 @@ def train(
         The run's folder. By default a new one under `runs/`.
     """
     from adversaries.learned import training
+    from metalloc_gym.cli.summary import Summary
+    from metalloc_gym.files.certificates import CERTIFICATE
 
     with working():
         run = training.train(config, out)
-    written = str(run.folder / "certificate.json") if run.certificate else None
-    result = {
-        **ratio_fields(run.ratio, NO_LAP),
-        "random": run.random_ratio,
-        "bound": run.bound,
-        "steps": run.steps,
-        "folder": str(run.folder),
-        "certificate": written,
-    }
-    lines = {
-        "attacked": run.game,
-        "sustained ratio": f"{number(run.ratio)} (verified)" if written else f"none: {NO_LAP}",
-        "random play": number(run.random_ratio),
-        "proven bound": number(run.bound) if run.bound else "none",
-    }
-    if written:
-        lines["verify it"] = command_line("metalloc", "verify", written)
-    lines["inspect it"] = command_line("tensorboard", "--logdir", run.folder)
-    show(as_json, result, lines)
-    return 0 if written else 1
+        summary = Summary(run.game, run.certificate, run.episode)
+    summary.fields |= {"random": run.random_ratio, "steps": run.steps, "folder": str(run.folder)}
+    if run.random_ratio is not None:
+        summary.lines["random play"] = (
+            f"{number(run.random_ratio)} (its best lap, cut the same way)"
+        )
+    summary.add_certificate(run.folder / CERTIFICATE)
+    summary.lines["inspect it"] = command_line("tensorboard", "--logdir", run.folder)
+    return summary.show(as_json)

@@ -1,6 +1,7 @@
 """The certificate file, which is an instance file with more keys."""
 
 import math
+import os
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,8 @@ from metalloc_gym.metrics.base import float_array
 from metalloc_gym.online.algorithm import Objective
 from metalloc_gym.specs import Spec
 
+CERTIFICATE = "certificate.json"
+
 
 class CertificateFields(InstanceFields, kw_only=True):
     algorithm: dict[str, Any] | str
@@ -37,6 +40,9 @@ class CertificateFields(InstanceFields, kw_only=True):
 
 
 def load_file(path: PathLike) -> Instance | Certificate:
+    """An instance file, a certificate file, or the best certificate in a run folder."""
+    if os.path.isdir(path):
+        path = os.path.join(path, CERTIFICATE)
     document = read_document(path)
     with blaming(path):
         return from_document(document)

@@ -1,5 +1,6 @@
 """The instance file."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -11,7 +12,7 @@ from metalloc_gym.curves import Curve, Knot
 from metalloc_gym.errors import InputError
 from metalloc_gym.files.documents import blaming, format_document, shaped
 from metalloc_gym.files.text import PathLike, write_atomically
-from metalloc_gym.instance import Instance
+from metalloc_gym.instance import Instance, Problem
 from metalloc_gym.limits import (
     MAX_FINITE_DURATION,
     MAX_REQUESTS,
@@ -67,12 +68,16 @@ class RequestFields(CostFields):
     costs: list[CostFields] | None = None
 
 
+class ProblemFields(Struct, forbid_unknown_fields=True):
+    kind: Literal["paging", "k-server", "mts"]
+    servers: int | None = None
+
+
 class InstanceFields(Struct, forbid_unknown_fields=True, kw_only=True):
     format: int
     metric: dict[str, Any]
     start: list[float] | None = None
-    unit: str | None = None
-    scale: float = 1.0
+    problem: ProblemFields | None = None
     requests: list[RequestFields]
 
 
@@ -83,15 +88,16 @@ def save_instance(instance: Instance, path: PathLike) -> None:
 def instance_from_fields(fields: InstanceFields) -> Instance:
     metric = metric_from_json(fields.metric)
     requests = requests_from_fields(fields.requests)
-    return Instance(metric, requests, fields.start, unit=fields.unit, scale=fields.scale)
+    problem = Problem(fields.problem.kind, fields.problem.servers) if fields.problem else None
+    return Instance(metric, requests, fields.start, problem=problem)
 
 
 def instance_to_json(instance: Instance) -> dict[str, Any]:
     fields: dict[str, Any] = {"metric": instance.metric.to_json()}
     if not np.array_equal(instance.start, instance.metric.allocation(None)):
         fields["start"] = instance.start.tolist()
-    if instance.unit is not None or instance.scale != 1:
-        fields |= {"unit": instance.unit, "scale": instance.scale}
+    if instance.problem:
+        fields["problem"] = dataclasses.asdict(instance.problem)
     return fields | {"requests": requests_to_json(instance.requests)}
 
 

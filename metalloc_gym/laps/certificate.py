@@ -1,5 +1,6 @@
 """A certificate: a closed lap, with an offline schedule that ends where it began."""
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 
@@ -15,7 +16,8 @@ from metalloc_gym.limits import (
     check_number,
 )
 from metalloc_gym.offline.optimum import Search
-from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.offline.schedule import price
+from metalloc_gym.online.algorithm import Algorithm, Objective
 from metalloc_gym.registry import AlgorithmLike, make_algorithm
 from metalloc_gym.requests import Requests
 from metalloc_gym.specs import Spec
@@ -94,4 +96,24 @@ def draft_certificate(
         game.accounting,
         game.objective,
         found_by,
+    )
+
+
+def replayed(
+    certificate: Certificate, algorithm: Algorithm, budget: int = WARMUP_BUDGET // 10
+) -> Certificate | None:
+    """The same lap and schedule as a claim about `algorithm`, not yet verified."""
+    game, lap = certificate.game(algorithm), certificate.instance.requests
+    budget = max(budget, 2 * certificate.warmup_laps * len(lap))
+    closure = close_lap(game, lap, certificate.prefix, budget // algorithm.slowness)
+    if closure is None:
+        return None
+    return dataclasses.replace(
+        certificate,
+        algorithm=algorithm.spec,
+        warmup_laps=closure.warmup_laps,
+        laps=closure.laps,
+        ratio=sustained_ratio(
+            closure.cost, price(game.metric, lap, certificate.offline, None).total
+        ),
     )

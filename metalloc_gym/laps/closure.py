@@ -7,7 +7,7 @@ import numpy as np
 
 from metalloc_gym.arrays import Floats
 from metalloc_gym.errors import NotApplicableError
-from metalloc_gym.game import Game
+from metalloc_gym.game import NO_MEMORY, Game
 from metalloc_gym.limits import CLOSED, LEAST_LAP_COST
 from metalloc_gym.metrics import Metric
 from metalloc_gym.online.player import Player, State
@@ -29,10 +29,7 @@ class Closure(NamedTuple):
 def drift(metric: Metric, before: State, after: State) -> float:
     """How far the whole state has moved, in cost units."""
     if before.memory is None or after.memory is None:
-        raise NotApplicableError(
-            "the algorithm does not declare its memory, so no lap can be shown to close. "
-            "It has episode ratios only"
-        )
+        raise NotApplicableError(f"the algorithm {NO_MEMORY}")
     if before.memory.shape != after.memory.shape:
         return math.inf
     return metric.distance(before.x, after.x) + float(np.abs(after.memory - before.memory).sum())

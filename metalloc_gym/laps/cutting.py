@@ -1,5 +1,6 @@
 """Cuts the best lap out of live play. Every adversary gets this one procedure, `random` too."""
 
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,16 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate
+from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
 from metalloc_gym.laps.estimate import LapEstimator
 from metalloc_gym.laps.verify import verify
 from metalloc_gym.limits import CLAIM
 from metalloc_gym.online.player import Player
 from metalloc_gym.requests import Requests
 
-_LONGEST_LAP = 2048
-# Candidates come from the end of a play, when the algorithm has had the longest to adapt.
-_TAIL = 4 * _LONGEST_LAP
 # Each doubling of the length gets up to this many candidates, and about this many requests.
 _CANDIDATES, _REQUESTS = 12, 1024
 _FINALISTS = 4
@@ -37,31 +35,45 @@ def cut_lap(
 ) -> Certificate | None:
     """The best verified lap in `plays`, each of which began at the start."""
     for draft in draft_laps(game, plays, found_by, budget):
-        if verify(draft, game.algorithm).valid:
-            return draft
+        if certificate := confirmed(game, draft, budget):
+            return certificate
     return None
 
 
 def draft_laps(
     game: Game, plays: Sequence[Requests], found_by: str | None, budget: int
 ) -> list[Certificate]:
-    """The most promising laps that close, not yet verified, with the best first."""
+    """The most promising laps that close after their live past, not yet verified, best first."""
     estimator = LapEstimator(game)
     candidates = [found for play in plays for found in _candidates(estimator, play, len(plays))]
     # Among equals, the shortest is the easiest to read.
     candidates.sort(key=lambda found: (-_rounded(found.estimate), found.end - found.begin))
     drafts: list[Certificate] = []
-    for tried, (estimate, play, begin, end) in enumerate(candidates[: 3 * _FINALISTS]):
-        if drafts and (tried >= _FINALISTS or estimate < drafts[0].ratio * (1 + CLAIM)):
+    tried: set[tuple[int, str]] = set()
+    for estimate, play, begin, end in candidates:
+        enough = len(drafts) == _FINALISTS or len(tried) == 3 * _FINALISTS
+        if enough or (drafts and estimate < drafts[0].ratio * (1 + CLAIM)):
             break
-        # From the start, a lap may settle somewhere else than it did live. Then it needs its past.
-        for prefix in (None, play[:begin]):
-            if draft := draft_certificate(game, play[begin:end], prefix, budget, found_by):
-                drafts.append(draft)
-                if draft.ratio >= 0.9 * estimate:
-                    break
-        drafts.sort(key=lambda draft: (-_rounded(draft.ratio), len(draft.prefix)))
+        # Periodic play offers the same lap again and again.
+        if (likeness := (end - begin, f"{estimate:.3g}")) in tried:
+            continue
+        tried.add(likeness)
+        if draft := draft_certificate(game, play[begin:end], play[:begin], budget, found_by):
+            drafts.append(draft)
+            drafts.sort(key=lambda draft: -_rounded(draft.ratio))
     return drafts
+
+
+def confirmed(game: Game, draft: Certificate, budget: int) -> Certificate | None:
+    """`draft` if the verifier accepts it, and without its prefix if the lap does as well so."""
+    alone = replayed(dataclasses.replace(draft, prefix=Requests()), game.algorithm, budget)
+    as_good = [alone] if alone and alone.ratio >= draft.ratio * (1 - CLAIM / 10) else []
+    return next((lap for lap in [*as_good, draft] if verify(lap, game.algorithm).valid), None)
+
+
+def _longest_lap(game: Game) -> int:
+    n = game.metric.n
+    return min(max(4096, 16 * n * n), 2**24 // n)
 
 
 def _rounded(ratio: float) -> float:
@@ -70,16 +82,26 @@ def _rounded(ratio: float) -> float:
 
 def _candidates(estimator: LapEstimator, play: Requests, plays: int) -> Iterator[Candidate]:
     game, player = estimator.game, estimator.game.player()
-    played = max(len(play) - _TAIL, len(play) // 4)
+    # Candidates come from the end of a play, when the algorithm has had the longest to adapt.
+    played = max(len(play) - 2 * _longest_lap(game), len(play) // 4)
     player.play(play[:played])
     skipped = played
     for begin, end in sorted(_near_returns(game, player.copy(), play[skipped:], plays), key=max):
         player.play(play[played : skipped + end])
         played = skipped + end
-        lap = play[skipped + begin : played]
+        lap = _one_period(play[skipped + begin : played])
         laps = min(max(1024 // len(lap) // game.algorithm.slowness, 3), 32)
         if estimate := estimator.ratio(player.copy(), lap, laps):
-            yield Candidate(estimate, play, skipped + begin, played)
+            yield Candidate(estimate, play, played - len(lap), played)
+
+
+def _one_period(lap: Requests) -> Requests:
+    """The last period of a lap that repeats itself."""
+    columns = lap.points, lap.thresholds, lap.durations, lap.steps
+    for period in () if lap.general else np.flatnonzero(len(lap) % np.arange(1, len(lap)) == 0) + 1:
+        if all(np.array_equal(column[period:], column[:-period]) for column in columns):
+            return lap[-period:]
+    return lap
 
 
 def _near_returns(game: Game, player: Player, play: Requests, plays: int) -> set[tuple[int, int]]:
@@ -91,7 +113,7 @@ def _near_returns(game: Game, player: Player, play: Requests, plays: int) -> set
     path *= 1.0 if spokes is None else spokes
     found = set()
     shortest = 1
-    while 2 * shortest <= min(len(play), _LONGEST_LAP):
+    while 2 * shortest <= min(len(play), _longest_lap(game)):
         wanted = math.ceil(min(_CANDIDATES, _REQUESTS / shortest) * 4 / max(plays, 4))
         returns = []
         for end in np.unique(np.linspace(2 * shortest, len(play), 4 * wanted).astype(int)).tolist():

@@ -27,7 +27,7 @@ class LapEstimator:
         if not least_cost(self.game.metric) <= cost < math.inf:
             return 0.0
         # A state that still drifts is spending potential, which the offline player once paid for.
-        owed = drift(self.game.metric, before, player.state())
+        owed = 3 * drift(self.game.metric, before, player.state())
         return cost / max(self.offline(lap) + owed, 1e-12 * cost)
 
     def offline(self, lap: Requests) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metalloc_gym.arrays import Floats
-from metalloc_gym.game import Game
+from metalloc_gym.game import NO_MEMORY, Game
 from metalloc_gym.laps.certificate import Certificate, sustained_ratio
 from metalloc_gym.laps.closure import drift, least_cost, repeat
 from metalloc_gym.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
@@ -41,9 +41,8 @@ def verify(certificate: Certificate, algorithm: AlgorithmLike | None = None) -> 
     if offline == math.inf:
         reason = "the offline schedule is infeasible: it misses a request of infinite duration"
         return Verdict(False, reason)
-    if game.player().memory() is None:
-        reason = f"the lap is not closed: algorithm {game.algorithm} does not declare its memory"
-        return Verdict(False, reason)
+    if not game.has_laps:
+        return Verdict(False, f"algorithm {game.algorithm} {NO_MEMORY}")
     paid, fault = _measure(game, certificate)
     if fault:
         return Verdict(False, f"the lap is not closed: {fault}")

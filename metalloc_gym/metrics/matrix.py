@@ -15,7 +15,7 @@ from metalloc_gym.metrics.geometry import table_geometry
 
 # Sums of floating-point distances differ in their last digits.
 ROUNDING = 1e-12
-_REMEDY = "Take its shortest-path closure with the metric's option closure=true"
+_REMEDY = 'Take its shortest-path closure with --closure, or "closure": true in a JSON metric'
 
 
 class MatrixMetric(Metric):

@@ -1,35 +1,48 @@
-"""Metrics by name."""
+"""A metric from whatever names one: a generator, a file, or its form in an instance file."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Mapping
 from typing import Any
 
 from metalloc_gym.errors import InputError, unknown
-from metalloc_gym.metrics import Metric, UniformMetric
+from metalloc_gym.files.instances import metric_from_json
+from metalloc_gym.files.metrics import read_metric
+from metalloc_gym.limits import MAX_POINTS, check_count
+from metalloc_gym.metrics import Metric
+from metalloc_gym.metrics.generators import GENERATORS
 from metalloc_gym.specs import Spec
 
 DEFAULT_POINTS = 8
-MetricLike = str | Mapping[str, Any] | Metric
+MetricLike = str | os.PathLike[str] | Mapping[str, Any] | Metric
 
 
-def uniform(n: int, weight: float = 1.0) -> Metric:
-    """Equal spokes, so every distance is 2·weight."""
-    return UniformMetric(n, weight)
-
-
-GENERATORS: dict[str, Callable[..., Metric]] = {"uniform": uniform}
-
-
-def make_metric(metric: MetricLike | None = None, n: int | None = None) -> Metric:
-    """A metric from a generator's name, from its form in an instance file, or as it is."""
+def make_metric(
+    metric: MetricLike | None = None, points: int | None = None, *, closure: bool = False
+) -> Metric:
+    """With `closure`, a matrix in a file is replaced by its shortest paths."""
+    metric = "uniform" if metric is None else metric
+    if isinstance(metric, str) and is_generator(metric):
+        spec = Spec.parse("metric", metric)
+        n = DEFAULT_POINTS if points is None else points
+        return spec.call(
+            GENERATORS[spec.name], check_count("the number of points", n, 2, MAX_POINTS)
+        )
     if isinstance(metric, Mapping):
-        from metalloc_gym.files.instances import metric_from_json
-
         metric = metric_from_json(metric)
-    if isinstance(metric, Metric):
-        if n is not None and n != metric.n:
-            raise InputError(f"{n} points were asked for, but the metric has {metric.n}")
-        return metric
-    spec = Spec.parse("metric", "uniform" if metric is None else metric)
-    if spec.name not in GENERATORS:
-        raise unknown("metric", spec.name, GENERATORS)
-    return spec.call(GENERATORS[spec.name], DEFAULT_POINTS if n is None else n)
+    elif isinstance(metric, os.PathLike) or (
+        isinstance(metric, str) and _looks_like_a_file(metric)
+    ):
+        metric = read_metric(metric, closure)
+    elif not isinstance(metric, Metric):
+        raise unknown("metric", metric, [*GENERATORS, "the path of a file"])
+    if points is not None and points != metric.n:
+        raise InputError(f"{points} points were asked for, but the metric has {metric.n}")
+    return metric
+
+
+def is_generator(metric: str) -> bool:
+    return metric.partition(",")[0].strip() in GENERATORS
+
+
+def _looks_like_a_file(text: str) -> bool:
+    return os.path.exists(text) or bool({".", "/", "\\"} & set(text.partition(",")[0]))

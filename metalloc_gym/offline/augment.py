@@ -1,115 +1,32 @@
-"""Restores the optimal flow after a hinge is added, by shortest paths.
+"""Restores the optimal flow after a hinge is added, by shortest paths."""
 
-Each search runs from the end of the flow toward the new hinge. In that direction it lowers
-only recent potentials; a search from the hinge would have to raise all of the old ones.
-"""
-
-import math
-
-from metalloc_gym.arrays import Ints, Records
+from metalloc_gym.arrays import Ints
 from metalloc_gym.jit import leaf_kernel
 from metalloc_gym.metrics.geometry import Geometry
 from metalloc_gym.offline.network import Network, arrive, charge, depart
+from metalloc_gym.offline.search import DUST, FROM_HINGE, OUT_OF_REACH, search
 from metalloc_gym.offline.terms import Terms
 
-# Less room than this is rounding.
-DUST = 1e-15
-
 
 @leaf_kernel
-def _push(heap: Records, size: int, distance: float, node: int) -> None:
-    while size and heap[(size - 1) // 2].distance > distance:
-        heap[size] = heap[(size - 1) // 2]
-        size = (size - 1) // 2
-    heap[size].distance, heap[size].node = distance, node
-
-
-@leaf_kernel
-def _pop(heap: Records, size: int) -> None:
-    """Remove the top, which leaves `size` entries."""
-    hole, child = 0, 1
-    while child < size:
-        if child + 1 < size and heap[child + 1].distance < heap[child].distance:
-            child += 1
-        if heap[size].distance <= heap[child].distance:
-            break
-        heap[hole] = heap[child]
-        hole, child = child, 2 * child + 1
-    heap[hole] = heap[size]
-
-
-@leaf_kernel
-def _search(net: Network, target: int, skipped: int, limit: float) -> bool:
-    """Dijkstra's search to `target`, as far as `limit`. Updates the potentials to suit."""
-    nodes, arcs, heap, tally = net.nodes, net.arcs, net.heap, net.tally[0]
-    tally.searches += 1
-    search, settled = tally.searches, 0
-    nodes[net.places[skipped].last].search = -search
-    for point in range(len(net.mass)):
-        if net.mass[point] > DUST and point != skipped:
-            node = nodes[net.places[point].last]
-            node.search, node.distance, node.via = -search, 0.0, -1
-            nodes[settled].listed = net.places[point].last
-            settled += 1
-    # Most arcs tie at reduced cost 0. Their heads are settled at once, and never meet the heap.
-    scanned, waiting, reached = 0, 0, 0.0
-    tie = 1e-15 * abs(tally.level)
-    while nodes[target].search != -search:
-        if scanned == settled:
-            if waiting == 0:
-                reached = limit
-                break
-            nearest, distance = heap[0].node, heap[0].distance
-            waiting -= 1
-            _pop(heap, waiting)
-            if nodes[nearest].search != -search:
-                nodes[nearest].search, reached = -search, distance
-                nodes[settled].listed = nearest
-                settled += 1
-            continue
-        tail = nodes[nodes[scanned].listed]
-        scanned += 1
-        index = tail.arcs
-        while index >= 0:
-            arc = arcs[index]
-            head = nodes[arc.head]
-            if arc.room > DUST and head.search != -search:
-                distance = reached + arc.cost + (tail.potential - head.potential)
-                if distance <= reached + tie:
-                    head.search, head.distance, head.via = -search, reached, index
-                    nodes[settled].listed = arc.head
-                    settled += 1
-                elif distance < limit and (head.search != search or distance < head.distance):
-                    head.search, head.distance, head.via = search, distance, index
-                    _push(heap, waiting, distance, arc.head)
-                    waiting += 1
-            index = arc.next
-    tally.work += settled
-    if 0 < reached < math.inf:
-        for k in range(settled):
-            node = nodes[nodes[k].listed]
-            node.potential -= reached - node.distance
-        tally.level -= reached
-        nodes[net.places[skipped].last].potential = tally.level
-    return nodes[target].search == -search
-
-
-@leaf_kernel
-def _augment(net: Network, entry: int, hinge: int, point: int) -> float:
-    """Send what fits along the path that the search found, and through `hinge`."""
-    nodes, arcs = net.nodes, net.arcs
-    amount, node = arcs[hinge].room, entry
-    while nodes[node].via >= 0:
-        amount = min(amount, arcs[nodes[node].via].room)
-        node = arcs[nodes[node].via ^ 1].head
-    amount = min(amount, net.mass[nodes[node].place])
-    net.mass[nodes[node].place] -= amount
+def _augment(net: Network, side: int, hinge: int, point: int) -> float:
+    """Send what fits along the path that `side` found, and through `hinge`."""
+    labels, arcs, goal = net.labels[side], net.arcs, net.fronts[side].goal
+    amount, node = arcs[hinge].room, goal
+    while labels[node].via >= 0:
+        amount = min(amount, arcs[labels[node].via ^ side].room)
+        node = arcs[labels[node].via ^ 1].head
+    giver = net.nodes[goal if side == FROM_HINGE else node].place
+    amount = min(amount, net.mass[giver])
+    net.mass[giver] -= amount
     net.mass[point] += amount
-    index = hinge
-    while index >= 0:
-        arcs[index].room -= amount
-        arcs[index ^ 1].room += amount
-        index = nodes[arcs[index ^ 1].head].via
+    arcs[hinge].room -= amount
+    arcs[hinge ^ 1].room += amount
+    via = labels[goal].via
+    while via >= 0:
+        arcs[via ^ side].room -= amount
+        arcs[via ^ side ^ 1].room += amount
+        via = labels[arcs[via ^ 1].head].via
     return amount
 
 
@@ -120,9 +37,10 @@ def serve(net: Network, hinge: int, point: int) -> float:
     entry, slope, growth = net.arcs[hinge ^ 1].head, -arc.cost, 0.0
     while arc.room > DUST:
         saving = slope - (net.nodes[entry].potential - tally.level)
-        if saving <= 0 or not _search(net, entry, point, saving):
+        side = search(net, entry, point, saving) if saving > 0 else -1
+        if side < 0 or net.fronts[side].goal == OUT_OF_REACH:
             return growth + slope * arc.room
-        growth += _augment(net, entry, hinge, point) * (net.nodes[entry].potential - tally.level)
+        growth += _augment(net, side, hinge, point) * (net.nodes[entry].potential - tally.level)
     return growth
 
 

@@ -22,19 +22,29 @@ from metalloc_gym.metrics.geometry import Geometry, table_geometry
 NODE = np.dtype(
     [
         ("potential", "f8"),
-        ("distance", "f8"),  # in the latest search that reached it
-        ("search", "i4"),  # that search's number, negative once the distance is final
-        ("via", "i4"),  # the arc by which it was reached
         ("arcs", "i4"),  # the first of a linked list
         ("place", "i4"),  # a point, or n + an inner vertex
         ("time", "i4"),
-        ("listed", "i4"),  # scratch: entry k of a list of nodes is kept in node k
+    ],
+    align=True,
+)
+# What a search knows of a node. There is one for each direction.
+LABEL = np.dtype(
+    [
+        ("distance", "f8"),
+        ("search", "i4"),  # the latest search that reached it, negative once the distance is final
+        ("via", "i4"),  # the arc by which it was reached
+        ("listed", "i4"),  # entry k of the list of settled nodes is kept in label k
     ],
     align=True,
 )
 # Arc a ^ 1 is the reverse of arc a, so its room is the flow on a.
 ARC = np.dtype([("cost", "f8"), ("room", "f8"), ("head", "i4"), ("next", "i4")], align=True)
 HEAP = np.dtype([("distance", "f8"), ("node", "i8")], align=True)
+FRONT = np.dtype(
+    [("reached", "f8"), ("settled", "i8"), ("scanned", "i8"), ("waiting", "i8"), ("goal", "i8")],
+    align=True,
+)
 PLACE = np.dtype([("last", "i4"), ("departed", "i4")], align=True)
 TALLY = np.dtype(
     [("nodes", "i8"), ("arcs", "i8"), ("searches", "i8"), ("work", "i8"), ("level", "f8")],
@@ -45,7 +55,9 @@ TALLY = np.dtype(
 class Network(NamedTuple):
     nodes: Records
     arcs: Records
-    heap: Records
+    labels: Records  # two rows
+    heaps: Records  # two rows
+    fronts: Records  # two
     places: Records
     tally: Records  # one row. `level` is the potential of the flow's end
     mass: Floats  # at each point, when the flow ends
@@ -80,7 +92,9 @@ class Routes(NamedTuple):
         return Network(
             np.empty((*games, nodes), NODE),
             np.empty((*games, arcs), ARC),
-            np.empty((*games, arcs), HEAP),
+            np.empty((*games, 2, nodes), LABEL),
+            np.empty((*games, 2, arcs // 2), HEAP),
+            np.empty((*games, 2), FRONT),
             np.empty((*games, places), PLACE),
             np.zeros((*games, 1), TALLY),
             np.empty((*games, self.n)),
@@ -93,7 +107,8 @@ def add_node(net: Network, place: int, time: int) -> int:
     index = net.tally[0].nodes
     net.tally[0].nodes += 1
     node = net.nodes[index]
-    node.potential, node.search, node.arcs, node.place, node.time = math.inf, 0, -1, place, time
+    node.potential, node.arcs, node.place, node.time = math.inf, -1, place, time
+    net.labels[0, index].search = net.labels[1, index].search = 0
     net.places[place].last = index
     return index
 
@@ -152,11 +167,11 @@ def arrive(net: Network, tree: Geometry, point: int, time: int) -> None:
         return
     depth, vertex = 0, tree.parents[tree.leaves[point]]
     while tree.parents[vertex] >= 0:
-        net.nodes[depth].listed = vertex
+        net.labels[0, depth].listed = vertex
         depth, vertex = depth + 1, tree.parents[vertex]
     above = net.places[n + vertex].last
     for level in range(depth - 1, -1, -1):
-        vertex = net.nodes[level].listed
+        vertex = net.labels[0, level].listed
         below = _prolong(net, n + vertex, time)
         add_arc(net, above, below, tree.weights[vertex], 0.0)
         above = below

@@ -64,7 +64,14 @@ def _extend_flows(
 ) -> None:
     for g, point in enumerate(points):
         net = Network(
-            nets.nodes[g], nets.arcs[g], nets.heap[g], nets.places[g], nets.tally[g], nets.mass[g]
+            nets.nodes[g],
+            nets.arcs[g],
+            nets.labels[g],
+            nets.heaps[g],
+            nets.fronts[g],
+            nets.places[g],
+            nets.tally[g],
+            nets.mass[g],
         )
         if age[g] == 0:
             begin(net, tree, net.mass)

@@ -8,8 +8,10 @@ from typing import ClassVar, Literal
 
 from metalloc_gym.arrays import Floats
 from metalloc_gym.errors import NotApplicableError
+from metalloc_gym.limits import check_choice
 from metalloc_gym.metrics import Metric, TreeMetric
 from metalloc_gym.online.player import Batch, Player, PlayerBatch
+from metalloc_gym.online.proof import Proof
 from metalloc_gym.requests import CostKind, Requests
 from metalloc_gym.specs import Spec
 
@@ -53,6 +55,8 @@ class Algorithm(ABC):
             "star": spokes is not None,
             "uniform": spokes is not None and spokes.min() == spokes.max(),
         }
+        check_choice("family of metrics", self.metrics, fits)
+        check_choice("family of costs", self.costs, ("convex", "any"))
         if not fits[self.metrics]:
             raise NotApplicableError(
                 f"algorithm {self.name} needs a {self.metrics} metric, but this is {self.metric}"
@@ -67,6 +71,10 @@ class Algorithm(ABC):
     def plain(self, player: Player) -> Player:
         """A second implementation, in the state of `player`, for the verifier to replay laps on."""
         return player.copy()
+
+    def proof(self) -> Proof | None:
+        """The potentials behind the guarantee, for `metalloc audit`."""
+        return None
 
     @property
     def guarantee(self) -> Guarantee:

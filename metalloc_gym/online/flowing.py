@@ -14,6 +14,7 @@ import numpy as np
 from metalloc_gym.arrays import Bools, Floats, Ints
 from metalloc_gym.curves import Curve
 from metalloc_gym.errors import NumericalError
+from metalloc_gym.limits import FEASIBLE
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Paid, Player, State
 from metalloc_gym.requests import AnyRequest, GeneralRequest, Request
 
@@ -77,8 +78,8 @@ class FlowingPlayer(Player):
         return Paid(*paid)
 
     def _rounds(self, request: GeneralRequest) -> Iterator[Paid]:
-        shortfall = max(_shortfall(curve, self.x) for curve in request.curves)
-        if shortfall <= 0:
+        shortfall = max(threshold - self.x[point] for point, threshold in request.demands())
+        if shortfall <= FEASIBLE:
             return
         stride = _RESOLUTION * shortfall
         turns = _Turns(request.curves)
@@ -136,13 +137,6 @@ class _Turns:
             service += player._follow(curve, span / 2).service
             moved += player.x[curve.point] - held
         return service, moved
-
-
-def _shortfall(curve: Curve, x: Floats) -> float:
-    """How much more mass would still lower the cost."""
-    if curve.tangent(float(x[curve.point])) is None:
-        return 0.0
-    return max(ramp.threshold for ramp in curve.ramps()) - float(x[curve.point])
 
 
 def _largest_change(before: State, after: State, diameter: float) -> float:

@@ -19,9 +19,9 @@ def trace_figure(trace: Trace) -> Figure:
     requests, online, offline, costs = figure.subplots(4, sharex=True, height_ratios=[3, 4, 3, 3])
     figure.suptitle(literal(trace.title), wrap=True)
     shown = range(0, len(trace.requests), len(trace.requests) // _MOST_MARKS + 1)
-    marks = np.array([(t + 0.5, *demand) for t in shown for demand in trace.demands(t)]).reshape(
-        -1, 3
-    )
+    marks = np.array(
+        [(t + 0.5, *demand) for t in shown for demand in trace.requests[t].demands()]
+    ).reshape(-1, 3)
     # The area of a mark grows with the request's duration.
     durations = np.array([trace.requests[int(t)].duration for t in marks[:, 0]])
     _, ranks = np.unique(durations, return_inverse=True)

@@ -1,0 +1,1 @@
+"""The potentials and inequalities of the paper, for `metalloc audit`."""

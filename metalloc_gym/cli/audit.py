@@ -1,0 +1,64 @@
+"""`metalloc audit`."""
+
+from pathlib import Path
+
+from metalloc_gym.cli.output import Json, print_json, print_table, working
+
+
+def audit(
+    file: Path, /, *, algorithm: str | None = None, plot: Path | None = None, as_json: Json = False
+) -> int:
+    """Check the paper's potentials and inequalities along a run. Exits 1 on a violation.
+
+    Parameters
+    ----------
+    file
+        An instance, a certificate or a run folder.
+    algorithm
+        By default a certificate's own, and `tree` for an instance.
+    plot
+        Where to draw the potentials and slacks: a .png, .svg or .pdf file.
+    """
+    from metalloc_gym import audit as auditor
+    from metalloc_gym.files.certificates import load_file
+
+    with working():
+        if plot:
+            from metalloc_gym.plots.audits import audit_figure
+            from metalloc_gym.plots.saving import figure_format, save_figure
+
+            figure_format(plot)
+        result = auditor.audit(load_file(file), algorithm)
+        if plot:
+            save_figure(audit_figure(result), plot)
+    rows = [(name, *result.least(name), result.violations[name]) for name in result.slack]
+    if as_json:
+        keys = "inequality", "least_slack", "request", "violations"
+        print_json(
+            {
+                "passed": result.passed,
+                "inequalities": [dict(zip(keys, row, strict=True)) for row in rows],
+                "potentials": {name: values.tolist() for name, values in result.potentials.items()},
+            }
+        )
+    else:
+        print(f"{result.title}: {'no violation' if result.passed else 'VIOLATED'}\n")
+        print_table(
+            ["inequality", "least slack", "at request", "violations"],
+            [(name, f"{slack:.3g}", time, count) for name, slack, time, count in rows],
+        )
+        print()
+        print_table(
+            ["potential", "first", "least", "most", "last"],
+            [
+                (
+                    name,
+                    *(
+                        f"{value:.6g}"
+                        for value in (values[0], values.min(), values.max(), values[-1])
+                    ),
+                )
+                for name, values in result.potentials.items()
+            ],
+        )
+    return 0 if result.passed else 1

@@ -1,0 +1,49 @@
+"""`metalloc list`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from metalloc_gym.cli.output import Json, print_json, print_table
+
+
+def catalogue(*, as_json: Json = False) -> None:
+    """List the algorithms with their settings and guarantees, the adversaries, and the metrics."""
+    from adversaries.attack import ADVERSARIES
+    from metalloc_gym.metrics.generators import GENERATORS
+    from metalloc_gym.registry import ALGORITHMS, algorithm_class
+    from metalloc_gym.specs import Spec, parameters_of
+
+    def entry(name: str, make: Callable[..., Any], given: int, **facts: Any) -> dict[str, Any]:
+        summary = inspect.cleandoc(make.__doc__ or "").partition("\n")[0]
+        return {"name": name, **facts, "parameters": parameters_of(make, given), "summary": summary}
+
+    algorithms = {name: algorithm_class(name) for name in ALGORITHMS}
+    listed = {
+        "algorithms": [
+            entry(
+                name,
+                kind,
+                1,
+                metrics=kind.metrics,
+                costs=kind.costs,
+                guarantee=getattr(kind, "promise", "none"),
+            )
+            for name, kind in algorithms.items()
+        ],
+        "adversaries": [
+            entry(name, kind, 0, costs=" or ".join(kind.costs))
+            for name, kind in ADVERSARIES.items()
+        ],
+        "metrics": [entry(name, generate, 1) for name, generate in GENERATORS.items()],
+    }
+    if as_json:
+        print_json(listed)
+        return
+    for title, entries in listed.items():
+        for item in entries:
+            item["parameters"] = (
+                str(Spec("", item["parameters"]))[1:].replace(",", " ").replace("null", "auto")
+            )
+        print_table([title, *list(entries[0])[1:]], [list(item.values()) for item in entries])
+        print()

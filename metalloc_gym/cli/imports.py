@@ -1,0 +1,122 @@
+"""`metalloc import`: paging, k-server and task systems."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cyclopts import App
+
+from metalloc_gym.cli.output import Json, command_line, show, working
+
+if TYPE_CHECKING:
+    from metalloc_gym.instance import Instance
+
+app = App("import", "Turn paging, k-server or a task system into an instance file.")
+
+
+@app.command
+def paging(
+    trace: Path, /, *, servers: int, out: Path, column: str | None = None, as_json: Json = False
+) -> None:
+    """Paging from an empty cache. Servers × movement = misses.
+
+    Parameters
+    ----------
+    trace
+        One page a line, or a table.
+    servers
+        The size of the cache.
+    out
+        The instance file to write.
+    column
+        The name of the table's column that holds the pages.
+    """
+    from metalloc_gym import problems
+    from metalloc_gym.files.traces import read_trace
+
+    _save(problems.paging(read_trace(trace, column), servers), out, as_json)
+
+
+@app.command
+def k_server(
+    trace: Path,
+    /,
+    *,
+    metric: str,
+    servers: int,
+    out: Path,
+    points: int | None = None,
+    closure: bool = False,
+    start: list[str] | None = None,
+    column: str | None = None,
+    as_json: Json = False,
+) -> None:
+    """Fractional k-server. Servers × movement = the distance travelled.
+
+    Parameters
+    ----------
+    trace
+        One point a line, or a table.
+    metric
+        A file, or a generator with any parameters.
+    servers
+        The number of servers.
+    out
+        The instance file to write.
+    points
+        The number of points, for a generator.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    start
+        Where the servers start: give it once for all, or once for each. By default the first point.
+    column
+        The name of the table's column that holds the points.
+    """
+    from metalloc_gym import problems
+    from metalloc_gym.files.traces import read_trace
+    from metalloc_gym.metrics.named import make_metric
+
+    with working():
+        space = make_metric(metric, points, closure=closure)
+        requested = read_trace(trace, column, {space.label(point) for point in range(space.n)})
+    _save(problems.k_server(space, requested, servers, start or [0]), out, as_json)
+
+
+@app.command
+def mts(
+    tasks: Path,
+    /,
+    *,
+    out: Path,
+    metric: str | None = None,
+    closure: bool = False,
+    start: str | None = None,
+    as_json: Json = False,
+) -> None:
+    """A metrical task system, or any non-decreasing costs. (n − 1) × cost = the task system's cost.
+
+    Parameters
+    ----------
+    tasks
+        A table with a row for each task and a column for each state, or a JSON task file.
+    out
+        The instance file to write.
+    metric
+        A file, or a generator with any parameters. By default all distances are 1.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    start
+        The first state. By default that of the first column.
+    """
+    from metalloc_gym.files.tasks import read_task_system
+
+    with working():
+        instance = read_task_system(tasks, metric, start, closure)
+    _save(instance, out, as_json)
+
+
+def _save(instance: "Instance", out: Path, as_json: bool) -> None:
+    from metalloc_gym.files.instances import save_instance
+
+    save_instance(instance, out)
+    result = {"instance": str(out), "points": instance.metric.n, "requests": len(instance.requests)}
+    show(as_json, result, result | {"run it": command_line("metalloc", "run", out)})

@@ -1,0 +1,57 @@
+"""Newick trees. The points are the leaves, in the order written."""
+
+import re
+
+from metalloc_gym.errors import InputError
+from metalloc_gym.limits import MAX_VERTICES
+from metalloc_gym.metrics import TreeMetric
+
+_TOKEN = re.compile(r"\s+|\[[^\]]*\]|'(?:[^']|'')*'|[(),:;]|[^(),:;\[\]'\n]+|.", re.DOTALL)
+
+
+def parse_newick(text: str) -> TreeMetric:
+    """Every edge has a length, or none has, and then each is 1. No recursion, so any depth."""
+    parents: list[int] = [-1]
+    labels: dict[int, str] = {}
+    lengths: dict[int, float] = {}
+    begun_at = [0]  # where in the text each vertex begins
+    vertex, previous = 0, ""
+
+    def error(position: int, cause: str) -> InputError:
+        line, column = text.count("\n", 0, position) + 1, position - text.rfind("\n", 0, position)
+        return InputError(f"line {line}, column {column}: {cause}")
+
+    for match in _TOKEN.finditer(text):
+        token, position = match[0].strip(), match.start()
+        if not token or (token[0] == "[" and len(token) > 1):
+            continue
+        if previous == ";":
+            raise error(position, "there is more text after the tree's closing semicolon")
+        if previous == ":":
+            if not re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", token, re.ASCII):
+                raise error(position, f"{token!r} is not a length")
+            lengths[vertex], token = float(token), "length"
+        elif (token == "(" and previous in ("", "(", ",")) or (token == "," and vertex):
+            parents.append(vertex if token == "(" else parents[vertex])
+            begun_at.append(match.end())
+            vertex = len(parents) - 1
+            if vertex > MAX_VERTICES:
+                raise error(position, f"a tree has {MAX_VERTICES:,} vertices at most")
+        elif token == ")" and vertex:
+            vertex = parents[vertex]
+        elif token not in "(),:;[]'" and previous in ("(", ",", ")"):
+            labels[vertex] = token[1:-1].replace("''", "'") if token[0] == "'" else token
+            token = "label"
+        elif not ((token == ":" and previous != "length") or (token == ";" and not vertex)):
+            raise error(position, f"{token!r} is not expected here")
+        previous = token
+    if vertex or previous == ":":
+        raise error(len(text.rstrip()), "the tree ends too early, so it may be truncated")
+    lengths.pop(0, None)
+    for vertex in range(1, len(parents)) if lengths else ():
+        if vertex not in lengths:
+            raise error(begun_at[vertex], "this branch has no length, though others have")
+    leaves = sorted(set(range(len(parents))) - set(parents))
+    names = [labels.get(leaf, str(point)) for point, leaf in enumerate(leaves)]
+    weights = [0.0] + [lengths.get(vertex, 1.0) for vertex in range(1, len(parents))]
+    return TreeMetric(parents, weights, names if labels.keys() & set(leaves) else None)

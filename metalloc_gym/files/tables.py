@@ -1,0 +1,175 @@
+"""Tables as people and spreadsheets save them. What is ambiguous is refused, with its line."""
+
+import csv
+import io
+import logging
+import re
+import unicodedata
+from collections import Counter
+from typing import NamedTuple
+
+from metalloc_gym.errors import InputError
+
+_DELIMITERS = "\t;,|"
+_MOST_TITLES = 5
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2009])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"line {self.line}: {cause}")
+
+
+class Table(NamedTuple):
+    """Rows without blank lines, empty columns, titles or stray spaces."""
+
+    rows: list[Row]
+    delimiter: str | None
+
+    @property
+    def width(self) -> int:
+        return Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
+
+
+def parse_table(text: str, spaces_split: bool) -> Table:
+    """With `spaces_split`, a file that has no delimiter is split at white space."""
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # a spreadsheet's hint
+        lines[0], delimiter = "", declared[1]
+    else:
+        delimiter = _find_delimiter(lines)
+    if delimiter is None and spaces_split:
+        rows = [
+            Row(number, list(map(_clean, line.split()))) for number, line in enumerate(lines, 1)
+        ]
+    else:
+        rows = _split("\n".join(lines), delimiter)
+    rows = _without_empty_columns([row for row in rows if any(row.cells)])
+    if not rows:
+        raise InputError("the file is empty")
+    table = Table(rows, delimiter)
+    return table._replace(rows=_without_titles(table))
+
+
+def skip(row: Row, what: str) -> None:
+    """Say that a line is not taken as data, so that no guess is silent."""
+    text = ", ".join(filter(None, row.cells))
+    logging.getLogger("metalloc_gym").warning("Line %d is read as %s: %.60s", row.line, what, text)
+
+
+def heading(cell: str) -> str:
+    """A column's name, in a form that ignores case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", cell.casefold())
+
+
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
+
+
+def read_numbers(rows: list[Row], delimiter: str | None) -> list[list[float]]:
+    """Every cell as a number. The whole table decides whether a comma is the decimal mark."""
+    marks: dict[str, tuple[Row, str]] = {}  # the first cell that proves each decimal mark
+    open_cases: list[tuple[Row, str]] = []  # such as 1,234 or 1.234
+    for row in rows:
+        for cell in row.cells:
+            if cell.isascii() and cell.isdigit():
+                continue
+            if not is_number(cell):
+                raise row.error(f"{cell!r} is not a number" if cell else "a number is missing")
+            mark = _proven_mark(cell)
+            if mark == "?":
+                open_cases.append((row, cell))
+            elif mark:
+                marks.setdefault(mark, (row, cell))
+    if len(marks) == 2:
+        (first, one), (second, other) = marks.values()
+        raise second.error(f"{other} has another decimal mark than {one} in line {first.line}")
+    decimal = next(iter(marks), ",") if marks or delimiter == ";" else "."
+    for row, cell in open_cases:
+        if not marks and decimal not in cell:
+            raise row.error(
+                f"{cell} may be a fraction or may have a thousands separator. "
+                "Save the file comma-separated, with decimal points and no such separators"
+            )
+    separators = str.maketrans({decimal: "."} | dict.fromkeys(set(".,' \u2009") - {decimal}))
+    return [[float(cell.translate(separators)) for cell in row.cells] for row in rows]
+
+
+def _proven_mark(cell: str) -> str | None:
+    if not (grouped := _GROUPED.fullmatch(cell)):
+        return next((mark for mark in ".," if mark in cell), None)
+    if grouped[3]:
+        return grouped[3][0]
+    if grouped[1] not in ".,":
+        return None
+    return {".": ",", ",": "."}[grouped[1]] if grouped[2] else "?"
+
+
+def _clean(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip()
+    spaced = re.sub("[\u00a0\u202f]", " ", cell).replace("\u200b", "").replace("\u2212", "-")
+    return unicodedata.normalize("NFC", spaced).strip()
+
+
+def _split(text: str, delimiter: str | None) -> list[Row]:
+    # A delimiter that no text holds still lets the reader take the quotes off a single column.
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=delimiter != "\t"
+    )
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            if reader.line_num > line or any("\n" in cell for cell in cells):
+                raise InputError(f"line {line}: a quotation mark is not closed on its line")
+            rows.append(Row(line, list(map(_clean, cells))))
+            line += 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: {error}") from None
+    return rows
+
+
+def _find_delimiter(lines: list[str]) -> str | None:
+    """The first that splits most lines."""
+    sample = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines[:2000] if line.strip()]
+    for delimiter in _DELIMITERS:
+        # A tab at the edge of a line is stray white space, and no column.
+        split = sum(delimiter in line.strip() for line in sample)
+        if split > len(sample) / 2 or (
+            split == len(sample) / 2 and sample and delimiter in sample[-1]
+        ):
+            return delimiter
+    return None
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    used = {column for row in rows for column, cell in enumerate(row.cells) if cell}
+    first = min(used, default=0)
+    trimmed = []
+    for line, cells in rows:
+        while not cells[-1]:
+            cells.pop()
+        trimmed.append(Row(line, cells[first:]))
+    return trimmed
+
+
+def _without_titles(table: Table) -> list[Row]:
+    """A title is text above the table: alone in its row, a comment, or set off by a blank line."""
+    rows, width = table.rows, table.width
+    for count, row in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
+        if width == 1 or (len(row.cells) == width and not row.cells[0].startswith("# ")):
+            return rows[count:]
+        words = any(cell and not is_number(cell) for cell in row.cells)
+        set_off = (
+            rows[count + 1].line > row.line + 1 and rows[-1].line < 2 * len(rows) + row.line - 3
+        )
+        prose = table.delimiter is None and len(row.cells) != width - 1
+        alone = sum(map(bool, row.cells)) == 1 or row.cells[0].startswith("#")
+        if not (words and (alone or set_off or prose)):
+            return rows[count:]
+        skip(row, "a title")
+    return rows[min(_MOST_TITLES, len(rows) - 1) :]

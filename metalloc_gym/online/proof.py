@@ -1,0 +1,42 @@
+"""The shape of a proof by potential functions, so that it can be checked along a run."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from metalloc_gym.arrays import Floats
+
+
+class Moment(NamedTuple):
+    x: Floats
+    rho: Floats  # empty where the algorithm has none
+    y: Floats
+    potentials: dict[str, float]
+
+
+class Stretch(NamedTuple):
+    """A short stretch of one request, during which the offline player stands still."""
+
+    before: Moment
+    after: Moment
+    service: float
+    movement: float
+    offline_service: float
+
+    def change(self, potential: str) -> float:
+        return self.after.potentials[potential] - self.before.potentials[potential]
+
+
+# The two sides of an inequality "left ≤ right", under its statement.
+Sides = dict[str, tuple[float, float]]
+
+
+class Proof(ABC):
+    @abstractmethod
+    def potentials(self, x: Floats, rho: Floats, y: Floats) -> dict[str, float]: ...
+
+    @abstractmethod
+    def while_serving(self, stretch: Stretch) -> Sides: ...
+
+    @abstractmethod
+    def on_offline_move(self, change: dict[str, float], distance: float) -> Sides:
+        """`change` is that of each potential when the offline player moves by `distance`."""
