@@ -18,15 +18,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents._series import rise, time_to_rise
+from agents._series import product, rise, time_to_rise
 from metalloc_gym.arrays import Floats
-from metalloc_gym.jit import kernel, leaf_kernel
+from metalloc_gym.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.online.compiled import Job
 
 ORDER = 12
-TOLERANCE = 1e-9
+TOLERANCE = 2e-8
 # The last share of a gap closes in one straight step, because it may never close by itself.
-REMAINDER = 1e-11
+REMAINDER = 1e-10
 # Sliding begins and ends this far apart, so that rounding cannot flip between the two for ever.
 HYSTERESIS = 1e-9
 RISING, FALLING, SLIDING = 0, 1, 2
@@ -65,7 +65,7 @@ def run_baseline_flow(law: Law, weights: Floats, job: Job) -> None:
     _run(law, work, job)
 
 
-@leaf_kernel
+@inline_kernel
 def _sort_points(law: Law, work: Work, x: Floats, rho: Floats, r: int) -> float:
     """Set who gives and whose baseline falls. Returns Σ 1/w_i over the givers."""
     conductance = 0.0
@@ -81,7 +81,7 @@ def _sort_points(law: Law, work: Work, x: Floats, rho: Floats, r: int) -> float:
     return conductance
 
 
-@leaf_kernel
+@inline_kernel
 def _start_series(law: Law, work: Work, r: int, gap: float, conductance: float) -> None:
     scale = others = 0.0
     for i in range(len(work.growth)):
@@ -95,13 +95,13 @@ def _start_series(law: Law, work: Work, r: int, gap: float, conductance: float) 
     series[SPEED, 0], series[INFLOW, 0] = speed, speed * others
 
 
-@leaf_kernel
+@inline_kernel
 def _fall(law: Law, work: Work, r: int, k: int) -> float:
     """Coefficient k of the rate at which b_r falls above the switch."""
     return (law.fall_gap * work.series[GAP, k] + law.fall_rho * work.rho[r, k]) / work.weights[r]
 
 
-@leaf_kernel
+@inline_kernel
 def _mode(law: Law, work: Work, r: int) -> int:
     gap = work.series[GAP, 0]
     above = work.rho[r, 0] - law.switch * gap
@@ -111,7 +111,7 @@ def _mode(law: Law, work: Work, r: int) -> int:
     return FALLING if above > 1e-13 * gap or leaving else SLIDING
 
 
-@leaf_kernel
+@inline_kernel
 def _time_unit(law: Law, work: Work, r: int) -> float:
     """A time in which nothing changes much, so that no coefficient overflows."""
     series, fastest = work.series, 0.0
@@ -122,22 +122,18 @@ def _time_unit(law: Law, work: Work, r: int) -> float:
     return 1 / (series[SPEED, 0] * fastest + (pull + push / series[TOTAL, 0]) / work.weights[r])
 
 
-@leaf_kernel
+@inline_kernel
 def _next_order(
     law: Law, work: Work, r: int, mode: int, conductance: float, unit: float, k: int
 ) -> None:
     """Coefficient k + 1 of every series, from those up to k."""
     series, rho, step = work.series, work.rho, unit / (k + 1)
-    spread = 0.0
-    for j in range(k + 1):
-        spread += series[SPEED, j] * series[SCALE, k - j]
+    spread = product(series[SPEED], series[SCALE], k)
     inflow = others = scale = 0.0
     for i in range(len(work.growth)):
         growth = work.growth[i]
         if growth != 0:
-            rate = law.delta * spread
-            for j in range(k + 1):
-                rate += series[SPEED, j] * rho[i, k - j]
+            rate = law.delta * spread + product(series[SPEED], rho[i], k)
             rho[i, k + 1] = growth * rate * step
             scale += rho[i, k + 1]
             if growth > 0:
@@ -155,12 +151,11 @@ def _next_order(
     own = (rho[r, k + 1] + law.delta * scale) / work.weights[r]
     series[TOTAL, k + 1] = others + law.delta * scale * conductance + own
     speed = (law.pull_gap * series[GAP, k + 1] + law.pull_rho * rho[r, k + 1]) / work.weights[r]
-    for j in range(k + 1):
-        speed -= series[SPEED, j] * series[TOTAL, k + 1 - j]
+    speed -= product(series[SPEED], series[TOTAL, 1:], k)
     series[SPEED, k + 1] = speed / series[TOTAL, 0]
 
 
-@leaf_kernel
+@inline_kernel
 def _relative_size(law: Law, work: Work, r: int, gap_scale: float, k: int) -> float:
     """The largest coefficient k, each against the quantity that it changes."""
     size = abs(work.series[GAP, k]) / gap_scale
@@ -171,7 +166,7 @@ def _relative_size(law: Law, work: Work, r: int, gap_scale: float, k: int) -> fl
     return max(size, 1e-280)
 
 
-@leaf_kernel
+@inline_kernel
 def _expand(
     law: Law, work: Work, r: int, mode: int, conductance: float, gap_scale: float
 ) -> Expansion:
@@ -184,7 +179,7 @@ def _expand(
     return Expansion(ORDER, unit, reach)
 
 
-@leaf_kernel
+@inline_kernel
 def _until_switch(law: Law, work: Work, r: int, mode: int, order: int, end: float) -> float:
     """When the rule for b_r changes, if that is before `end`."""
     series, event = work.series, work.series[EVENT]
@@ -203,7 +198,7 @@ def _until_switch(law: Law, work: Work, r: int, mode: int, order: int, end: floa
     return time_to_rise(event, order, amount, end)
 
 
-@leaf_kernel
+@inline_kernel
 def _until_empty(work: Work, x: Floats, order: int, end: float) -> float:
     """When a giver's mass or an empty point's baseline reaches 0, if that is before `end`."""
     for i in range(len(x)):
@@ -213,7 +208,7 @@ def _until_empty(work: Work, x: Floats, order: int, end: float) -> float:
     return end
 
 
-@leaf_kernel
+@inline_kernel
 def _advance(
     law: Law, work: Work, x: Floats, rho: Floats, r: int, order: int, t: float
 ) -> tuple[float, float]:
@@ -236,7 +231,7 @@ def _advance(
     return moved, movement
 
 
-@leaf_kernel
+@inline_kernel
 def _close_remainder(
     law: Law, work: Work, x: Floats, rho: Floats, r: int, remainder: float
 ) -> float:
@@ -251,7 +246,7 @@ def _close_remainder(
     return _advance(law, work, x, rho, r, 1, remainder / shares)[1]
 
 
-@leaf_kernel
+@inline_kernel
 def _serve(law: Law, work: Work, job: Job, k: int) -> None:
     x, rho, paid = job.x[job.games[k]], job.rho[job.games[k]], job.paid[k]
     r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]
@@ -271,7 +266,7 @@ def _serve(law: Law, work: Work, job: Job, k: int) -> None:
             x[r] += span - short
             return
         mode = _mode(law, work, r)
-        order, unit, reach = _expand(law, work, r, mode, conductance, short + 1e-3 * span)
+        order, unit, reach = _expand(law, work, r, mode, conductance, short + 0.03 * span)
         t = min(reach, left / unit)
         t = time_to_rise(work.series[GAP], order, 0.5 * REMAINDER * span - short, t)
         t = _until_switch(law, work, r, mode, order, t)

@@ -1,10 +1,21 @@
 """Truncated power series, held as arrays of coefficients."""
 
+import numpy as np
+
 from metalloc_gym.arrays import Floats
-from metalloc_gym.jit import leaf_kernel
+from metalloc_gym.jit import inline_kernel
 
 
-@leaf_kernel
+@inline_kernel
+def product(first: Floats, second: Floats, k: int) -> float:
+    """Coefficient k of the product. Unsigned indices spare the check for negative ones."""
+    value = 0.0
+    for j in range(k + 1):
+        value += first[np.uint64(j)] * second[np.uint64(k - j)]
+    return value
+
+
+@inline_kernel
 def rise(series: Floats, order: int, t: float) -> float:
     """series(t) − series(0), without the cancellation."""
     value = 0.0
@@ -13,7 +24,7 @@ def rise(series: Floats, order: int, t: float) -> float:
     return value
 
 
-@leaf_kernel
+@inline_kernel
 def time_to_rise(series: Floats, order: int, amount: float, end: float) -> float:
     """When the series has risen by `amount`, or `end` if it has risen less by then.
 

@@ -38,7 +38,9 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compile_with = functools.partial(numba.njit, error_model="numpy", nogil=True, **options)
+    compile_with = functools.partial(
+        numba.njit, error_model="numpy", fastmath={"contract"}, nogil=True, **options
+    )
     imported = _imported_fingerprint(function)
     own_choice = numba.config.CACHE_DIR
     try:
@@ -61,7 +63,7 @@ def _user_cache() -> Path:
 
 def _imported_fingerprint(function: Callable[..., Any]) -> str:
     """A digest of the kernels and constants that the module of `function` has imported."""
-    parts = set()
+    parts = {_file_digest(__file__)}
     for name, value in function.__globals__.items():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
             if value.__module__ != function.__module__:

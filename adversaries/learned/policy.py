@@ -25,11 +25,9 @@ class PointEncoder(nn.Module):
         """Returns a code for each point, and one of three times the width for the game."""
         rows = observations[:, :-GAME_FEATURES].reshape(len(observations), -1, POINT_FEATURES)
         points = self.first(rows).relu_()
-        game = self.context(
-            torch.cat([points.mean(1), observations[:, -GAME_FEATURES:]], 1)
-        ).relu_()
+        game = self.context(torch.cat([_pool(points), observations[:, -GAME_FEATURES:]], 1)).relu_()
         points = self.second(points).add_(self.spread(game)[:, None]).relu_()
-        return points, torch.cat([game, points.mean(1)], 1)
+        return points, torch.cat([game, _pool(points)], 1)
 
 
 class Decision(NamedTuple):
@@ -101,6 +99,11 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         return self.decide(observation, None, deterministic).actions
+
+
+def _pool(points: Tensor) -> Tensor:
+    """The mean over the points. torch's own divides the whole gradient, which is far slower."""
+    return points.sum(1) / points.shape[1]
 
 
 def _choose(logs: Tensor, greedy: Tensor | bool) -> Tensor:

@@ -1,0 +1,88 @@
+"""The environment and training against CartPole, and the environment's memory."""
+
+import tempfile
+from collections.abc import Iterator
+
+import gymnasium
+import psutil
+import torch
+from stable_baselines3 import PPO
+
+from adversaries.learned.config import TrainConfig
+from adversaries.learned.training import train
+from benchmarks.timing import Row, best_times
+
+
+def _batch() -> tuple[gymnasium.vector.VectorEnv, list]:
+    games = gymnasium.make_vec(
+        "metalloc_gym/MetricAllocation-v0", 64, n=8, algorithm="weighted-star", cost="hinge"
+    )
+    games.reset(seed=0)
+    games.action_space.seed(0)
+    return games, [games.action_space.sample() for _ in range(513)]
+
+
+def batch_of_games() -> Iterator[Row]:
+    games, actions = _batch()
+    pole = gymnasium.make("CartPole-v1")
+    pole.reset(seed=0)
+    pushes = [pole.action_space.sample() for _ in range(64 * len(actions))]
+
+    def balance() -> None:
+        for push in pushes:
+            if any(pole.step(push)[2:4]):
+                pole.reset()
+
+    ours, theirs = best_times(lambda: [games.step(action) for action in actions], balance)
+    yield Row(
+        "64 games with the running optimum, `weighted-star`, n = 8",
+        f"{len(pushes) / ours:,.0f} steps/s",
+        f"one CartPole: {len(pushes) / theirs:,.0f}",
+        f"{theirs / ours:.2f}×",
+        "0.5×, then 1×",
+    )
+
+
+def environment_memory() -> Iterator[Row]:
+    games, actions = _batch()
+    resident = []
+    for rounds in (2, 18):
+        for action in actions * rounds:
+            games.step(action)
+        resident.append(psutil.Process().memory_info().rss / 1e6)
+    grown = f"{resident[1] - resident[0]:+.1f} MB"
+    yield Row(
+        "memory after 656,640 steps",
+        f"{resident[1]:.0f} MB",
+        f"after 65,664: {resident[0]:.0f} MB",
+        grown,
+        "no growth",
+    )
+
+
+def training() -> Iterator[Row]:
+    torch.set_num_threads(1)
+    for algorithm in ("tree", "weighted-star", "uniform"):
+        yield _training(algorithm)
+
+
+def _training(algorithm: str) -> Row:
+    config, steps = TrainConfig(algorithm=algorithm), []
+
+    def learn(config: TrainConfig = config) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            steps.append(train(config, folder).steps)
+
+    def balance() -> None:
+        PPO("MlpPolicy", "CartPole-v1", seed=0, device="cpu").learn(8192)
+
+    learn(TrainConfig(algorithm=algorithm, steps=1))  # loads the kernels
+    before, ours, after = best_times(balance, learn, balance, rounds=1)
+    rate, theirs = steps[-1] / ours, 8192 / min(before, after)
+    return Row(
+        f"default training with certification, `{algorithm}`, n = 8",
+        f"{rate:,.0f} steps/s",
+        f"stock PPO on CartPole: {theirs:,.0f}",
+        f"{rate / theirs:.1f}×",
+        "15×",
+    )

@@ -1,0 +1,47 @@
+"""The offline optimum against the dense LP, and on long instances."""
+
+import multiprocessing
+from collections.abc import Iterator
+
+from benchmarks.timing import Row, best_times, random_hinges
+from metalloc_gym.metrics.named import make_metric
+from metalloc_gym.offline.optimum import optimum
+from tests.textbook import dense_optimum
+
+
+def against_the_dense_program() -> Iterator[Row]:
+    instances = [random_hinges(make_metric("star", 16), 256, seed) for seed in range(5)]
+    for instance in instances:
+        assert abs(optimum(instance).upper / dense_optimum(instance) - 1) < 1e-7
+    ours, theirs = best_times(
+        lambda: list(map(optimum, instances)), lambda: list(map(dense_optimum, instances)), rounds=3
+    )
+    yield Row(
+        "exact optimum, star, n = 16, 256 requests",
+        f"{ours / 5 * 1e3:.1f} ms",
+        f"the dense LP on HiGHS: {theirs / 5 * 1e3:.0f} ms",
+        f"{theirs / ours:.0f}×",
+        "40×",
+    )
+
+
+def long_instances() -> Iterator[Row]:
+    for name in ("star", "tree"):
+        # A process of its own, so that the peak of memory is this instance's.
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            yield pool.apply(_long_instance, (name,))
+
+
+def _long_instance(name: str) -> Row:
+    short, long = (random_hinges(make_metric(name, 16), length) for length in (10_000, 100_000))
+    found = optimum(long)
+    short_time, long_time = best_times(lambda: optimum(short), lambda: optimum(long), rounds=3)
+    with open("/proc/self/status") as status:
+        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
+    return Row(
+        f"optimum of 100,000 requests, {name}, n = 16",
+        f"{long_time:.2f} s, {peak:.0f} MB, gap {1 - found.lower / found.upper:.0e}",
+        f"10,000 requests: {short_time:.2f} s",
+        f"{long_time / short_time:.1f}×",
+        "12×, 1 GB, 1%",
+    )
