@@ -1,8 +1,6 @@
 """`python train.py ...` is `metalloc train ...`."""
 
-import sys
-
-from metalloc_gym.cli import main
+from metalloc_gym.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main(["train", *sys.argv[1:]]))
+    program("train")

@@ -11,6 +11,7 @@ from metalloc_gym.env.core import Core
 from metalloc_gym.game import Game
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.cutting import cut_lap
+from metalloc_gym.limits import MAX_REQUESTS
 from metalloc_gym.progress import report
 from metalloc_gym.requests import COST_KINDS, CostKind, Requests
 
@@ -20,6 +21,8 @@ class Adversary(ABC):
 
     name: ClassVar[str]
     costs: ClassVar[tuple[CostKind, ...]] = COST_KINDS
+    seeded: ClassVar[bool] = True  # whether it draws random numbers
+    most_steps: ClassVar[int] = MAX_REQUESTS
 
     @abstractmethod
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
@@ -30,7 +33,13 @@ class Adversary(ABC):
 
     def attack(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
         """The best verified lap that `steps` requests lead to."""
-        return cut_lap(game, self.play(game, steps, rng), self.name)
+        return self.play_and_attack(game, steps, rng)[1]
+
+    def play_and_attack(
+        self, game: Game, steps: int, rng: np.random.Generator
+    ) -> tuple[list[Requests], Certificate | None]:
+        plays = self.play(game, steps, rng)
+        return plays, cut_lap(game, plays, self.name) if game.has_laps else None
 
 
 def play_live(core: Core, choose: Callable[[Floats32], Any], length: int) -> list[Requests]:

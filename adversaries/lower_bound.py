@@ -19,6 +19,7 @@ class LowerBound(ScriptedAdversary):
     """§5.5: a short step at 1/(n−1), at the emptiest point."""
 
     name = "lower-bound"
+    seeded = False
     costs = ("step",)
 
     def requests(self, game: Game, x: Floats, rng: np.random.Generator) -> Iterator[Request]:

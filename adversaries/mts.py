@@ -21,6 +21,7 @@ class Mts(ScriptedAdversary):
     """A task of `size` spokes at the algorithm's likeliest state."""
 
     name = "mts"
+    seeded = False
     costs = ("hinge",)
 
     size: float = 1.0

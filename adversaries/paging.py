@@ -44,6 +44,7 @@ class Paging(ScriptedAdversary):
     """The marking attack on paging with n − 1 servers."""
 
     name = "paging"
+    seeded = False
 
     slack: float = 0.01
 

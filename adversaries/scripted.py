@@ -9,12 +9,13 @@ from adversaries.base import Adversary
 from metalloc_gym.arrays import Floats
 from metalloc_gym.errors import InputError
 from metalloc_gym.game import Game
+from metalloc_gym.online.custom import guarded
 from metalloc_gym.progress import report
 from metalloc_gym.requests import AnyRequest, GeneralRequest, Request, Requests
 
 
 class ScriptedAdversary(Adversary):
-    """Subclass this and write `requests`."""
+    """Subclass this and write `requests`. Set `costs = ("step",)` if it plays only one kind."""
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -22,19 +23,26 @@ class ScriptedAdversary(Adversary):
 
     @abstractmethod
     def requests(self, game: Game, x: Floats, rng: np.random.Generator) -> Iterator[AnyRequest]:
-        """Yield requests. `x` is read-only, and always shows where the algorithm stands now."""
+        """Yield requests. `x` is read-only, and always shows where the algorithm stands now.
+
+        `game.metric` is the metric, and `game.cost` the kind of request that was asked for.
+        """
 
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
         player, position = game.player(), game.start.copy()
         shown = position.view()
         shown.flags.writeable = False
         played: list[AnyRequest] = []
-        for _, request in zip(range(steps), self.requests(game, shown, rng), strict=False):
-            _check(request, game, len(played))
+        script = guarded(lambda: iter(self.requests(game, shown, rng)), "starting its script")
+        for index in range(steps):
+            occasion = f"choosing the adversary's request {index}"
+            if (request := guarded(lambda: next(script, None), occasion)) is None:
+                break
+            _check(request, game, index)
             player.serve(request)
             position[:] = player.x
             played.append(request)
-            report("play", len(played), steps)
+            report("play", index + 1, steps)
         return [Requests(played)]
 
 

@@ -21,6 +21,7 @@ import numpy as np
 from agents._series import product, rise, time_to_rise
 from metalloc_gym.arrays import Floats
 from metalloc_gym.jit import inline_kernel, kernel, leaf_kernel
+from metalloc_gym.limits import SPECK
 from metalloc_gym.online.compiled import Job
 
 ORDER = 12
@@ -252,6 +253,9 @@ def _serve(law: Law, work: Work, job: Job, k: int) -> None:
     r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]
     span = stop - x[r]
     if span <= 0 or left <= 0:
+        return
+    if span < SPECK:
+        x[r] = stop
         return
     margin, short = job.pulls.thresholds[k] - stop, span  # α = short + margin
     for _ in range(100_000 + 100 * len(x)):

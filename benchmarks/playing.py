@@ -8,7 +8,6 @@ import psutil
 import torch
 from stable_baselines3 import PPO
 
-from adversaries.learned.config import TrainConfig
 from adversaries.learned.training import train
 from benchmarks.timing import Row, best_times
 
@@ -67,16 +66,16 @@ def training() -> Iterator[Row]:
 
 
 def _training(algorithm: str) -> Row:
-    config, steps = TrainConfig(algorithm=algorithm), []
+    steps = []
 
-    def learn(config: TrainConfig = config) -> None:
+    def learn(length: int | None = None) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            steps.append(train(config, folder).steps)
+            steps.append(train(algorithm=algorithm, steps=length, out=folder).steps)
 
     def balance() -> None:
         PPO("MlpPolicy", "CartPole-v1", seed=0, device="cpu").learn(8192)
 
-    learn(TrainConfig(algorithm=algorithm, steps=1))  # loads the kernels
+    learn(1)  # loads the kernels
     before, ours, after = best_times(balance, learn, balance, rounds=1)
     rate, theirs = steps[-1] / ours, 8192 / min(before, after)
     return Row(

@@ -1,6 +1,4 @@
-import sys
-
-from metalloc_gym.cli import main
+from metalloc_gym.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    program()

@@ -28,10 +28,19 @@ class NumericalError(MetallocError, ArithmeticError):
     """A solver or an integrator did not reach an answer."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the work. The message says what was saved."""
+
+    def __init__(self, signal: int, message: str = "interrupted") -> None:
+        super().__init__(message)
+        self.signal = signal
+
+
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not one of `choices`, with the nearest one as a hint."""
     known = list(choices)
-    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    folded = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(name).lower()[:200], folded, n=1)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     listed = f"Choose from: {', '.join(known)}." if known else "There is none to choose."
     return InputError(f"unknown {what} {name!r}.{hint} {listed}")

@@ -7,6 +7,8 @@ from metalloc_gym.errors import InputError, unknown
 
 # Rows sum to 1, and thresholds are met, within this. A learner plays inside anything looser.
 FEASIBLE = 1e-13
+# An integrator would underflow on a gap this small, so it closes at no cost.
+SPECK = 1e-30
 # A lap is closed when the state has moved by at most this share of what the laps cost...
 CLOSED = 1e-5
 # ...and a lap costs at least this share of the diameter.
@@ -21,6 +23,7 @@ MAX_VERTICES = 300_000
 MAX_MATRIX_POINTS = 5_000
 MAX_GAME_POINTS = 4_096
 MAX_GAMES = 4_096
+MAX_POINTS_IN_PLAY = 2**18  # games × points
 MAX_SAMPLES = 100_000
 MAX_SEED = 2**32 - 1
 MAX_REQUESTS = 5_000_000

@@ -15,10 +15,14 @@ def report(task: str, done: int, total: int, note: str = "") -> None:
 
 
 @contextmanager
-def watching(watcher: Watcher | None) -> Iterator[None]:
-    """Send reports to `watcher`. None keeps the inner steps of a larger task quiet."""
+def watching(watcher: Watcher | None) -> Iterator[Watcher | None]:
+    """Send reports to `watcher`. None keeps the inner steps of a larger task quiet.
+
+    Gives the watcher that was there before.
+    """
+    outer = _watcher.get()
     token = _watcher.set(watcher)
     try:
-        yield
+        yield outer
     finally:
         _watcher.reset(token)

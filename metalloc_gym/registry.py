@@ -12,7 +12,8 @@ from metalloc_gym.metrics import Metric
 from metalloc_gym.metrics.named import MetricLike, make_metric
 from metalloc_gym.online.adapter import Adapted
 from metalloc_gym.online.algorithm import Algorithm, Objective
-from metalloc_gym.online.custom import OnlineAlgorithm
+from metalloc_gym.online.custom import OnlineAlgorithm, guarded
+from metalloc_gym.outside import is_outside, load_class, outside_name
 from metalloc_gym.packages import check_not_shadowed
 from metalloc_gym.requests import CostKind
 from metalloc_gym.specs import Spec
@@ -29,7 +30,8 @@ ALGORITHMS = {
     "follow-optimum": "agents.follow_optimum:FollowOptimum",
 }
 
-AlgorithmLike = str | Mapping[str, Any] | Spec | Algorithm
+# Text is a caller's own argument, and may name code to import. A Spec or a mapping may not.
+AlgorithmLike = str | Mapping[str, Any] | Spec | Algorithm | OnlineAlgorithm | type[OnlineAlgorithm]
 
 
 def make_game(
@@ -42,8 +44,8 @@ def make_game(
     objective: Objective = "total",
 ) -> Game:
     """The cost defaults to the hardest kind that the algorithm takes."""
-    if metric is None and isinstance(algorithm, Algorithm):
-        metric = algorithm.metric
+    if metric is None and isinstance(algorithm, Algorithm | OnlineAlgorithm):
+        metric = getattr(algorithm, "metric", None)
     played = make_algorithm(algorithm, make_metric(metric, points))
     if cost is None:
         cost = "hinge" if played.costs == "convex" else "step"
@@ -51,13 +53,42 @@ def make_game(
 
 
 def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Algorithm:
-    if isinstance(algorithm, Algorithm):
-        if algorithm.metric != metric:
-            raise InputError(f"algorithm {algorithm} was made for another metric than this one")
-        return algorithm
+    if isinstance(algorithm, Algorithm | OnlineAlgorithm):
+        if getattr(algorithm, "metric", metric) != metric:
+            raise InputError("the algorithm was made for another metric than this one")
+        if isinstance(algorithm, Algorithm):
+            return algorithm
+        return Adapted(algorithm, metric, Spec(outside_name(type(algorithm)), {}))
+    if isinstance(algorithm, type):
+        if not issubclass(algorithm, OnlineAlgorithm):
+            raise InputError(f"{algorithm.__name__} must be a subclass of OnlineAlgorithm")
+        return _adapted(algorithm, Spec(outside_name(algorithm), {}), metric)
     spec = Spec.parse("algorithm", algorithm)
-    made: Any = spec.call(algorithm_class(spec.name), metric)
-    return made if isinstance(made, Algorithm) else Adapted(made, metric, spec)
+    if not is_outside(spec.name):
+        kind = algorithm_class(spec.name)
+        return (
+            spec.call(kind, metric) if issubclass(kind, Algorithm) else _adapted(kind, spec, metric)
+        )
+    if not isinstance(algorithm, str):
+        raise InputError(
+            f"the file names the outside algorithm {str(spec)!r}, and a file never makes us import "
+            "code. If you trust that code, name it again with --algorithm"
+        )
+    return _adapted(load_class(spec.name, OnlineAlgorithm), spec, metric)
+
+
+def _adapted(kind: type[OnlineAlgorithm], spec: Spec, metric: Metric) -> Algorithm:
+    parameters = spec.checked(kind, 1)
+    return Adapted(guarded(lambda: kind(metric, **parameters), "being created"), metric, spec)
+
+
+def algorithm_name(algorithm: AlgorithmLike) -> str:
+    """What to call an algorithm that may not fit the metric, and so may never be made."""
+    if isinstance(algorithm, str | Algorithm):
+        return str(algorithm)
+    if isinstance(algorithm, Mapping | Spec):
+        return str(Spec.parse("algorithm", algorithm))
+    return outside_name(algorithm if isinstance(algorithm, type) else type(algorithm))
 
 
 def algorithm_class(name: str) -> type[Algorithm] | type[OnlineAlgorithm]:

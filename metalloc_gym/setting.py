@@ -1,7 +1,10 @@
 """A game in plain values: the flags of the commands, and what a run folder stores."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
+
+from metalloc_gym.limits import check_choice
 
 if TYPE_CHECKING:
     from metalloc_gym.game import Game
@@ -10,7 +13,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class Setting:
     algorithm: str = "tree"
-    """The algorithm to attack, with any parameters, such as `weighted-star,epsilon=0.25`."""
+    """The algorithm to attack, such as `weighted-star,epsilon=0.25` or `my_file.py:MyClass`."""
     cost: Literal["hinge", "step"] | None = None
     """The kind of request. By default steps, or hinges where the algorithm needs convex costs."""
     points: int | None = None
@@ -29,7 +32,14 @@ class Setting:
         from metalloc_gym.metrics.named import make_metric
         from metalloc_gym.registry import make_game
 
-        metric = make_metric(self.metric, self.points, closure=self.closure)
+        # From Python, an algorithm may be an object that knows its metric.
+        own = getattr(self.algorithm, "metric", None) if self.metric == "uniform" else None
+        metric = make_metric(own or self.metric, self.points, closure=self.closure)
         return make_game(
             self.algorithm, self.cost, None, metric, None, self.accounting, self.objective
         )
+
+    @classmethod
+    def check_keywords(cls, keywords: Iterable[str]) -> None:
+        for keyword in keywords:
+            check_choice("keyword", keyword, cls.__dataclass_fields__)

@@ -36,8 +36,14 @@ class Spec(NamedTuple):
 
     def call(self, make: Callable[..., Made], *given: Any) -> Made:
         """`make(*given, **parameters)`, with the parameters checked against its signature."""
-        accepted = parameters_of(make, len(given))
-        hints = typing.get_type_hints(make.__init__ if isinstance(make, type) else make)  # type: ignore[misc]
+        return make(*given, **self.checked(make, len(given)))
+
+    def checked(self, make: Callable[..., Any], skipped: int) -> dict[str, Any]:
+        accepted = parameters_of(make, skipped)
+        try:
+            hints = typing.get_type_hints(make.__init__ if isinstance(make, type) else make)  # type: ignore[misc]
+        except NameError:  # a user's annotation that only a type checker can resolve
+            hints = {}
         checked = {}
         for key, value in self.parameters.items():
             if key not in accepted:
@@ -49,7 +55,7 @@ class Spec(NamedTuple):
         for key, default in accepted.items():
             if default is inspect.Parameter.empty and key not in checked:
                 raise InputError(f"{self.name} needs a value for {key}")
-        return make(*given, **checked)
+        return checked
 
     def to_json(self) -> dict[str, Any]:
         return {"name": self.name, **self.parameters}
@@ -65,7 +71,8 @@ class Spec(NamedTuple):
 def parameters_of(make: Callable[..., Any], skipped: int = 0) -> dict[str, Any]:
     """The parameters that `make` takes after the first `skipped`, with their defaults."""
     listed = list(inspect.signature(make).parameters.values())[skipped:]
-    return {parameter.name: parameter.default for parameter in listed}
+    named = (each for each in listed if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD))
+    return {parameter.name: parameter.default for parameter in named}
 
 
 def _literal(text: str) -> Any:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from metalloc_gym.arrays import Floats
-from metalloc_gym.game import Game
+from metalloc_gym.game import Accounting, Game
+from metalloc_gym.instance import Instance
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.verify import warmed_up
+from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online.player import Player
-from metalloc_gym.registry import AlgorithmLike
+from metalloc_gym.registry import AlgorithmLike, make_algorithm
 from metalloc_gym.requests import Requests
 
 
@@ -33,6 +35,15 @@ class Trace:
         ratio = "unbounded" if certificate.ratio == math.inf else f"{certificate.ratio:.4g}"
         title = f"{game}: sustained ratio {ratio}"
         return cls.record(game, warmed_up(game, certificate), lap, offline, title)
+
+    @classmethod
+    def of_run(
+        cls, instance: Instance, algorithm: AlgorithmLike, accounting: Accounting
+    ) -> "Trace":
+        played = make_algorithm(algorithm, instance.metric)
+        game = Game(played, instance.requests, instance.start, accounting)
+        offline = np.vstack([instance.start, optimum(instance).schedule])
+        return cls.record(game, game.player(), instance.requests, offline, f"{game}: one run")
 
     @classmethod
     def record(

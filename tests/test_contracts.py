@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from random_cases import random_metric, random_play, random_start
 
-from adversaries.attack import ADVERSARIES, attack, long_run
+from adversaries.attacking import ADVERSARIES, attack_game, long_run
 from metalloc_gym.curves import Curve
 from metalloc_gym.game import Game
 from metalloc_gym.laps.verify import verify
@@ -48,7 +48,7 @@ def test_an_algorithm_takes_costs_at_several_points(name):
 @pytest.mark.parametrize("name", ADVERSARIES)
 def test_an_adversary_gives_a_verified_lap_and_the_same_one_again(name):
     game = make_game("tree", ADVERSARIES[name].costs[0], 3)
-    first, again = (attack(game, name, seed=1, steps=1500) for _ in range(2))
+    first, again = (attack_game(game, name, seed=1, steps=1500) for _ in range(2))
     assert verify(first).valid
     assert (first.found_by, first.instance.requests) == (name, again.instance.requests)
 
@@ -80,7 +80,7 @@ def test_follow_optimum_rents_and_then_buys():
 def test_follow_optimum_gets_an_episode_ratio_and_no_lap(metalloc):
     game = make_game("follow-optimum", points=3)
     with pytest.raises(ValueError, match="does not declare its memory"):
-        attack(game, "lower-bound")
+        attack_game(game, "lower-bound")
     result = metalloc(
         "attack",
         "--adversary",

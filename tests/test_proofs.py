@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from random_cases import FAMILIES, GAMES, random_metric, random_play, random_start
 
-from adversaries.attack import attack
+from adversaries.attacking import attack_game
 from agents.tree import Tree
 from agents.uniform import Uniform
 from agents.weighted_star import WeightedStar
-from metalloc_gym.audit import audit
+from metalloc_gym.auditing import audit
 from metalloc_gym.curves import Curve
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.game import Game
@@ -98,7 +98,7 @@ def test_the_audit_covers_general_costs(name):
 
 
 def test_the_lower_bound_makes_the_tree_proof_tight(metalloc):
-    save_certificate(attack(make_game("tree", points=4), "lower-bound", steps=200), "lap.json")
+    save_certificate(attack_game(make_game("tree", points=4), "lower-bound", steps=200), "lap.json")
     outcome = metalloc("audit", "lap.json", "--plot", "audit.svg", "--json")
     assert (outcome.status, outcome.json["passed"]) == (0, True)
     assert [row["least_slack"] for row in outcome.json["inequalities"]] == pytest.approx(

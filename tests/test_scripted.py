@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adversaries.attack import attack, long_run, make_adversary
+from adversaries.attacking import attack_game, long_run, make_adversary
 from metalloc_gym.registry import make_game
 
 
@@ -19,7 +19,7 @@ from metalloc_gym.registry import make_game
     ],
 )
 def test_paging_certifies_the_textbook_figures(name, n, expected):
-    found = attack(make_game(name, "hinge", n), "paging", steps=100 * n * n)
+    found = attack_game(make_game(name, "hinge", n), "paging", steps=100 * n * n)
     assert found.ratio == pytest.approx(expected, rel=0.05)
 
 
@@ -37,7 +37,7 @@ def test_paging_certifies_the_textbook_figures(name, n, expected):
 @pytest.mark.parametrize("n", [4, 9])
 def test_the_lower_bound_is_linear_everywhere(name, metric, n):
     """§5.5: the algorithm pays a request's duration every time, and offline once in n."""
-    assert attack(make_game(name, "step", n, metric), "lower-bound", steps=2000).ratio >= n
+    assert attack_game(make_game(name, "step", n, metric), "lower-bound", steps=2000).ratio >= n
 
 
 @pytest.mark.parametrize("n", [4, 9])
@@ -50,7 +50,8 @@ def test_the_lower_bound_is_linear_against_follow_optimum(n):
 def test_at_a_small_scale_only_the_fixed_scale_update_is_linear():
     def ratios(name, adversary):
         return [
-            attack(make_game(name, "hinge", n), adversary, steps=200 * n * n).ratio for n in (4, 8)
+            attack_game(make_game(name, "hinge", n), adversary, steps=200 * n * n).ratio
+            for n in (4, 8)
         ]
 
     assert ratios("uniform", "scale-shift") == pytest.approx(ratios("uniform", "paging"), rel=0.1)
@@ -79,5 +80,5 @@ def test_scale_shift_plays_in_its_region_and_moves_if_asked():
 
 def test_mts_against_tree_has_its_closed_form():
     """Short tasks go round. Each state has probability 1/n, and offline waits one in n out."""
-    found = attack(make_game("tree", "hinge", 4), "mts,size=0.01")
+    found = attack_game(make_game("tree", "hinge", 4), "mts,size=0.01")
     assert found.ratio == pytest.approx((3 * 4 - 2) / 4, rel=0.01)

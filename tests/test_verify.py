@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adversaries.attack import attack
+from adversaries.attacking import attack_game
 from agents.tree import Tree
 from metalloc_gym.episode import run
 from metalloc_gym.files.certificates import from_document
@@ -60,7 +60,7 @@ def test_the_lower_bound_certifies_3n_minus_2(n, metalloc):
 @pytest.mark.parametrize("name", ["uniform", "weighted-star", "tree"])
 def test_random_play_is_verified_weak_and_seeded(name):
     game = make_game(name, points=6)
-    first, again, other = (attack(game, "random", seed=seed, steps=1000) for seed in (3, 3, 4))
+    first, again, other = (attack_game(game, "random", seed=seed, steps=1000) for seed in (3, 3, 4))
     assert verify(first).valid
     assert 1 <= first.ratio < game.bound
     assert first.instance.requests == again.instance.requests != other.instance.requests

@@ -2,14 +2,19 @@
 
 import dataclasses
 import math
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
 
 from adversaries.learned.config import TrainConfig
+from adversaries.learned.events import EventWriter
 from metalloc_gym.arrays import Floats
-from metalloc_gym.audit import audit
+from metalloc_gym.auditing import audit
 from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE
 from metalloc_gym.episode import episode_ratio
 from metalloc_gym.game import Game
@@ -22,10 +27,18 @@ from metalloc_gym.trace import Trace
 _RATIOS = ["ratio/sustained_best", "ratio/sustained", "ratio/proven_bound", "ratio/random"]
 
 
+class _Output(TensorBoardOutputFormat):
+    def __init__(self, writer: EventWriter) -> None:
+        self.writer, self._is_closed = writer, False
+
+
 class Board:
-    def __init__(self, folder: Path, game: Game, config: TrainConfig) -> None:
+    """Use it in a `with` block."""
+
+    def __init__(self, folder: Path, game: Game, config: TrainConfig, first_step: int) -> None:
         self.game = game
-        output = TensorBoardOutputFormat(str(folder))
+        self._began = time.monotonic(), first_step
+        output = _Output(EventWriter(folder, first_step))
         self.logger = Logger(str(folder), [output])
         self._references: dict[str, float | None] = {"ratio/proven_bound": game.bound}
         # The same keys in every run, because TensorBoard takes its columns from the first one.
@@ -35,6 +48,21 @@ class Board:
         self.logger.record("hparams", HParam(settings, {"ratio/sustained_best": 0.0}))
         chart = {"sustained ratio and proven bound": ["Multiline", [f"{tag}$" for tag in _RATIOS]]}
         output.writer.add_custom_scalars({"attack": chart})
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self.logger.close()
+
+    def dump(self, step: int, episodes: Sequence[Mapping[str, float]]) -> None:
+        if episodes:
+            returns, lengths = np.mean([(each["r"], each["l"]) for each in episodes], axis=0)
+            self._scalars({"rollout/ep_rew_mean": returns, "rollout/ep_len_mean": lengths})
+        began, first_step = self._began
+        self._scalars({"time/fps": (step - first_step) / (time.monotonic() - began)})
+        self.logger.dump(step)
 
     def add_random(self, ratio: float | None) -> None:
         self._references["ratio/random"] = ratio

@@ -10,6 +10,7 @@ from metalloc_gym.setting import Setting
 if TYPE_CHECKING:
     from metalloc_gym.game import Game
 
+Learner = Literal["ppo", "a2c", "sac"]
 View = Literal["white-box", "black-box"]
 
 
@@ -19,16 +20,18 @@ class TrainConfig(Setting):
     """One seed gives one result, on one machine."""
     steps: int | None = None
     """How many requests to train on, in all games together. The default suits the game."""
+    learner: Learner = "ppo"
+    """The stable-baselines3 algorithm."""
     observation: View = "white-box"
     """Whether the adversary sees the algorithm's memory."""
     games: int = 128
     """How many games are played side by side."""
     learning_rate: float | None = None
-    """The optimizer's first step size."""
+    """The optimizer's step size."""
     discount: float | None = None
     """How far ahead the adversary looks."""
     entropy: float | None = None
-    """The first weight of the bonus for exploring."""
+    """The weight of the bonus for exploring. It fades to a quarter."""
     budget: float | None = None
     """The offline cost a request, in half diameters, toward which the price is steered."""
     width: int = 32
@@ -38,8 +41,9 @@ class TrainConfig(Setting):
 
     def __post_init__(self) -> None:
         check_count("seed", self.seed, 0, MAX_SEED)
-        check_count("games", self.games, 1, MAX_GAMES)
-        check_count("width", self.width, 1, 4096)
+        check_count("games", self.games, 2, MAX_GAMES)
+        check_count("width", self.width, 1, 1024)
+        check_choice("learner", self.learner, get_args(Learner))
         check_choice("observation", self.observation, get_args(View))
         if self.steps is not None:
             check_count("steps", self.steps, 1, 10**12)
@@ -55,16 +59,28 @@ class TrainConfig(Setting):
 
     def completed(self, game: "Game") -> Self:
         """This config, with a value that suits `game` in place of every None."""
-        defaults = _defaults(game)
+        from metalloc_gym.metrics.named import metric_name
+
+        defaults = _defaults(game, self.learner)
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(
-            self, **{name: value for name, value in defaults.items() if getattr(self, name) is None}
+            self, **unset, algorithm=str(game.algorithm), metric=metric_name(self.metric)
         )
 
 
-def _defaults(game: "Game") -> dict[str, Any]:
+def default_steps(game: "Game") -> int:
+    """Fewer against an algorithm in plain Python, so that a run still takes minutes."""
+    n, slowness = game.metric.n, game.algorithm.slowness
+    steps = 2**15 * min(max(n, 16), 32) if game.cost == "step" else 3 * 2**19
+    return steps // max(slowness // 30, 2) if slowness > 1 else steps
+
+
+def _defaults(game: "Game", learner: Learner) -> dict[str, Any]:
     n = game.metric.n
+    # What one costly request sets off takes some multiple of n requests to collect.
     if game.cost == "step":
-        tuned = {"steps": 2**16 * max(n, 8), "discount": 0.97, "budget": 3 / n**3}
+        tuned = {"discount": max(1 - 0.3 / n, 0.97), "budget": 3 / n**3, "entropy": 0.01}
     else:
-        tuned = {"steps": 1_000_000, "discount": 0.97, "budget": 0.2 / n}
-    return {"cost": game.cost, "points": n, "learning_rate": 3e-3, "entropy": 0.01, **tuned}
+        tuned = {"discount": 1 - 0.08 / n, "budget": 0.064 / n**2, "entropy": 0.02}
+    steps = default_steps(game) // (4 if learner == "sac" else 1)
+    return {"cost": game.cost, "points": n, "steps": steps, "learning_rate": 3e-3, **tuned}

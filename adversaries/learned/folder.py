@@ -1,47 +1,136 @@
-"""A run's folder."""
+"""A run's folder, and what its config file records."""
 
 import dataclasses
 import itertools
+import platform
 import re
+import sys
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import safetensors.torch
-from torch import Tensor
+from msgspec import Struct
 
+import metalloc_gym
 from adversaries.learned.config import TrainConfig
-from metalloc_gym.errors import InputError
-from metalloc_gym.files.certificates import CERTIFICATE, save_certificate
-from metalloc_gym.files.documents import format_document
+from metalloc_gym.errors import InputError, OutputError
+from metalloc_gym.files.certificates import CERTIFICATE
+from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
+from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.text import PathLike, check_writable, write_atomically
-from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.game import Game
+from metalloc_gym.metrics import Metric
+from metalloc_gym.registry import AlgorithmLike, make_game
+from metalloc_gym.specs import Spec
 
-CONFIG, POLICY = "config.json", "policy.safetensors"
+CONFIG, POLICY, CHECKPOINT = "config.json", "policy.safetensors", "checkpoint.safetensors"
+EVENTS = "events.out.tfevents.*"
+# A policy means something only with the observations and actions that it was trained on.
+ENVIRONMENT = "metalloc_gym/MetricAllocation-v0"
+_LIBRARIES = ("gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")
 
 
-class RunFolder:
-    def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+class ConfigFields(Struct, forbid_unknown_fields=True):
+    format: int
+    environment: str
+    config: dict[str, Any]
+    algorithm: dict[str, Any]
+    metric: dict[str, Any]
+    command: list[str]
+    versions: dict[str, str]
+    init: str | None = None
 
-    @classmethod
-    def create(cls, path: PathLike | None, config: TrainConfig) -> "RunFolder":
-        folder = cls(path or _unused_path(config))
-        check_writable(folder.path / CONFIG)
-        if any((folder.path / name).exists() for name in (CONFIG, CERTIFICATE, POLICY)):
-            raise InputError(f"{folder.path} holds a run already. Choose another folder")
-        write_atomically(
-            folder.path / CONFIG, format_document({"config": dataclasses.asdict(config)})
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """A config file. It holds the metric itself, so no path in it is ever opened."""
+
+    config: TrainConfig
+    fields: ConfigFields
+
+    def metric(self) -> Metric:
+        return metric_from_json(self.fields.metric)
+
+    def game(self, algorithm: AlgorithmLike | None = None) -> Game:
+        own, config = Spec.parse("algorithm", self.fields.algorithm), self.config
+        return make_game(
+            algorithm or own,
+            config.cost,
+            None,
+            self.metric(),
+            None,
+            config.accounting,
+            config.objective,
         )
-        return folder
-
-    def save_best(self, certificate: Certificate, weights: dict[str, Tensor]) -> None:
-        tensors = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
-        write_atomically(self.path / POLICY, safetensors.torch.save(tensors))
-        save_certificate(certificate, self.path / CERTIFICATE)
 
 
-def _unused_path(config: TrainConfig) -> Path:
-    name = re.sub(
-        r"[^\w.=-]+", "_", f"{config.algorithm}-{config.cost}-{config.points}-seed{config.seed}"
+def is_run(path: PathLike) -> bool:
+    return Path(path, CONFIG).is_file()
+
+
+def read_record(folder: PathLike) -> Record:
+    if not is_run(folder):
+        raise InputError(f"{folder} is not a run folder: it has no {CONFIG}")
+    document = read_document(Path(folder, CONFIG))
+    with blaming(Path(folder, CONFIG)):
+        fields = shaped(document, ConfigFields)
+        if fields.environment != ENVIRONMENT:
+            raise InputError(f"it was trained in {fields.environment}. Upgrade to open it")
+        TrainConfig.check_keywords(fields.config)
+        config = shaped(fields.config, TrainConfig)
+        for name, value in vars(config).items():
+            if value is None:
+                raise InputError(f"the config has no value for {name}")
+        return Record(config, fields)
+
+
+def new_record(config: TrainConfig, game: Game, init: PathLike | None) -> Record:
+    versions = {"metalloc-gym": metalloc_gym.__version__, "python": platform.python_version()}
+    fields = ConfigFields(
+        format=1,
+        environment=ENVIRONMENT,
+        config={},
+        algorithm=game.algorithm.spec.to_json(),
+        metric=game.metric.to_json(),
+        command=[Path(sys.argv[0]).name, *sys.argv[1:]],
+        versions=versions | {name: version(name) for name in _LIBRARIES},
+        init=None if init is None else str(init),
     )
-    names = (name if count == 1 else f"{name}-{count}" for count in itertools.count(1))
-    return next(path for name in names if not (path := Path("runs", name)).exists())
+    return Record(config, fields)
+
+
+def write_record(folder: Path, record: Record) -> None:
+    fields = {name: getattr(record.fields, name) for name in ConfigFields.__struct_fields__[1:]}
+    write_atomically(
+        folder / CONFIG, format_document(fields | {"config": dataclasses.asdict(record.config)})
+    )
+
+
+def unused_folder(config: TrainConfig) -> Path:
+    """Makes the folder, so that two processes never pick the same one."""
+    algorithm = re.sub(r"[^\w.=-]+", "_", config.algorithm.rpartition(":")[2])[:60]
+    name = f"{algorithm}-{config.cost}-{config.points}-seed{config.seed}"
+    check_writable(Path("runs", name, CONFIG))
+    for count in itertools.count(1):
+        path = Path("runs", name if count == 1 else f"{name}-{count}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise OutputError(f"cannot write {path}: {error.strerror}") from None
+        break
+    return path
+
+
+def clear_for_new_run(folder: Path, overwrite: bool) -> None:
+    """Only a run's own files are ever removed."""
+    own = [folder / name for name in (CHECKPOINT, POLICY, CERTIFICATE, CONFIG)]
+    found = [path for path in [*folder.glob(EVENTS), *own] if path.exists()]
+    if found and not overwrite:
+        raise InputError(
+            f"{folder} holds a run already. Go on with it by --resume, replace it by --overwrite, "
+            "or choose another folder"
+        )
+    for path in found:
+        path.unlink()

@@ -86,6 +86,9 @@ class SharedPolicy(ActorCriticPolicy):
         offsets = actions.new_tensor([0, points.shape[1], points.shape[1] + self.levels])
         return Decision(actions, logs.gather(1, actions + offsets).sum(1), logs, game)
 
+    def choose(self, observations: Tensor, greedy: Tensor) -> Tensor:
+        return self.decide(observations, None, greedy).actions
+
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         actions, log_prob, _, game = self.decide(obs, None, deterministic)
         return actions, self.value_head(game), log_prob

@@ -7,22 +7,37 @@ offline player pays a fixed budget a request.
 
 import math
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.env.table import OFFLINE
-from metalloc_gym.game import Game
+from msgspec import Struct
 
-FIRST_PRICE = 2.0
 _LOWEST, _HIGHEST = 1e-3, 1e6
 
 
-def steered(game: Game, price: float, costs: Floats, budget: float) -> float:
-    """The next price, after a rollout with these mean `costs` a request."""
-    spent = max(float(costs[OFFLINE]), 1e-300)
-    excess = math.log(spent / budget)
-    if game.cost == "step":
-        price *= math.exp(0.05 * min(max(excess, -1), 1))
-    else:
-        # Hinges have no scale, so any price but the ratio itself drives the policy to an extreme.
-        ratio = min(float(game.score(costs)) / spent, 2 * price)
-        price += 0.3 * (ratio * (1 + 0.15 * min(max(excess, -2), 2)) - price)
-    return min(max(price, _LOWEST), _HIGHEST)
+class Steering(Struct, forbid_unknown_fields=True):
+    price: float = 2.0
+    ratio: float = 2.0  # that of live play, smoothed
+
+    def after_steps(self, spent: float, budget: float) -> None:
+        """A step's duration sets a scale, so the price can simply follow the spending."""
+        self.price = _clip(
+            self.price * math.exp(0.05 * _excess(spent, budget, 1)), _LOWEST, _HIGHEST
+        )
+
+    def after_hinges(
+        self, gained: float, spent: float, budget: float, certified: float | None
+    ) -> None:
+        """Hinges have no scale, so a price far from the ratio drives the policy to an extreme.
+
+        Live ratios include tricks that pay once, so the best certified one caps them.
+        """
+        cap = 1.1 * max(certified or math.inf, 8.0)
+        live = min(gained / max(spent, 1e-300), 2 * self.ratio, cap)
+        self.ratio = _clip(self.ratio + 0.3 * (live - self.ratio), _LOWEST, _HIGHEST)
+        self.price = self.ratio * math.exp(0.15 * _excess(spent, budget, 2))
+
+
+def _excess(spent: float, budget: float, most: float) -> float:
+    return _clip(math.log(max(spent, 1e-300) / budget), -most, most)
+
+
+def _clip(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

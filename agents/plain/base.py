@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from metalloc_gym.arrays import Floats
+from metalloc_gym.limits import SPECK
 from metalloc_gym.online.flowing import FlowingPlayer, Pulls
 from metalloc_gym.online.player import Player
 
@@ -30,7 +31,9 @@ class PlainPlayer(FlowingPlayer):
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
         for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
-            if self.x[r] < stop and duration > 0:
+            if 0 < stop - self.x[r] < SPECK and duration > 0:
+                self.x[r] = stop
+            elif self.x[r] < stop and duration > 0:
                 before = self.x.copy()
                 service, time = self.flow(r, s, duration, step, stop)
                 # All mass flows to r, so no cheaper plan exists.

@@ -28,7 +28,7 @@ class PlainTree(PlainPlayer):
             by_time = left if step else -gap * math.expm1(-velocity[r] * left) / velocity[r]
             by_stop = (stop - self.x[r]) / velocity[r]
             by_floor = np.full(len(self.x), math.inf)
-            np.divide(self.x, -velocity, out=by_floor, where=self.floor & (velocity < 0))
+            np.divide(self.x, -velocity, out=by_floor, where=self.floor & (velocity < -1e-200))
             paid = min(by_time, by_stop, by_floor.min())
             self.x += paid * velocity
             self.x[by_floor <= paid * (1 + 1e-12)] = 0.0

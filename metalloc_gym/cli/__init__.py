@@ -1,41 +1,66 @@
 """The `metalloc` command. This is the one place that knows all three packages."""
 
+import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
 from metalloc_gym import __version__
-from metalloc_gym.errors import InputError, MetallocError
+from metalloc_gym.errors import InputError, Interrupted, MetallocError
+from metalloc_gym.interruption import interrupt, on_signals
 
 # Commands import their libraries when they run, so that `--help` answers at once.
 COMMANDS = {
     "train": "metalloc_gym.cli.train:train",
     "attack": "metalloc_gym.cli.attack:attack",
+    "evaluate": "metalloc_gym.cli.evaluate:evaluate",
+    "sweep": "metalloc_gym.cli.sweep:sweep",
+    "polish": "metalloc_gym.cli.polish:polish",
     "verify": "metalloc_gym.cli.verify:verify",
     "run": "metalloc_gym.cli.run:run",
     "audit": "metalloc_gym.cli.audit:audit",
+    "plot": "metalloc_gym.cli.plot:plot",
+    "report": "metalloc_gym.cli.report:report",
     "import": "metalloc_gym.cli.imports:app",
     "list": "metalloc_gym.cli.catalogue:catalogue",
 }
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns its exit status."""
     try:
-        command, bound, _ = _app().parse_args(
-            sys.argv[1:] if arguments is None else list(arguments),
-            print_error=False,
-            exit_on_error=False,
-        )
-        return command(*bound.args, **bound.kwargs) or 0
+        with on_signals(interrupt):
+            command, bound, _ = _app().parse_args(
+                sys.argv[1:] if arguments is None else list(arguments),
+                print_error=False,
+                exit_on_error=False,
+            )
+            return command(*bound.args, **bound.kwargs) or 0
     except (CycloptsError, MetallocError) as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, CycloptsError | InputError) else FAILED
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return INTERRUPTED
+    except Interrupted as stopped:
+        print(stopped, file=sys.stderr)
+        return SIGNALLED + stopped.signal
+    except BrokenPipeError:  # as in `metalloc list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (OSError, MemoryError) as error:
+        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        return FAILED
+
+
+def program(*first: str) -> NoReturn:
+    """The process's entry point."""
+    status = main([*first, *sys.argv[1:]])
+    if status > SIGNALLED:
+        # A solver may still be running in its thread, and must not be waited for.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _app() -> App:

@@ -23,7 +23,7 @@ def attack(
     Parameters
     ----------
     adversary
-        The adversary, with any parameters, such as `lower-bound` or `random`.
+        The adversary, with any parameters, such as `annealing` or `my_file.py:MyClass`.
     seed
         The seed of the adversary's random choices.
     steps
@@ -31,20 +31,21 @@ def attack(
     out
         Where to write the certificate.
     """
-    from adversaries import attack as attacks
+    from adversaries import attacking
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.text import check_writable
 
     with working():
-        game = setting.game()
+        attacker = attacking.make_adversary(adversary)
+        game = attacking.game_for(attacker, setting)
         if out:
             check_writable(out)
         certificate = episode = None
         if game.has_laps:
-            certificate = attacks.attack(game, adversary, seed=seed, steps=steps)
+            certificate = attacking.attack_game(game, attacker, seed=seed, steps=steps)
         else:
-            episode = attacks.long_run(game, adversary, seed=seed, steps=steps)
+            episode = attacking.long_run(game, attacker, seed=seed, steps=steps)
         if certificate and out:
             save_certificate(certificate, out)
         summary = Summary(game, certificate, episode)

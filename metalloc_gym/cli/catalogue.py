@@ -8,10 +8,12 @@ from metalloc_gym.cli.output import Json, print_json, print_table
 
 
 def catalogue(*, as_json: Json = False) -> None:
-    """List the algorithms with their settings and guarantees, the adversaries, and the metrics."""
-    from adversaries.attack import ADVERSARIES
+    """List the algorithms with their guarantees, the adversaries, metrics and shipped attacks."""
+    from adversaries.attacking import ADVERSARIES
+    from metalloc_gym.files.certificates import load_certificate
     from metalloc_gym.metrics.generators import GENERATORS
     from metalloc_gym.registry import ALGORITHMS, algorithm_class
+    from metalloc_gym.shipped import collection
     from metalloc_gym.specs import Spec, parameters_of
 
     def entry(name: str, make: Callable[..., Any], given: int, **facts: Any) -> dict[str, Any]:
@@ -36,12 +38,22 @@ def catalogue(*, as_json: Json = False) -> None:
             for name, kind in ADVERSARIES.items()
         ],
         "metrics": [entry(name, generate, 1) for name, generate in GENERATORS.items()],
+        "collection": [
+            {
+                "name": name,
+                "ratio": round(lap.ratio, 3),
+                "requests": len(lap.instance.requests),
+                "found by": lap.found_by,
+                "game": str(lap.game()),
+            }
+            for name, lap in ((name, load_certificate(name)) for name in collection())
+        ],
     }
     if as_json:
         print_json(listed)
         return
     for title, entries in listed.items():
-        for item in entries:
+        for item in entries if title != "collection" else ():
             item["parameters"] = (
                 str(Spec("", item["parameters"]))[1:].replace(",", " ").replace("null", "auto")
             )

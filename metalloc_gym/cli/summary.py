@@ -9,6 +9,7 @@ from metalloc_gym.episode import Episode
 from metalloc_gym.game import NO_MEMORY, Game
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.oblivious import oblivious_score
+from metalloc_gym.outside import is_outside
 
 
 class Summary:
@@ -44,7 +45,9 @@ class Summary:
     def add_certificate(self, path: Path | None) -> None:
         self.fields["certificate"] = str(path) if path and self.certificate else None
         if path and self.certificate:
-            self.lines["verify it"] = command_line("metalloc", "verify", path)
+            algorithm = str(self.certificate.algorithm)
+            again = ["--algorithm", algorithm] if is_outside(algorithm) else []
+            self.lines["verify it"] = command_line("metalloc", "verify", path, *again)
 
     def show(self, as_json: bool) -> int:
         """Returns the exit status."""

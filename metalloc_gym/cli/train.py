@@ -13,6 +13,9 @@ def train(
     *,
     config: Annotated[TrainConfig, Parameter(name="*")] = TrainConfig(),  # noqa: B008 (frozen)
     out: Path | None = None,
+    init: Path | None = None,
+    resume: Path | None = None,
+    overwrite: bool = False,
     as_json: Json = False,
 ) -> int:
     """Train an adversary, and keep the best verified lap with the weights that played it.
@@ -21,13 +24,22 @@ def train(
     ----------
     out
         The run's folder. By default a new one under `runs/`.
+    init
+        Start from the best policy of this run, which may be of another size or game.
+    resume
+        Go on with this run from its checkpoint. `--steps` is the new total.
+    overwrite
+        Replace the run that `--out` holds.
     """
     from adversaries.learned import training
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import CERTIFICATE
 
+    chosen = {
+        name: value for name, value in vars(config).items() if value != getattr(TrainConfig, name)
+    }
     with working():
-        run = training.train(config, out)
+        run = training.train(out=out, init=init, resume=resume, overwrite=overwrite, **chosen)
         summary = Summary(run.game, run.certificate, run.episode)
     summary.fields |= {"random": run.random_ratio, "steps": run.steps, "folder": str(run.folder)}
     if run.random_ratio is not None:

@@ -6,19 +6,21 @@ from pathlib import Path
 from metalloc_gym.cli.output import Json, number, show, working
 
 
-def verify(file: Path, /, *, as_json: Json = False) -> int:
+def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False) -> int:
     """Check a certificate. Exits 1 if it is infeasible, not closed, or its claim is off.
 
     Parameters
     ----------
     file
-        A certificate.
+        A certificate, a run folder, or `collection/NAME`.
+    algorithm
+        Check the claim against this algorithm. One from outside must always be named here.
     """
     from metalloc_gym.files.certificates import load_certificate
     from metalloc_gym.laps import verify as verifier
 
     with working():
-        verdict = verifier.verify(load_certificate(file))
+        verdict = verifier.verify(load_certificate(file), algorithm)
     lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
     if verdict.ratio is not None:
         lines |= {

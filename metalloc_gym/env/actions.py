@@ -35,17 +35,22 @@ def point_scales(metric: Metric) -> Floats:
     return np.array([np.partition(metric.distances_from(i), 1)[1] / 2 for i in range(metric.n)])
 
 
+def menu_durations(game: Game) -> Floats:
+    """In units of the requested point's scale."""
+    n = game.metric.n
+    if game.cost == "hinge":
+        return np.append(np.geomspace(1 / (8 * n), 0.25, 5), [1, 32])
+    return np.geomspace(1 / 8, 8, 7) / n**2
+
+
 class Encoding(ABC):
     space: spaces.Space[Any]
 
     def __init__(self, game: Game) -> None:
         self.n = n = game.metric.n
         self.scales = point_scales(game.metric)
-        self.gaps = np.geomspace(1, 1 / (4 * n * n), 10)
-        if game.cost == "hinge":
-            self.durations = np.array([0.25, 1, 4, 32])
-        else:
-            self.durations = np.array([0.25, 0.5, 1, 4]) / n**2
+        self.gaps = np.geomspace(1, 1 / (4 * n * n), 16)
+        self.durations = menu_durations(game)
 
     @abstractmethod
     def decode(self, actions: Any, table: Table) -> Moves:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from metalloc_gym.arrays import Bools, Floats, Floats32, Ints
@@ -14,7 +15,14 @@ from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward
 from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE, Table
 from metalloc_gym.errors import AlgorithmError
 from metalloc_gym.game import Accounting, Game
-from metalloc_gym.limits import MAX_GAME_POINTS, MAX_GAMES, check_choice, check_count, check_number
+from metalloc_gym.limits import (
+    MAX_GAME_POINTS,
+    MAX_GAMES,
+    MAX_POINTS_IN_PLAY,
+    check_choice,
+    check_count,
+    check_number,
+)
 from metalloc_gym.metrics.named import MetricLike
 from metalloc_gym.online.algorithm import Objective
 from metalloc_gym.registry import AlgorithmLike, make_game
@@ -80,7 +88,7 @@ class Core:
         horizon: float | None = None,
     ) -> None:
         n = check_count("the number of points in a game", game.metric.n, 2, MAX_GAME_POINTS)
-        check_count("the number of games", games, 1, MAX_GAMES)
+        check_count("the number of games", games, 1, min(MAX_GAMES, MAX_POINTS_IN_PLAY // n))
         check_choice("actions", actions, ENCODINGS)
         check_choice("observation", observation, get_args(View))
         self.horizon: int | None = None
@@ -88,14 +96,21 @@ class Core:
             self.horizon = check_count(
                 "horizon", 8 * n * n if horizon is None else horizon, 1, 2**62
             )
+        self._deadlines = np.full(games, self.horizon or math.inf, float)
         self.game, self.table = game, Table(game, games, WINDOW)
         self.encoding, self.observer = ENCODINGS[actions](game), Observer(game, observation)
         self.reward: Reward = LogRatioReward(game)
         if price is not None:
             self.reward = PricedReward(game, check_number("price", price, 0, 1e12))
 
+    def stagger(self) -> None:
+        """Cut the first episodes short, so that the games are all at different stages."""
+        self._deadlines *= (1 + self.table.rows) / len(self._deadlines)
+
     def restart(self, games: Ints | None = None) -> None:
-        self.table.restart(self.table.rows if games is None else games)
+        chosen = self.table.rows if games is None else games
+        self._deadlines[chosen[self.table.clock[chosen] > 0]] = self.horizon or math.inf
+        self.table.restart(chosen)
 
     def step(self, actions: Any) -> Step:
         moves = self.encoding.decode(actions, self.table)
@@ -105,7 +120,7 @@ class Core:
                 f"algorithm {self.game.algorithm} never meets a request of infinite duration, "
                 "so its cost is infinite. Use finite durations against it"
             )
-        ended = self.table.clock >= (self.horizon or math.inf)
+        ended = self.table.clock >= self._deadlines
         return Step(moves, costs, self.reward(self.table, costs), ended)
 
     def observe(self) -> Floats32:

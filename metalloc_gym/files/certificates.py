@@ -22,6 +22,7 @@ from metalloc_gym.instance import Instance
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.metrics.base import float_array
 from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.shipped import collection_file, in_collection
 from metalloc_gym.specs import Spec
 
 CERTIFICATE = "certificate.json"
@@ -40,8 +41,10 @@ class CertificateFields(InstanceFields, kw_only=True):
 
 
 def load_file(path: PathLike) -> Instance | Certificate:
-    """An instance file, a certificate file, or the best certificate in a run folder."""
-    if os.path.isdir(path):
+    """An instance, a certificate, a run folder's best certificate, or `collection/NAME`."""
+    if in_collection(path):
+        path = collection_file(str(path))
+    elif os.path.isdir(path):
         path = os.path.join(path, CERTIFICATE)
     document = read_document(path)
     with blaming(path):

@@ -56,6 +56,11 @@ class Certificate:
             )
         self.prefix.check_points(n)
 
+    def unrolled(self) -> Requests:
+        """The attack as one finite play: the prefix, then a few thousand requests of laps."""
+        lap = self.instance.requests
+        return self.prefix + lap * max(2048 // len(lap), 4)
+
     def game(self, algorithm: AlgorithmLike | None = None) -> Game:
         """The game of this lap, against its own algorithm unless another is given."""
         played = make_algorithm(algorithm or self.algorithm, self.instance.metric)

@@ -17,7 +17,7 @@ from metalloc_gym.requests import Requests
 
 # Each doubling of the length gets up to this many candidates, and about this many requests.
 _CANDIDATES, _REQUESTS = 12, 1024
-_FINALISTS = 4
+_FINALISTS = 6
 
 
 class Candidate(NamedTuple):
@@ -51,8 +51,10 @@ def draft_laps(
     drafts: list[Certificate] = []
     tried: set[tuple[int, str]] = set()
     for estimate, play, begin, end in candidates:
-        enough = len(drafts) == _FINALISTS or len(tried) == 3 * _FINALISTS
-        if enough or (drafts and estimate < drafts[0].ratio * (1 + CLAIM)):
+        enough = len(drafts) == _FINALISTS or len(tried) == 2 * _FINALISTS
+        # An estimate is too low where the memory has not settled, so it must trail by much.
+        best = drafts[0].ratio if drafts else 0.0
+        if enough or estimate < best / 3 or best >= (game.bound or math.inf) * (1 - CLAIM / 10):
             break
         # Periodic play offers the same lap again and again.
         if (likeness := (end - begin, f"{estimate:.3g}")) in tried:
@@ -61,6 +63,8 @@ def draft_laps(
         if draft := draft_certificate(game, play[begin:end], play[:begin], budget, found_by):
             drafts.append(draft)
             drafts.sort(key=lambda draft: -_rounded(draft.ratio))
+            if math.isclose(draft.ratio, estimate, rel_tol=CLAIM):
+                break  # the play had settled, so the estimates rank truly
     return drafts
 
 

@@ -40,6 +40,12 @@ def make_metric(
     return metric
 
 
+def metric_name(metric: MetricLike | None) -> str:
+    if isinstance(metric, Mapping):
+        return str(metric.get("kind"))
+    return metric.kind if isinstance(metric, Metric) else str(metric or "uniform")
+
+
 def is_generator(metric: str) -> bool:
     return metric.partition(",")[0].strip() in GENERATORS
 

@@ -1,5 +1,6 @@
 """The offline optimum, from a start or as a closed lap."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import numpy as np
 from metalloc_gym.arrays import Floats
 from metalloc_gym.errors import InputError, NumericalError
 from metalloc_gym.instance import Instance
+from metalloc_gym.interruption import interruptibly
 from metalloc_gym.limits import MAX_SCHEDULE_ENTRIES, check_number
 from metalloc_gym.offline import duals
 from metalloc_gym.offline.fixed import best_fixed_allocation
@@ -94,7 +96,9 @@ class Search:
         program = Program(self.routes, self.terms, len(self.requests), self.start)
         # HiGHS stops at an absolute gap of 1e-6, so the answer is scaled to be about 1,000.
         unit = max(self.upper / 1000, 1e-7 * self.metric.diameter)
-        rows, lower = program.solve_exactly(unit, **limits)
+        solve = functools.partial(program.solve_exactly, unit, **limits)
+        seconds = limits.get("time_limit")
+        rows, lower = interruptibly("branch and bound", seconds, solve) if seconds else solve()
         if rows is not None:
             self._offer(rows)
         self.lower = max(self.lower, lower)

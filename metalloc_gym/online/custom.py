@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalloc_gym.arrays import Floats
-from metalloc_gym.errors import AlgorithmError
+from metalloc_gym.errors import AlgorithmError, InputError
 from metalloc_gym.metrics import Metric
 from metalloc_gym.online.algorithm import MetricFamily
 from metalloc_gym.online.player import Paid, Player
@@ -107,6 +107,8 @@ def guarded(call: Callable[[], Any], occasion: object) -> Any:
     try:
         return call()
     except Exception as error:
+        if isinstance(error, InputError) and isinstance(occasion, str):
+            raise  # it refuses a parameter, and says why itself
         place = traceback.extract_tb(error.__traceback__)[1:]
         theirs = [frame for frame in place if not _is_library(frame.filename)] or place
         where = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""

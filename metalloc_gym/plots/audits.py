@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from metalloc_gym.audit import Audit
+from metalloc_gym.auditing import Audit
 from metalloc_gym.plots.style import ONLINE, REQUEST, literal, new_figure, tidy
 
 

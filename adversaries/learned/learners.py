@@ -1,0 +1,116 @@
+"""The stable-baselines3 algorithms, set up for this game."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import A2C, PPO, SAC
+from stable_baselines3.common.vec_env import VecEnv
+
+from adversaries.base import play_live
+from adversaries.learned.config import TrainConfig
+from adversaries.learned.policy import SharedPolicy
+from adversaries.learned.sac_policy import SharedSacPolicy
+from metalloc_gym.env.actions import ActionKind
+from metalloc_gym.env.core import Core
+from metalloc_gym.errors import InputError
+from metalloc_gym.game import Game
+from metalloc_gym.requests import Requests
+
+Model = PPO | A2C | SAC
+Policy = SharedPolicy | SharedSacPolicy
+# Requests a game between two turns of the price, which is also one rollout of PPO.
+ROUND = 32
+
+
+def make_core(game: Game, config: TrainConfig, games: int, horizon: float = math.inf) -> Core:
+    """With the priced reward. The trainer sets the price."""
+    actions: ActionKind = "box" if config.learner == "sac" else "multidiscrete"
+    return Core(game, games, actions, config.observation, 1.0, horizon)
+
+
+def make_model(config: TrainConfig, env: VecEnv, seed: int) -> Model:
+    shared: dict[str, Any] = {
+        "learning_rate": config.learning_rate,
+        "gamma": config.discount,
+        "seed": seed,
+        "device": checked_device(config.device),
+        "policy_kwargs": {"width": config.width},
+    }
+    if config.learner == "sac":
+        size = min(2**17, 2**22 // (config.points or 1))
+        return SAC(
+            SharedSacPolicy,
+            env,
+            buffer_size=size,
+            learning_starts=ROUND * config.games,
+            gradient_steps=2,
+            ent_coef=f"auto_{config.entropy or 1e-6}",
+            **shared,
+        )
+    shared |= {"gae_lambda": 0.9, "ent_coef": config.entropy}
+    if config.learner == "a2c":
+        return A2C(
+            SharedPolicy,
+            env,
+            n_steps=ROUND // 4,
+            normalize_advantage=True,
+            use_rms_prop=False,
+            **shared,
+        )
+    return PPO(
+        SharedPolicy, env, n_steps=ROUND, batch_size=config.games * ROUND // 8, n_epochs=2, **shared
+    )
+
+
+def make_policy(config: TrainConfig, core: Core) -> Policy:
+    kind = SharedSacPolicy if config.learner == "sac" else SharedPolicy
+    return kind(core.observer.space, core.encoding.space, lambda _: 0.0, width=config.width)
+
+
+def optimizers(model: Model) -> list[torch.optim.Optimizer]:
+    if isinstance(model, SAC):
+        assert model.ent_coef_optimizer is not None
+        return [model.actor.optimizer, model.critic.optimizer, model.ent_coef_optimizer]
+    return [model.policy.optimizer]
+
+
+def play_policy(policy: Policy, core: Core, greedy: list[bool], length: int) -> list[Requests]:
+    """Play `length` requests in each game of `core`: the likeliest actions where `greedy`."""
+    flags = torch.tensor(greedy, device=policy.device)[:, None]
+
+    def choose(observations: np.ndarray) -> np.ndarray:
+        return (
+            policy.choose(torch.as_tensor(observations, device=policy.device), flags).cpu().numpy()
+        )
+
+    with torch.no_grad():
+        return play_live(core, choose, length)
+
+
+def checked_device(name: str) -> torch.device:
+    """stable-baselines3 would fall back to the CPU without a word."""
+    try:
+        device = torch.device(
+            name if name != "auto" else "cuda" if torch.cuda.is_available() else "cpu"
+        )
+        torch.zeros(1, device=device).cpu()
+    except Exception as error:
+        raise InputError(
+            f"torch cannot use the device {name!r}: {str(error).splitlines()[0]:.200}"
+        ) from None
+    return device
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The networks are too small to gain from threads, and results would depend on their number."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

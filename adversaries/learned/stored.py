@@ -1,0 +1,36 @@
+"""A trained policy as an adversary like any other."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from adversaries.base import Adversary
+from adversaries.learned.folder import POLICY, read_record
+from adversaries.learned.learners import make_core, make_policy, one_thread, play_policy
+from adversaries.learned.weights import read_stored
+from metalloc_gym.files.text import PathLike
+from metalloc_gym.game import Game
+from metalloc_gym.requests import Requests
+
+_SAMPLED_GAMES = 4
+
+
+class StoredPolicy(Adversary):
+    """Plays a run's best weights live: at any size, on any metric, against any algorithm."""
+
+    name = "learned"
+
+    def __init__(self, folder: PathLike, greedy: bool = False) -> None:
+        self.record, self.greedy = read_record(folder), greedy
+        self.stored = read_stored(Path(folder, POLICY))
+        vars(self).update(costs=(self.record.config.cost,))
+
+    def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
+        games = 1 if self.greedy else _SAMPLED_GAMES
+        core = make_core(game, self.record.config, games)
+        with one_thread(), torch.random.fork_rng(devices=[]):
+            policy = make_policy(self.record.config, core)
+            self.stored.load_policy(policy)
+            torch.manual_seed(int(rng.integers(2**62)))
+            return play_policy(policy, core, [self.greedy] * games, -(-steps // _SAMPLED_GAMES))

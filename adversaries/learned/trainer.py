@@ -1,0 +1,192 @@
+"""The training loop: a learner, the price, the trials and the checkpoints."""
+
+import math
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from stable_baselines3 import SAC
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecNormalize
+
+from adversaries.attacking import attack_game
+from adversaries.learned.board import Board
+from adversaries.learned.config import TrainConfig
+from adversaries.learned.folder import CHECKPOINT
+from adversaries.learned.learners import ROUND, make_core, make_model
+from adversaries.learned.steering import Steering
+from adversaries.learned.trials import Trials
+from adversaries.learned.weights import Progress, Stored, save_checkpoint
+from metalloc_gym.arrays import Floats
+from metalloc_gym.env.core import Step
+from metalloc_gym.env.rewards import PricedReward
+from metalloc_gym.env.sb3 import MetricAllocationVecEnv
+from metalloc_gym.env.table import OFFLINE
+from metalloc_gym.errors import Interrupted
+from metalloc_gym.game import Game
+from metalloc_gym.interruption import StopSignal
+from metalloc_gym.progress import report, watching
+
+# Trials are held at these shares of the steps, and at the end.
+_TRIALS = (0.03, 0.1, 0.17, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9)
+_STEPS_FOR_A_TRIAL = 2**15  # A short run has fewer, or they would take most of its time.
+_FIRST_EPISODE = 32  # requests for each point
+_CHECKPOINT_SECONDS = 5.0
+
+
+class Trainer(BaseCallback):
+    """Creating it touches no file. It goes on from `checkpoint`, or starts from `init`'s policy."""
+
+    def __init__(
+        self, game: Game, config: TrainConfig, checkpoint: Stored | None, init: Stored | None
+    ) -> None:
+        super().__init__()
+        assert config.steps and config.budget and config.discount is not None
+        self.game, self.config, self.steps, self.budget = game, config, config.steps, config.budget
+        self.core = make_core(game, config, config.games, _FIRST_EPISODE * game.metric.n)
+        self.core.stagger()
+        assert isinstance(self.core.reward, PricedReward)
+        self.reward = self.core.reward
+        self.env = VecNormalize(
+            MetricAllocationVecEnv._around(self.core, self._count),
+            norm_obs=False,
+            gamma=config.discount,
+        )
+        first = Progress(0, init.progress.steering if init else Steering(), 0.0, 1.0, 1e-4, 0)
+        self.progress = progress = checkpoint.progress if checkpoint else first
+        # A resumed run draws new numbers, and does not replay those of its beginning.
+        seed = int(np.random.SeedSequence([config.seed, progress.steps]).generate_state(1)[0] // 2)
+        self.learner = make_model(config, self.env, seed)
+        if checkpoint:
+            checkpoint.load_model(self.learner)
+        elif init:
+            init.load_policy(self.learner.policy)
+        self.learner.num_timesteps, self.reward.price = progress.steps, progress.steering.price
+        if isinstance(self.learner, SAC):  # its replay buffer is not stored, and fills anew
+            self.learner.learning_starts += progress.steps
+        returns = self.env.ret_rms
+        returns.mean, returns.var = (
+            np.array(progress.return_mean),
+            np.array(progress.return_variance),
+        )
+        returns.count = progress.return_count
+        self.costs, self.played, self.saved_at = np.zeros(3), 0, -math.inf
+
+    def run(self, folder: Path, stop: StopSignal) -> None:
+        self.folder, self.stop = folder, stop
+        with Board(folder, self.game, self.config, self.progress.steps) as self.board:
+            self.learner.set_logger(self.board.logger)
+            try:
+                self._save()
+                self._learn()
+            except Interrupted:
+                self._save()
+                raise
+            self._save()
+
+    @property
+    def random_ratio(self) -> float | None:
+        ratio = self.progress.random_ratio
+        return math.inf if ratio == sys.float_info.max else ratio
+
+    def _learn(self) -> None:
+        with watching(self.stop.check):
+            self.trials = Trials(self.game, self.config, self.folder, self.board)
+            if self.progress.random_ratio is None and self.game.has_laps:
+                baseline = attack_game(self.game, "random", seed=self.config.seed)
+                self.progress.random_ratio = (
+                    min(baseline.ratio, sys.float_info.max) if baseline else None
+                )
+        self.board.add_random(self.random_ratio)
+        if self.learner.num_timesteps < self.steps:
+            self.learner.learn(
+                self.steps - self.learner.num_timesteps,
+                self,
+                log_interval=10**9,
+                reset_num_timesteps=False,
+            )
+            self._on_rollout_start(last=True)
+        elif self.progress.trials > len(_TRIALS) and self.trials.best:
+            return
+        with watching(self.stop.check):
+            self._hold_trial()
+            self.trials.draw()
+        self.progress.trials = len(_TRIALS) + 1
+        self._dump()
+
+    def _count(self, step: Step) -> None:
+        self.costs += step.costs.sum(axis=0)
+        self.played += len(step.costs)
+
+    def _on_step(self) -> bool:
+        self.stop.check()
+        return True
+
+    def _on_rollout_start(self, last: bool = False) -> None:
+        """The learner has just been updated, so this is a whole state to judge and to save."""
+        if self.played < ROUND * self.config.games:
+            return
+        costs, price, done = self.costs / self.played, self.reward.price, self.learner.num_timesteps
+        self.costs, self.played = np.zeros(3), 0
+        self.board.rollout(costs, float(self.reward(self.core.table, costs[None])[0]), price)
+        self._steer(costs / self.reward.length)
+        self._follow_schedules()
+        if self._trial_is_due() and not last:
+            with watching(self.stop.check):
+                self._hold_trial()
+        self.progress.trials = self._trials_so_far()
+        self._dump()
+        if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
+            self._save()
+        best = self.trials.best
+        report(
+            "training", done, self.steps, f"best verified ratio {best.ratio:.4g}" if best else ""
+        )
+
+    def _steer(self, costs: Floats) -> None:
+        steering, spent, best = self.progress.steering, float(costs[OFFLINE]), self.trials.best
+        if self.game.cost == "step":
+            steering.after_steps(spent, self.budget)
+        else:
+            steering.after_hinges(
+                float(self.game.score(costs)), spent, self.budget, best.ratio if best else None
+            )
+        self.reward.price = steering.price
+
+    def _follow_schedules(self) -> None:
+        """Episodes grow, and exploration fades to a quarter.
+
+        Games that never restart stay in the corners where early random play has left them. But each
+        restart offers the one-off tricks again, so restarts become rare.
+        """
+        done = self.learner.num_timesteps
+        self.core.horizon = max(
+            _FIRST_EPISODE * self.game.metric.n, done // (2 * self.config.games)
+        )
+        if not isinstance(self.learner, SAC):  # which tunes its own
+            self.learner.ent_coef = (self.config.entropy or 0) * 0.25 ** (done / self.steps)
+
+    def _trials_so_far(self) -> int:
+        done = self.learner.num_timesteps
+        return min(sum(share * self.steps <= done for share in _TRIALS), done // _STEPS_FOR_A_TRIAL)
+
+    def _trial_is_due(self) -> bool:
+        return self._trials_so_far() > self.progress.trials
+
+    def _dump(self) -> None:
+        self.board.dump(self.learner.num_timesteps, self.learner.ep_info_buffer or [])
+
+    def _hold_trial(self) -> None:
+        self.trials.hold(self.learner.policy, self._present())  # type: ignore[arg-type]
+
+    def _present(self) -> Progress:
+        progress, returns = self.progress, self.env.ret_rms
+        progress.steps = self.learner.num_timesteps
+        progress.return_mean, progress.return_variance = float(returns.mean), float(returns.var)
+        progress.return_count = float(returns.count)
+        return progress
+
+    def _save(self) -> None:
+        save_checkpoint(self.folder / CHECKPOINT, self.learner, self._present())
+        self.saved_at = time.monotonic()

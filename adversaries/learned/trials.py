@@ -1,0 +1,76 @@
+"""Trials: now and then the policy plays fresh games, and the best lap so far is kept."""
+
+import math
+from pathlib import Path
+
+from adversaries.learned.board import Board
+from adversaries.learned.config import TrainConfig
+from adversaries.learned.folder import POLICY
+from adversaries.learned.learners import Policy, make_core, play_policy
+from adversaries.learned.weights import Progress, save_policy
+from metalloc_gym.env.table import OFFLINE
+from metalloc_gym.episode import Episode, episode_of
+from metalloc_gym.files.certificates import CERTIFICATE, load_certificate, save_certificate
+from metalloc_gym.game import Game
+from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.laps.cutting import confirmed, draft_laps
+from metalloc_gym.laps.verify import verify
+
+# Training is not monotone, and the greedy policy is often the weaker. So each trial plays both.
+_GREEDY = [True] + [False] * 7
+_WARMUP = 150_000
+
+
+class Trials:
+    def __init__(self, game: Game, config: TrainConfig, folder: Path, board: Board) -> None:
+        self.game, self.folder, self.board = game, folder, board
+        self.core = make_core(game, config, len(_GREEDY))
+        self.length = min(max(512, 2 * game.metric.n**2), 8192) // (
+            4 if game.algorithm.slowness > 100 else 1
+        )
+        self.best: Certificate | None = None
+        self.episode: Episode | None = None
+        self._drawn: Certificate | None = None
+        if (folder / CERTIFICATE).exists():
+            earlier = load_certificate(folder / CERTIFICATE)
+            if verify(earlier, game.algorithm).valid:
+                self.best = self._drawn = earlier
+
+    def hold(self, policy: Policy, progress: Progress) -> None:
+        plays = play_policy(policy, self.core, _GREEDY, self.length)
+        totals, lap = self.core.table.totals.mean(axis=0), None
+        if self.game.has_laps:
+            drafts = draft_laps(self.game, plays, "learned", _WARMUP)
+            lap = next(
+                filter(None, (confirmed(self.game, draft, _WARMUP) for draft in drafts)), None
+            )
+        else:
+            self.episode = episode_of(self.game, plays[-1])
+        if lap and _better(lap, self.best):
+            self.best = lap
+            save_policy(self.folder / POLICY, policy, progress)
+            save_certificate(lap, self.folder / CERTIFICATE)
+            if self._drawn is None or lap.ratio > 1.05 * self._drawn.ratio:
+                self.draw()
+        elif self.best is None:
+            # Until a lap closes, the weights to keep are those with the best episode ratio.
+            ratio = float(self.game.score(totals)) / max(float(totals[OFFLINE]), 1e-12)
+            if ratio >= (progress.best_episode_ratio or 0):
+                progress.best_episode_ratio = ratio
+                save_policy(self.folder / POLICY, policy, progress)
+        self.board.trial(
+            plays, totals, *(found.ratio if found else None for found in (lap, self.best))
+        )
+
+    def draw(self) -> None:
+        """Drawing is slow, so a small gain is drawn only at the end."""
+        if self.best is not None and self.best is not self._drawn:
+            self._drawn = self.best
+            self.board.best_lap(self.best)
+
+
+def _better(lap: Certificate, best: Certificate | None) -> bool:
+    """Among equal ratios, the shorter lap is easier to read, and later weights play better."""
+    if best is None or not math.isclose(lap.ratio, best.ratio, rel_tol=1e-6):
+        return best is None or lap.ratio > best.ratio
+    return len(lap.prefix + lap.instance.requests) <= len(best.prefix + best.instance.requests)

@@ -1,0 +1,1 @@
+"""Searches over laps: rivals to learning, and the polishing of a certificate."""

@@ -1,0 +1,78 @@
+"""Rivals that learn no policy. Their budget counts every request played on the algorithm."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from adversaries.base import Adversary
+from adversaries.learned.config import default_steps
+from adversaries.search.annealer import Judge, anneal
+from adversaries.search.edits import Editor, as_lap
+from metalloc_gym.arrays import Floats
+from metalloc_gym.game import Game
+from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate
+from metalloc_gym.laps.verify import verify
+from metalloc_gym.progress import report
+from metalloc_gym.requests import Requests
+
+_FINALISTS = 8
+
+
+class LapSearch(Adversary):
+    most_steps = 10**12
+
+    @abstractmethod
+    def search(self, game: Game, steps: int, editor: Editor) -> list[Floats]:
+        """A few laps that are worth certifying."""
+
+    def default_steps(self, game: Game) -> int:
+        """As many as training gets."""
+        return default_steps(game)
+
+    def attack(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
+        game.check_memory()
+        editor = Editor(game, rng, longest=max(64, 8 * game.metric.n))
+        drafts = [
+            draft_certificate(game, as_lap(table), None, WARMUP_BUDGET // 10, self.name)
+            for table in self.search(game, steps, editor)
+        ]
+        closed = sorted(filter(None, drafts), key=lambda draft: -draft.ratio)
+        return next((draft for draft in closed if verify(draft, game.algorithm).valid), None)
+
+    def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
+        return self.play_and_attack(game, steps, rng)[0]
+
+    def play_and_attack(
+        self, game: Game, steps: int, rng: np.random.Generator
+    ) -> tuple[list[Requests], Certificate | None]:
+        found = self.attack(game, steps, rng)
+        return [found.unrolled() if found else Requests()], found
+
+
+class RandomSearch(LapSearch):
+    """Draws random laps, and keeps the best."""
+
+    name = "random-search"
+
+    def search(self, game: Game, steps: int, editor: Editor) -> list[Floats]:
+        judge, player = Judge(game), game.player()
+        best: list[tuple[float, Floats]] = []
+        while judge.spent < steps:
+            table = editor.random_lap()
+            best.append((judge(player, table, 16)[0], table))
+            best = sorted(best, key=lambda entry: -entry[0])[:_FINALISTS]
+            report("random search", min(judge.spent, steps), steps, f"estimate {best[0][0]:.4g}")
+        return [table for _, table in best]
+
+
+class Annealing(RandomSearch):
+    """Simulated annealing over laps, from the best of a short random search."""
+
+    name = "annealing"
+
+    def search(self, game: Game, steps: int, editor: Editor) -> list[Floats]:
+        first = super().search(game, max(steps // 10, 1), editor)[0]
+        return [
+            first,
+            *anneal(game, game.player(), first, editor, steps - steps // 10, (0.03, 0.001)),
+        ]

@@ -1,0 +1,1 @@
+"""Many attacks at once: evaluations, sweeps, and reports on them."""

@@ -1,0 +1,136 @@
+"""Measurements of one algorithm against one adversary, and their summary over seeds."""
+
+import dataclasses
+import math
+import statistics
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from metalloc_gym.episode import Episode, episode_ratio
+from metalloc_gym.game import Accounting, Game
+from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.laps.oblivious import oblivious_score
+from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.requests import CostKind
+
+FIGURES = ("service", "movement", "offline", "episode_ratio", "sustained_ratio")
+Status = Literal["done", "not applicable", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pairing:
+    """Who played whom. `actions` is sampled, greedy, scripted, searched or replayed."""
+
+    algorithm: str
+    adversary: str
+    actions: str
+    metric: str
+    points: int | None
+    cost: CostKind | None
+    accounting: Accounting
+    objective: Objective
+
+    @property
+    def game(self) -> str:
+        """All that two ratios must share to be compared, but the algorithm and the size."""
+        rules: list[str] = [self.accounting] * (self.accounting != "continuous")
+        rules += [f"{self.objective} only"] * (self.objective != "total")
+        return ", ".join([self.metric, *([f"{self.cost}s"] if self.cost else []), *rules])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """One seed. The costs are those of the episode. Undefined is None, and unbounded is ∞."""
+
+    seed: int
+    status: Status = "done"
+    reason: str | None = None
+    service: float | None = None
+    movement: float | None = None
+    offline: float | None = None
+    episode_ratio: float | None = None
+    sustained_ratio: float | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    median: float
+    least: float
+    most: float
+    count: int
+
+    def __str__(self) -> str:
+        median, least, most = (
+            "unbounded" if value == math.inf else f"{value:.4g}"
+            for value in (self.median, self.least, self.most)
+        )
+        return median if least == most else f"{median} ({least} to {most})"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One pairing over its seeds."""
+
+    pairing: Pairing
+    bound: float | None
+    seeds: tuple[Measurement, ...]
+
+    def spread(self, figure: str) -> Spread | None:
+        """Over the seeds that have this one of `FIGURES`."""
+        values = [value for seed in self.seeds if (value := getattr(seed, figure)) is not None]
+        return (
+            Spread(statistics.median(values), min(values), max(values), len(values))
+            if values
+            else None
+        )
+
+    @property
+    def status(self) -> Status:
+        statuses = {seed.status for seed in self.seeds}
+        return "failed" if "failed" in statuses else statuses.pop()
+
+    @property
+    def reason(self) -> str | None:
+        return "; ".join(dict.fromkeys(seed.reason for seed in self.seeds if seed.reason)) or None
+
+    @property
+    def headline(self) -> str:
+        """The sustained ratio, or the least that must be said in its place."""
+        if sustained := self.spread("sustained_ratio"):
+            missing = len(self.seeds) - sustained.count
+            return f"{sustained}" + (
+                f", no lap on {missing} of {len(self.seeds)} seeds" if missing else ""
+            )
+        return "no lap" if self.status == "done" else self.status
+
+
+def merged(cells: Iterable[Cell]) -> list[Cell]:
+    """Cells of the same pairing as one."""
+    found: dict[Pairing, Cell] = {}
+    for cell in cells:
+        earlier = found.get(cell.pairing, dataclasses.replace(cell, seeds=()))
+        found[cell.pairing] = Cell(
+            cell.pairing, earlier.bound or cell.bound, earlier.seeds + cell.seeds
+        )
+    return list(found.values())
+
+
+def measured(
+    game: Game, seed: int, episode: Episode | None, lap: Certificate | None, no_lap: str
+) -> Measurement:
+    """`lap` is verified. A randomized algorithm is scored on fresh seeds, and not on its own."""
+    ratio, reasons = lap.ratio if lap else None, [] if lap else [no_lap]
+    if lap and game.algorithm.randomized and (score := oblivious_score(lap)):
+        ratio = score.ratio.mean
+        reasons.append(f"the mean over trees that the adversary never saw: {score.ratio}")
+    costs = {}
+    if episode:
+        online = {"service": episode.service, "movement": episode.movement}
+        costs = online | {"offline": episode.optimum.upper}
+        costs["episode_ratio"] = episode_ratio(
+            online.get(game.objective, episode.total), episode.optimum.upper
+        )  # type: ignore[assignment]
+        reasons += ["the episode's offline cost is 0"] * (costs["episode_ratio"] is None)
+    reasons += ["unbounded"] * (math.inf in (ratio, *costs.values()))
+    return Measurement(seed=seed, reason="; ".join(reasons) or None, sustained_ratio=ratio, **costs)  # type: ignore[arg-type]

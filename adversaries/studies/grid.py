@@ -1,0 +1,178 @@
+"""The sweep file: grids of games, adversaries and seeds."""
+
+import hashlib
+import itertools
+import json
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+
+from adversaries.attacking import make_adversary
+from adversaries.learned.config import TrainConfig
+from adversaries.studies.cells import Pairing
+from adversaries.studies.sources import actions_of
+from metalloc_gym.errors import InputError, NotApplicableError
+from metalloc_gym.files.documents import blaming, check_format, shaped
+from metalloc_gym.files.text import read_text
+from metalloc_gym.game import Accounting
+from metalloc_gym.limits import MAX_SEED, check_count
+from metalloc_gym.metrics import Metric
+from metalloc_gym.metrics.named import is_generator, make_metric
+from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.registry import make_algorithm
+from metalloc_gym.requests import CostKind
+from metalloc_gym.setting import Setting
+from metalloc_gym.specs import Spec
+
+LEARNED = "learned"
+_AXES = ("algorithms", "adversaries", "metrics", "points", "costs", "objectives", "seeds")
+MAX_TASKS = 100_000
+
+
+class Grid(Struct, forbid_unknown_fields=True):
+    algorithms: list[str]
+    adversaries: list[str]
+    metrics: tuple[str, ...] = ("uniform",)
+    points: tuple[int, ...] = ()
+    costs: tuple[CostKind, ...] = ()
+    objectives: tuple[Objective, ...] = ("total",)
+    seeds: tuple[int, ...] = (0,)
+    accounting: Accounting = "continuous"
+    closure: bool = False
+    steps: int | None = None
+    polish: bool = False
+
+
+@dataclass(frozen=True)
+class Task:
+    """One seed of one pairing, with all that a worker on another machine needs."""
+
+    pairing: Pairing
+    metric: dict[str, Any]
+    seed: int
+    steps: int | None
+    polish: bool
+    # These are text only where the caller has named that outside code again.
+    algorithm: str | Spec
+    adversary: str | Spec
+    device: str
+
+    @property
+    def name(self) -> str:
+        """The folder's name, which changes with anything that changes the result."""
+        pairing = self.pairing
+        facts = json.dumps(
+            [vars(pairing), self.metric, self.seed, self.steps, self.polish], sort_keys=True
+        )
+        words = f"{pairing.algorithm}-{pairing.adversary}-{pairing.points}-seed{self.seed}"
+        digest = hashlib.sha256(facts.encode()).hexdigest()
+        return f"{re.sub(r'[^A-Za-z0-9=-]+', '_', words)[-80:]}-{digest[:10]}"
+
+
+def read_grids(path: Path) -> list[Grid]:
+    """Keys at the top are one grid, or the defaults of each `[[grid]]`."""
+    text = read_text(path)
+    with blaming(path):
+        try:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not TOML: {error}") from None
+        check_format({"format": document.pop("format", 1)})
+        grids = []
+        for own in shaped(document.pop("grid", [{}]), list[dict[str, Any]]):
+            fields = document | own
+            for key in _AXES:  # one value stands for a list of one
+                if key in fields and not isinstance(fields[key], list):
+                    fields[key] = [fields[key]]
+                if fields.get(key) == []:
+                    raise InputError(f"{key} is empty")
+            grids.append(shaped(fields, Grid))
+        size = sum(math.prod(len(getattr(grid, key)) or 1 for key in _AXES) for grid in grids)
+        check_count("the number of cells", size, 1, MAX_TASKS)
+        return grids
+
+
+def read_tasks(path: Path, trusted: Sequence[str], device: str) -> list[Task]:
+    """Every name and parameter is checked here, before any cell runs."""
+    grids = read_grids(path)
+    with blaming(path):
+        tasks = [task for grid in grids for task in _tasks(grid, path.parent, trusted, device)]
+    return list({task.name: task for task in tasks}.values())
+
+
+def learning_config(adversary: Spec) -> dict[str, Any]:
+    """The parameters of `learned`, which are those of `metalloc train` that a grid does not set."""
+    config = adversary.checked(TrainConfig, 0)
+    for key in config.keys() & {*Setting.__dataclass_fields__, "seed", "device"}:
+        raise InputError(f"{key} belongs to the sweep, and not to the parameters of {LEARNED}")
+    TrainConfig(**config)
+    return config
+
+
+def _tasks(grid: Grid, folder: Path, trusted: Sequence[str], device: str) -> Iterator[Task]:
+    if grid.steps is not None:
+        check_count("steps", grid.steps, 1, 10**12)
+    sizes: list[int | None] = [*grid.points] or [None]
+    spaces = [
+        (
+            name,
+            make_metric(
+                name if is_generator(name) else folder / name, points, closure=grid.closure
+            ),
+        )
+        for name in grid.metrics
+        for points in (sizes if is_generator(name) else [None])
+    ]
+    for algorithm_name, (name, metric), adversary_name in itertools.product(
+        grid.algorithms, spaces, grid.adversaries
+    ):
+        algorithm, adversary = (
+            text if text in trusted else Spec.parse(what, text)
+            for what, text in (("algorithm", algorithm_name), ("adversary", adversary_name))
+        )
+        actions, usual, seeded = _describe(algorithm, adversary, metric)
+        costs: list[CostKind | None] = [*grid.costs] or [usual]
+        document = metric.to_json()
+        for cost, objective, seed in itertools.product(
+            costs, grid.objectives, grid.seeds if seeded else grid.seeds[:1]
+        ):
+            pairing = Pairing(
+                algorithm=algorithm_name,
+                adversary=adversary_name,
+                actions=actions,
+                metric=name,
+                points=metric.n,
+                cost=cost,
+                accounting=grid.accounting,
+                objective=objective,
+            )
+            checked = check_count("a seed", seed, 0, MAX_SEED)
+            yield Task(
+                pairing, document, checked, grid.steps, grid.polish, algorithm, adversary, device
+            )
+
+
+def _describe(
+    algorithm: str | Spec, adversary: str | Spec, metric: Metric
+) -> tuple[str, CostKind | None, bool]:
+    """How the adversary acts, the cost where the grid names none, and whether seeds matter."""
+    cost: CostKind | None
+    try:
+        cost = "hinge" if make_algorithm(algorithm, metric).costs == "convex" else "step"
+    except NotApplicableError:
+        cost = None
+    if isinstance(adversary, Spec) and adversary.name == LEARNED:
+        learning_config(adversary)
+        return "best of sampled and greedy", cost, True
+    attacker = make_adversary(adversary)
+    return (
+        actions_of(attacker),
+        attacker.costs[0] if len(attacker.costs) == 1 else cost,
+        attacker.seeded,
+    )

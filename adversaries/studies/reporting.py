@@ -1,0 +1,160 @@
+"""Gathers runs, evaluations, sweeps and certificates for one HTML page."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from adversaries.learned.folder import is_run, read_record
+from adversaries.studies import page
+from adversaries.studies.cells import Cell, Measurement, Pairing, merged
+from adversaries.studies.figures import learning_figure, ratios_figure
+from adversaries.studies.results import RESULTS, read_results
+from adversaries.studies.tables import detailed_table
+from metalloc_gym.errors import InputError
+from metalloc_gym.files.certificates import CERTIFICATE, load_certificate
+from metalloc_gym.files.text import PathLike, check_writable, write_atomically
+from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.laps.verify import verify
+from metalloc_gym.outside import is_outside, same_class
+from metalloc_gym.plots.laps import trace_figure
+from metalloc_gym.progress import report as report_progress
+from metalloc_gym.progress import watching
+from metalloc_gym.registry import AlgorithmLike, algorithm_name
+from metalloc_gym.trace import Trace
+
+_MOST_FIGURES = 12
+
+
+@dataclass
+class _Gathered:
+    algorithms: Sequence[AlgorithmLike]
+    cells: list[Cell] = field(default_factory=list)
+    runs: list[Path] = field(default_factory=list)
+    laps: list[tuple[Path, Certificate]] = field(default_factory=list)
+
+    def add(self, path: Path) -> None:
+        if not path.is_dir():
+            if path.name == RESULTS:
+                self.cells += read_results(path)
+            else:
+                self._add_lap(path, load_certificate(path), "replayed", 0)
+        elif (path / RESULTS).exists():
+            self.cells += read_results(path / RESULTS)
+            self.runs += [cell for cell in [path, *sorted(path.glob("cells/*"))] if is_run(cell)]
+            for pattern in ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json"):
+                self.laps += [
+                    (found, load_certificate(found)) for found in sorted(path.glob(pattern))
+                ]
+        elif is_run(path):
+            config = read_record(path).config
+            self.runs.append(path)
+            if (path / CERTIFICATE).exists():
+                self._add_lap(
+                    path,
+                    load_certificate(path),
+                    "best of sampled and greedy",
+                    config.seed,
+                    config.metric,
+                )
+        else:
+            for inner in sorted(path.iterdir()):
+                if inner.is_dir() and not inner.is_symlink() and not inner.name.startswith("."):
+                    self.add(inner)
+
+    def _add_lap(
+        self, path: Path, lap: Certificate, actions: str, seed: int, metric: str | None = None
+    ) -> None:
+        ratio, reason = self.check(lap)
+        game = lap.game(self.algorithm_of(lap)) if ratio is not None else None
+        pairing = Pairing(
+            algorithm=str(game.algorithm) if game else lap.algorithm.name,
+            adversary=lap.found_by or path.name,
+            actions=actions,
+            metric=metric or lap.instance.metric.kind,
+            points=lap.instance.metric.n,
+            cost=lap.instance.requests.cost,
+            accounting=lap.accounting,
+            objective=lap.objective,
+        )
+        if game and game.algorithm.randomized:
+            reason = "on the one tree that the adversary saw"
+        measurement = Measurement(seed=seed, sustained_ratio=ratio, reason=reason)
+        self.cells.append(Cell(pairing, game.bound if game else None, (measurement,)))
+        self.laps.append((path, lap))
+
+    def algorithm_of(self, lap: Certificate) -> AlgorithmLike | None:
+        named = str(lap.algorithm)
+        return next(
+            (given for given in self.algorithms if same_class(algorithm_name(given), named)), None
+        )
+
+    def check(self, lap: Certificate) -> tuple[float | None, str | None]:
+        """The verified ratio, or why there is none."""
+        algorithm = self.algorithm_of(lap)
+        if algorithm is None and is_outside(lap.algorithm.name):
+            return None, f"not verified: name {lap.algorithm.name} again with --algorithm"
+        with watching(None):
+            verdict = verify(lap, algorithm)
+        return (verdict.ratio, None) if verdict.valid else (None, f"rejected: {verdict.reason}")
+
+
+def report(
+    paths: Sequence[PathLike], out: PathLike, *, algorithms: Sequence[AlgorithmLike] = ()
+) -> None:
+    """Write one self-contained page. Laps against outside `algorithms` need them named again."""
+    check_writable(out)
+    found = _Gathered(algorithms)
+    for path in dict.fromkeys(map(Path, [paths] if isinstance(paths, str | Path) else paths)):
+        found.add(path)
+    if not (found.cells or found.runs):
+        raise InputError("these paths hold no run, evaluation, sweep or certificate")
+    cells = merged(found.cells)
+    ratios = ratios_figure(cells, least_sizes=2) or ratios_figure(cells)
+    curves = [
+        page.image(learning_figure(run, run.name), f"learning in {run.name}")
+        for run in found.runs[:_MOST_FIGURES]
+    ]
+    table, notes = detailed_table(cells)
+    sections = {
+        "Sustained ratios": [page.heat_map(cells)] if cells else [],
+        "Ratio against n": [page.image(ratios, "sustained ratio against the number of points")]
+        if ratios
+        else [],
+        "Learning curves": curves + _left_out(len(found.runs), "runs"),
+        "Best laps": list(_best_laps(found)),
+        "Every cell": [page.table(table), *map(page.paragraph, notes)] if cells else [],
+    }
+    write_atomically(out, page.document(sections))
+
+
+def _best_laps(found: _Gathered) -> Iterator[str]:
+    """The highest lap of each game that the verifier accepts now."""
+    games: dict[tuple[object, ...], list[tuple[Path, Certificate]]] = {}
+    for path, lap in sorted(found.laps, key=lambda entry: -entry[1].ratio):
+        key = (
+            str(lap.algorithm),
+            lap.instance.metric,
+            lap.instance.requests.cost,
+            lap.accounting,
+            lap.objective,
+        )
+        games.setdefault(key, []).append((path, lap))
+    for done, laps in enumerate(list(games.values())[:_MOST_FIGURES]):
+        report_progress("drawing laps", done, min(len(games), _MOST_FIGURES))
+        for path, lap in laps:
+            ratio, reason = found.check(lap)
+            if ratio is not None:
+                trace = Trace.of_lap(lap, found.algorithm_of(lap))
+                yield page.image(
+                    trace_figure(trace), trace.title, f"{lap.found_by or 'From'}: {path}"
+                )
+                break
+            yield page.paragraph(f"{path}: {reason}")
+    yield from _left_out(len(games), "games")
+
+
+def _left_out(count: int, what: str) -> list[str]:
+    more = count - _MOST_FIGURES
+    return [page.paragraph(f"{more} more {what} are not drawn. Use metalloc plot for those.")] * (
+        more > 0
+    )

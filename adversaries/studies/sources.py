@@ -1,0 +1,183 @@
+"""What can stand on the adversary's side of an evaluation."""
+
+import dataclasses
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+
+from adversaries.attacking import ADVERSARIES, AdversaryLike, make_adversary, prepare
+from adversaries.base import Adversary
+from adversaries.learned.folder import is_run
+from adversaries.search.rivals import LapSearch
+from adversaries.studies.cells import Measurement, measured
+from metalloc_gym.episode import episode_of
+from metalloc_gym.errors import InputError
+from metalloc_gym.files.certificates import load_file
+from metalloc_gym.game import NO_MEMORY, Accounting, Game
+from metalloc_gym.instance import Instance
+from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
+from metalloc_gym.laps.verify import verify
+from metalloc_gym.metrics import Metric
+from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.registry import AlgorithmLike, make_algorithm, make_game
+from metalloc_gym.requests import CostKind
+from metalloc_gym.sampling import SAMPLES
+from metalloc_gym.shipped import COLLECTION, collection, in_collection
+
+SourceLike = AdversaryLike | os.PathLike[str] | Certificate | Instance
+# An instance up to this long is also repeated, to see what it sustains as a lap.
+_LONGEST_LAP = 500
+
+
+@dataclasses.dataclass(frozen=True)
+class Rules:
+    """What an evaluation asks for. Where it asks for nothing, a source keeps its own."""
+
+    metric: Metric | None
+    metric_name: str | None
+    cost: CostKind | None
+    accounting: Accounting | None
+    objective: Objective | None
+    steps: int | None
+
+
+class Source(ABC):
+    label: str
+    actions: str
+    seeded: bool
+
+    @abstractmethod
+    def place(self, rules: Rules) -> tuple[Metric, str]:
+        """The metric that it plays on, and its name."""
+
+    @abstractmethod
+    def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game: ...
+
+    @abstractmethod
+    def measure(
+        self, game: Game, seed: int, steps: int | None
+    ) -> tuple[Measurement, Certificate | None]: ...
+
+
+class Live(Source):
+    """A script, a search or a trained policy, which sees the algorithm as it plays."""
+
+    def __init__(self, adversary: Adversary, label: str, actions: str, own: Rules) -> None:
+        self.adversary, self.label, self.actions, self.own = adversary, label, actions, own
+        self.seeded = actions != "greedy" and adversary.seeded
+
+    def place(self, rules: Rules) -> tuple[Metric, str]:
+        chosen = rules if rules.metric else self.own
+        assert chosen.metric and chosen.metric_name
+        return chosen.metric, chosen.metric_name
+
+    def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game:
+        costs = self.adversary.costs
+        cost = rules.cost or (costs[0] if len(costs) == 1 else None)
+        accounting, objective = (
+            rules.accounting or self.own.accounting or "continuous",
+            rules.objective or self.own.objective or "total",
+        )
+        return make_game(algorithm, cost, None, self.place(rules)[0], None, accounting, objective)
+
+    def measure(
+        self, game: Game, seed: int, steps: int | None
+    ) -> tuple[Measurement, Certificate | None]:
+        return measure_live(game, self.adversary, seed, steps)
+
+
+def measure_live(
+    game: Game, adversary: AdversaryLike, seed: int, steps: int | None
+) -> tuple[Measurement, Certificate | None]:
+    attacker, budget, rng = prepare(game, adversary, seed, steps)
+    plays, lap = attacker.play_and_attack(game, budget, rng)
+    episode = episode_of(game, plays[0][:4096], SAMPLES) if plays[0] else None
+    return measured(game, seed, episode, lap, no_lap(game)), lap
+
+
+def actions_of(adversary: Adversary) -> str:
+    return "searched" if isinstance(adversary, LapSearch) else "scripted"
+
+
+def no_lap(game: Game) -> str:
+    return "no lap closed" if game.has_laps else f"the algorithm {NO_MEMORY}"
+
+
+class Replay(Source):
+    """A certificate or an instance: fixed requests on their own metric."""
+
+    actions, seeded = "replayed", False
+
+    def __init__(self, fixed: Certificate | Instance, label: str) -> None:
+        self.label, self.lap = label, fixed if isinstance(fixed, Certificate) else None
+        self.instance = fixed.instance if isinstance(fixed, Certificate) else fixed
+
+    def place(self, rules: Rules) -> tuple[Metric, str]:
+        return self.instance.metric, self.instance.metric.kind
+
+    def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game:
+        played = make_algorithm(algorithm, self.instance.metric)
+        accounting = rules.accounting or (self.lap.accounting if self.lap else "continuous")
+        objective = rules.objective or (self.lap.objective if self.lap else "total")
+        requests = self.instance.requests + self.lap.prefix if self.lap else self.instance.requests
+        return Game(played, requests, self.instance.start, accounting, objective)
+
+    def measure(
+        self, game: Game, seed: int, steps: int | None
+    ) -> tuple[Measurement, Certificate | None]:
+        requests, draft, reason = self.instance.requests, None, no_lap(game)
+        if self.lap and game.has_laps:
+            lap = dataclasses.replace(
+                self.lap, accounting=game.accounting, objective=game.objective
+            )
+            draft = replayed(lap, game.algorithm)
+        elif not 0 < len(requests) <= _LONGEST_LAP or requests.general or game.metric.n > 100:
+            reason = "the instance is played once, and not repeated as a lap"
+        elif game.has_laps:
+            draft = draft_certificate(game, requests, None, WARMUP_BUDGET // 10)
+        draft = draft if draft and verify(draft, game.algorithm).valid else None
+        episode = episode_of(game, self.lap.unrolled() if self.lap else requests, SAMPLES)
+        return measured(game, seed, episode, draft, reason), draft
+
+
+def sources_of(source: SourceLike, defaults: Rules) -> Iterator[Source]:
+    """A run folder is two sources, sampled and greedy, and the collection is many."""
+    if isinstance(source, Certificate | Instance):
+        yield Replay(source, type(source).__name__.lower())
+    elif source == COLLECTION and not os.path.exists(COLLECTION):
+        yield from (Replay(load_file(name), name) for name in collection())
+    elif not isinstance(source, str | os.PathLike) or not _is_path(source):
+        adversary = make_adversary(source)  # type: ignore[arg-type]
+        yield Live(
+            adversary,
+            source if isinstance(source, str) else adversary.name,
+            actions_of(adversary),
+            defaults,
+        )
+    elif is_run(source):
+        yield from _policies(Path(source))
+    elif os.path.isdir(source):
+        raise InputError(f"{source} is not a run folder: it has no config.json")
+    else:
+        yield Replay(load_file(source), str(source))
+
+
+def _is_path(source: str | os.PathLike[str]) -> bool:
+    if not isinstance(source, str):
+        return True
+    name = source.partition(",")[0]
+    looks_so = ":" not in name and bool({"/", "."} & set(name))
+    return name not in ADVERSARIES and (os.path.exists(source) or in_collection(source) or looks_so)
+
+
+def _policies(folder: Path) -> Iterator[Source]:
+    from adversaries.learned.stored import StoredPolicy
+
+    for actions in ("sampled", "greedy"):
+        policy = StoredPolicy(folder, greedy=actions == "greedy")
+        config = policy.record.config
+        own = Rules(
+            policy.record.metric(), config.metric, None, config.accounting, config.objective, None
+        )
+        yield Live(policy, str(folder), actions, own)

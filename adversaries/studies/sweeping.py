@@ -1,0 +1,94 @@
+"""Runs the cells of a sweep file that are not finished yet."""
+
+import shutil
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from adversaries.studies.cells import Cell, merged
+from adversaries.studies.figures import ratios_figure
+from adversaries.studies.grid import LEARNED, Task, read_tasks
+from adversaries.studies.results import RESULTS, read_results, save_results
+from adversaries.studies.tables import ratio_table
+from adversaries.studies.tasks import Files
+from adversaries.studies.workers import run_locally, run_on_dask, usable_cores
+from metalloc_gym.errors import InputError
+from metalloc_gym.files.locking import locked
+from metalloc_gym.files.text import PathLike, write_atomically
+from metalloc_gym.limits import check_count
+from metalloc_gym.plots.saving import save_figure
+from metalloc_gym.progress import report
+
+CELLS = "cells"
+
+
+def sweep(
+    file: PathLike,
+    *,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    device: str = "cpu",
+    algorithms: Sequence[str] = (),
+    adversaries: Sequence[str] = (),
+) -> list[Cell]:
+    """Run the grids of `file`. `algorithms` and `adversaries` name again its outside code.
+
+    Local workers are spawned, so a script must call this under `if __name__ == "__main__"`.
+    """
+    tasks = read_tasks(Path(file), [*algorithms, *adversaries], device)
+    count = usable_cores() if workers is None else check_count("workers", workers, 1, 1024)
+    if (
+        not scheduler
+        and device != "cpu"
+        and any(task.pairing.adversary.startswith(LEARNED) for task in tasks)
+    ):
+        from adversaries.learned.learners import checked_device
+
+        checked_device(device)
+    folder = sweep_folder(file, out)
+    if (folder / "config.json").exists() or (
+        (folder / RESULTS).exists() and not (folder / CELLS).exists()
+    ):
+        raise InputError(f"{folder} holds a run or an evaluation. Choose another folder")
+    with locked(folder):
+        due = [task for task in tasks if not _finished(folder / CELLS / task.name)]
+        done = len(tasks) - len(due)
+        if due:
+            report("sweep", done, len(tasks))
+            running = run_on_dask(due, scheduler) if scheduler else run_locally(due, count)
+            with closing(running):  # type: ignore[type-var]
+                for task, files in running:
+                    _store(folder / CELLS / task.name, files)
+                    done += 1
+                    report("sweep", done, len(tasks), task.name)
+        return _summarize(folder, tasks)
+
+
+def sweep_folder(file: PathLike, out: PathLike | None) -> Path:
+    return Path("runs", Path(file).stem) if out is None else Path(out)
+
+
+def _finished(cell: Path) -> bool:
+    """A failed cell is tried again."""
+    return (cell / RESULTS).exists() and all(
+        each.status != "failed" for each in read_results(cell / RESULTS)
+    )
+
+
+def _store(cell: Path, files: Files) -> None:
+    """The result is written last, so a cell that has one is whole."""
+    shutil.rmtree(cell, ignore_errors=True)
+    for name in sorted(files, key=lambda name: name == RESULTS):
+        write_atomically(cell / name, files[name])
+
+
+def _summarize(folder: Path, tasks: list[Task]) -> list[Cell]:
+    cells = merged(
+        cell for task in tasks for cell in read_results(folder / CELLS / task.name / RESULTS)
+    )
+    save_results(folder, cells)
+    write_atomically(folder / "ratios.md", ratio_table(cells).markdown())
+    if figure := ratios_figure(cells, least_sizes=2):
+        save_figure(figure, folder / "ratios.png")
+    return cells

@@ -1,0 +1,98 @@
+"""Where the cells of a sweep run: local processes, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from unittest import mock
+
+from adversaries.studies.grid import Task
+from adversaries.studies.tasks import Files, run_task, unfinished
+from metalloc_gym.errors import InputError, MetallocError
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(tasks: list[Task], workers: int) -> Iterator[tuple[Task, Files]]:
+    """The standard pools give up on every task when one process dies. This loses only that cell."""
+    waiting, idle = tasks[::-1], list[_Worker]()
+    busy: dict[Connection, tuple[_Worker, Task]] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                worker = idle.pop() if idle else _Worker()
+                busy[worker.pipe] = worker, waiting.pop()
+                with suppress(OSError):  # a dead worker shows below, as the end of its pipe
+                    worker.pipe.send(busy[worker.pipe][1])
+            ready = wait(list(busy))
+            for pipe in [pipe for pipe in busy if pipe in ready]:
+                worker, task = busy.pop(pipe)
+                try:
+                    files = worker.pipe.recv()
+                    idle.append(worker)
+                except (EOFError, OSError):
+                    files = unfinished(
+                        task, "failed", f"its process died with status {worker.stop()}"
+                    )
+                yield task, files
+    finally:
+        for worker in [*idle, *(worker for worker, _ in busy.values())]:
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        # Spawned, because a fork would inherit the threads of torch and the solvers.
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        with mock.patch.dict(os.environ, _ONE_THREAD):
+            self.process.start()
+        theirs.close()
+
+    def stop(self) -> int | None:
+        self.pipe.close()
+        self.process.join(0.2)
+        self.process.kill()
+        self.process.join()
+        return self.process.exitcode
+
+
+def _serve(pipe: Connection) -> None:
+    # Ctrl-C reaches the whole process group. The sweep's own process decides what follows.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, OSError, KeyboardInterrupt):
+        while True:
+            pipe.send(run_task(pipe.recv()))
+
+
+def run_on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Files]]:
+    """Dask gives the cell of a lost worker to another one."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install the extra: pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        futures = {client.submit(run_task, task, pure=False): task for task in tasks}
+        for future in as_completed(list(futures), loop=client.loop):
+            task = futures.pop(future)
+            try:
+                files = future.result()
+            except Exception as error:
+                files = unfinished(task, "failed", repr(error))
+            future.release()
+            if any(name != os.path.basename(name) or name.startswith(".") for name in files):
+                raise MetallocError("a worker returned a file outside its cell's folder")
+            yield task, files

@@ -1,0 +1,18 @@
+"""A scripted adversary of your own.
+
+metalloc attack --adversary examples/round_robin.py:RoundRobin --algorithm tree
+"""
+
+from adversaries import ScriptedAdversary
+from metalloc_gym import Request
+
+
+class RoundRobin(ScriptedAdversary):
+    """Asks every point in turn for a little more than its share."""
+
+    def requests(self, game, x, rng):
+        n = game.metric.n
+        while True:
+            for point in range(n):
+                if x[point] < 1 / (n - 1):  # x always shows where the algorithm stands
+                    yield Request(point, 1 / (n - 1), 1 / n**2, game.cost)

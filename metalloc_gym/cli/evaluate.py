@@ -1,0 +1,89 @@
+"""`metalloc evaluate`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from metalloc_gym.cli.output import Json, command_line, print_json, print_table, working
+
+Several = Annotated[list[str], Parameter(consume_multiple=True)]
+
+
+def evaluate(
+    *,
+    algorithm: Several,
+    adversary: Several,
+    cost: Literal["hinge", "step"] | None = None,
+    points: int | None = None,
+    metric: str | None = None,
+    closure: bool = False,
+    accounting: Literal["continuous", "discrete"] | None = None,
+    objective: Literal["total", "service", "movement"] | None = None,
+    seeds: int = 3,
+    steps: int | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+    as_json: Json = False,
+) -> int:
+    """Play algorithms against adversaries, and show the cross table. Exits 1 if a cell fails.
+
+    Parameters
+    ----------
+    algorithm
+        One or more algorithms, such as `tree` or `my_file.py:MyClass`.
+    adversary
+        One or more adversaries, run folders, certificates, instances, or `collection`.
+    cost
+        The kind of request for live play. By default the hardest that both sides take.
+    points
+        The number of points for live play. By default a run's own, or 8.
+    metric
+        The metric for live play: a generator or a file. By default a run's own, or `uniform`.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    accounting
+        By default that of the run or certificate, or continuous.
+    objective
+        By default that of the run or certificate, or the total.
+    seeds
+        How many seeds an adversary plays, if it draws random numbers.
+    steps
+        How many requests a live adversary plays for each seed.
+    out
+        A folder for results.csv, results.json, TensorBoard's events and each cell's best lap.
+    overwrite
+        Replace the results that `--out` holds.
+    """
+    from adversaries.studies import evaluation
+    from adversaries.studies.results import summary_of
+    from adversaries.studies.tables import detailed_table
+
+    with working():
+        cells = evaluation.evaluate(
+            algorithm,
+            adversary,
+            cost=cost,
+            points=points,
+            metric=metric,
+            closure=closure,
+            accounting=accounting,
+            objective=objective,
+            seeds=seeds,
+            steps=steps,
+            out=out,
+            overwrite=overwrite,
+        )
+    if as_json:
+        print_json({"cells": list(map(summary_of, cells))})
+    else:
+        table, notes = detailed_table(cells)
+        print_table(*table)
+        print(
+            "\nThe costs are those of one episode. Over seeds: median (least to most).",
+            *notes,
+            sep="\n",
+        )
+        if out:
+            print(f"\nSee it as a page: {command_line('metalloc', 'report', out)}")
+    return int(any(cell.status == "failed" for cell in cells))

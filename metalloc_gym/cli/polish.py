@@ -1,0 +1,59 @@
+"""`metalloc polish`."""
+
+from pathlib import Path
+
+from metalloc_gym.cli.output import Json, number, working
+from metalloc_gym.errors import InputError
+
+
+def polish(
+    file: Path,
+    /,
+    *,
+    out: Path,
+    algorithm: str | None = None,
+    steps: int | None = None,
+    keep: float = 0.99,
+    seed: int = 0,
+    as_json: Json = False,
+) -> int:
+    """Improve a certificate by local search, then shrink it to few requests and round numbers.
+
+    Parameters
+    ----------
+    file
+        A certificate, a run folder, or `collection/NAME`.
+    out
+        Where to write the polished certificate.
+    algorithm
+        The certificate's algorithm, if that is an outside one.
+    steps
+        How many requests the search may play: 2,000,000 by default. With 0, it only shrinks.
+    keep
+        The share of the best ratio that shrinking must keep.
+    seed
+        The seed of the search.
+    """
+    from adversaries.learned.folder import is_run
+    from adversaries.search import polishing
+    from metalloc_gym.cli.summary import Summary
+    from metalloc_gym.files.certificates import CERTIFICATE, load_certificate, save_certificate
+    from metalloc_gym.files.text import check_writable
+
+    if out.name == CERTIFICATE and is_run(out.parent):
+        raise InputError(f"{out} is what that run learned. Write the polished lap beside it")
+    with working():
+        before = load_certificate(file)
+        check_writable(out)
+        after = polishing.polish(before, algorithm, steps=steps, keep=keep, seed=seed)
+        save_certificate(after, out)
+        summary = Summary(after.game(algorithm), after, None)
+    lengths = [len(lap.instance.requests) for lap in (before, after)]
+    summary.fields |= {
+        "requests": lengths[1],
+        "before": {"ratio": before.ratio, "requests": lengths[0]},
+    }
+    summary.lines["requests a lap"] = str(lengths[1])
+    summary.lines["before"] = f"{number(before.ratio)}, with {lengths[0]} requests"
+    summary.add_certificate(out)
+    return summary.show(as_json)

@@ -1,0 +1,211 @@
+"""Sweeps, in local processes and on a real Dask cluster."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from adversaries import sweep
+
+pytestmark = pytest.mark.xdist_group("sweep")
+BIN = Path(sys.executable).parent
+GRID = """
+points = [3, 4]
+steps = 600
+
+[[grid]]
+algorithms = ["tree", "uniform"]
+adversaries = ["lower-bound", "random"]
+seeds = [0, 1]
+
+[[grid]]
+algorithms = "tree"
+adversaries = "learned,games=8"
+points = 3
+polish = true
+"""
+FAULTY = """
+import os
+from metalloc_gym import OnlineAlgorithm
+
+class Raises(OnlineAlgorithm):
+    def move(self, x, request):
+        raise KeyError("oops")
+
+class Dies(OnlineAlgorithm):
+    def move(self, x, request):
+        os._exit(3)
+"""
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    (folder / "grid.toml").write_text(GRID)
+    return folder, sweep(folder / "grid.toml", out=folder / "local", workers=1)
+
+
+def test_a_sweep_runs_the_whole_grid(local):
+    folder, cells = local
+    table = {
+        (cell.pairing.algorithm, cell.pairing.adversary, cell.pairing.points): cell
+        for cell in cells
+    }
+    assert len(table) == 10
+    assert [table["tree", "lower-bound", n].headline for n in (3, 4)] == ["7", "10"]
+    assert [seed.seed for seed in table["uniform", "random", 4].seeds] == [0, 1]
+    assert table["uniform", "lower-bound", 3].status == "not applicable"
+    learned, polished = (
+        table["tree", name, 3].spread("sustained_ratio").median
+        for name in ("learned,games=8", "learned,games=8, polished")
+    )
+    assert polished >= 0.99 * learned
+    assert "| tree | uniform, steps | 4 | 10 |" in (folder / "local/ratios.md").read_text()
+    assert (folder / "local/ratios.png").exists()
+
+
+def test_finished_cells_are_skipped(local):
+    folder, cells = local
+    written = {path: path.stat().st_mtime_ns for path in (folder / "local/cells").rglob("*")}
+    assert sweep(folder / "grid.toml", out=folder / "local") == cells
+    assert written == {
+        path: path.stat().st_mtime_ns for path in (folder / "local/cells").rglob("*")
+    }
+
+
+def test_a_failed_cell_is_reported_stops_no_other_and_is_tried_again(metalloc):
+    Path("faulty.py").write_text(FAULTY)
+    names = ["faulty.py:Dies", "faulty.py:Raises"]
+    Path("grid.toml").write_text(
+        f'algorithms = {[*names, "tree"]}\nadversaries = "lower-bound"\npoints = 3\nsteps = 50'
+    )
+    command = "sweep", "grid.toml", "--algorithm", names[0], "--algorithm", names[1], "--workers", 1
+    outcome = metalloc(*command)
+    assert outcome.status == 1
+    assert (
+        "died with status 3" in outcome.out
+        and "KeyError: 'oops'" in outcome.out
+        and " 7 " in outcome.out
+    )
+    Path("faulty.py").write_text(
+        FAULTY.replace('raise KeyError("oops")', "return x").replace("os._exit(3)", "return x")
+    )
+    assert [cell["status"] for cell in metalloc(*command, "--json").json["cells"]] == ["done"] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('algorithm = "tree"\nadversaries = "random"', "unknown key `algorithm`"),
+        ('algorithms = "tre"\nadversaries = "random"', "Did you mean 'tree'"),
+        ('algorithms = "tree"\nadversaries = "learned,entropi=1"', "Did you mean 'entropy'"),
+        ('algorithms = "tree"\nadversaries = "learned,metric=line"', "belongs to the sweep"),
+        ('algorithms = "tree"\nadversaries = "random"\nseeds = []', "seeds is empty"),
+        ('algorithms = "tree"\nadversaries = "random"\npoints = 1', "points"),
+        ('format = 2\nalgorithms = "tree"', "Upgrade"),
+        ('algorithms = ["tree"', "not TOML"),
+    ],
+)
+def test_a_bad_sweep_file_is_refused_before_any_cell_runs(text, words, metalloc):
+    Path("grid.toml").write_text(text)
+    metalloc("sweep", "grid.toml").assert_refused("grid.toml", words)
+    assert not Path("runs").exists()
+
+
+def test_the_device_is_passed_to_torch(metalloc):
+    Path("grid.toml").write_text('algorithms = "tree"\nadversaries = "learned"')
+    metalloc("sweep", "grid.toml", "--device", "abacus").assert_refused(
+        "torch cannot use the device 'abacus'"
+    )
+    metalloc("train", "--device", "cuda:99").assert_refused("torch cannot use the device")
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def test_dask_gives_the_local_results_though_a_worker_is_killed(local, tmp_path):
+    from distributed import Client
+
+    folder, _ = local
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            # Each has a folder of its own, as on machines that share no disk.
+            home = tmp_path / f"process{len(list(tmp_path.glob('process*')))}"
+            home.mkdir()
+            log = stack.enter_context(open(home / "log", "w"))
+            process = subprocess.Popen(
+                list(map(str, arguments)),
+                cwd=home,
+                stdout=log,
+                stderr=log,
+                env=os.environ | {"OMP_NUM_THREADS": "1"},
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        loopback, contact = (
+            ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+            tmp_path / "scheduler.json",
+        )
+        start(BIN / "dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact)
+        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        workers = {
+            name: start(
+                BIN / "dask",
+                "worker",
+                address,
+                *loopback,
+                "--nthreads",
+                1,
+                "--no-nanny",
+                "--name",
+                name,
+            )
+            for name in ("doomed", "spared")
+        }
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        doomed = next(
+            key
+            for key, about in client.scheduler_info()["workers"].items()
+            if about["name"] == "doomed"
+        )
+        sweeping = start(
+            BIN / "metalloc",
+            "sweep",
+            folder / "grid.toml",
+            "--scheduler",
+            address,
+            "--out",
+            tmp_path / "remote",
+        )
+        wait_for(
+            lambda: (
+                any(tmp_path.glob("remote/cells/*/results.json")) and client.processing()[doomed]
+            )
+        )
+        workers["doomed"].kill()
+        assert sweeping.wait(300) == 0
+    for pattern in ("results.json", "cells/*/*.json", "cells/*/policy.safetensors"):
+        ours, theirs = (
+            {
+                path.relative_to(root): path.read_bytes()
+                for path in root.glob(pattern)
+                if path.name != "config.json"
+            }
+            for root in (folder / "local", tmp_path / "remote")
+        )
+        assert ours and ours == theirs
