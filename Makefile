@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install train test lint
+.PHONY: install train test lint test-install benchmark
 
 install: .venv/installed
 
@@ -20,3 +20,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-install: install
+	bash .ci/install.sh
+
+benchmark: install
+	$(BIN)/python -m benchmarks $(ARGS)

@@ -105,6 +105,9 @@ def test_numbers_that_can_mean_only_one_thing(written, value, file):
             "line 2: the row is labelled 'b', but its column 'a'",
         ),
         ("a,a,b,c\n0,1,1,1\n1,0,1,1\n1,1,0,1\n1,1,1,0\n", "2 points have the name 'a'"),
+        ("9,1,2,3\n1,0,3,3\n2,3,0,3\n3,3,3,0\n", r"d\(0, 0\) = 9, but must be 0"),
+        ("n/a,1.5,2,3\n1.5,0,3,3\n2,3,0,3\n3,3,3,0\n", "line 1: 'n/a' is not a number"),
+        ("Köln,b,1\nb,Zürich,1\n".encode() + b"b,\xe9,1\n", "line 3 is not UTF-8"),
         ("(a:1,b);", "line 1, column 6: this branch has no length"),
         ("(a:1,\n(b:1,c:2", "line 2.*ends too early"),
         ("(a:1,b:-1);", "'-1' is not a length"),
@@ -184,3 +187,8 @@ def test_points_keep_their_names_in_every_output(file, metalloc, tmp_path):
     for figure in ("lap.svg", "lap.gif"):
         assert metalloc("plot", "lap.json", "--out", figure).status == 0
     assert "&lt;b&gt;" in (tmp_path / "lap.svg").read_text()
+
+
+def test_guesses_are_said_aloud(file, caplog):
+    assert read_trace(file("Köln\nKÖLN\n".encode("cp1252"))) == ["Köln", "KÖLN"]
+    assert "Windows-1252" in caplog.text and "different names" in caplog.text

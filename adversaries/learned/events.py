@@ -20,15 +20,17 @@ class EventWriter(SummaryWriter):
     """What earlier files in `folder` hold beyond `first_step` is hidden, so a curve stays one."""
 
     def __init__(self, folder: Path, first_step: int = 0) -> None:
-        self._file = _EventFile(folder, first_step)
+        self._writer = _FileWriter(_EventFile(folder, first_step))
         super().__init__(str(folder))
 
     def _get_file_writer(self) -> Any:
-        if self.file_writer is None:
-            self.file_writer = FileWriter.__new__(FileWriter)
-            self.file_writer.event_writer = self._file
-            self.all_writers = {self.log_dir: self.file_writer}
-        return self.file_writer
+        vars(self).update(file_writer=self._writer, all_writers={self.log_dir: self._writer})
+        return self._writer
+
+
+class _FileWriter(FileWriter):
+    def __init__(self, file: Any) -> None:
+        self.event_writer = file
 
 
 class _EventFile:

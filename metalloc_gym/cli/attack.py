@@ -5,7 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from metalloc_gym.cli.output import Json, working
+from metalloc_gym.cli.output import Json
+from metalloc_gym.cli.working import working
 from metalloc_gym.setting import Setting
 
 

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from metalloc_gym.cli.output import Json, command_line, print_json, print_table, working
+from metalloc_gym.cli.output import Json, command_line, print_json, print_table
+from metalloc_gym.cli.working import working
 
 Several = Annotated[list[str], Parameter(consume_multiple=True)]
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from cyclopts import App
 
-from metalloc_gym.cli.output import Json, command_line, show, working
+from metalloc_gym.cli.output import Json, command_line, show
+from metalloc_gym.cli.working import working
 
 if TYPE_CHECKING:
     from metalloc_gym.instance import Instance

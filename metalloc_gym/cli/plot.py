@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from metalloc_gym.cli.output import Json, show, working
+from metalloc_gym.cli.output import Json, show
+from metalloc_gym.cli.working import working
 
 
 def plot(

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from metalloc_gym.cli.output import Json, number, working
+from metalloc_gym.cli.output import Json, number
+from metalloc_gym.cli.working import working
 from metalloc_gym.errors import InputError
 
 

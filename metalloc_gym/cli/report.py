@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from metalloc_gym.cli.output import Json, show, working
+from metalloc_gym.cli.output import Json, show
+from metalloc_gym.cli.working import working
 
 
 def report(

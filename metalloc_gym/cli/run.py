@@ -5,7 +5,8 @@ import math
 from pathlib import Path
 from typing import Any, Literal
 
-from metalloc_gym.cli.output import Json, number, ratio_fields, show, working
+from metalloc_gym.cli.output import Json, number, ratio_fields, show
+from metalloc_gym.cli.working import working
 
 _SHOWN_POINTS = 12
 

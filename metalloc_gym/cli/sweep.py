@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from metalloc_gym.cli.output import Json, print_json, print_table, working
+from metalloc_gym.cli.output import Json, print_json, print_table
+from metalloc_gym.cli.working import working
 
 
 def sweep(

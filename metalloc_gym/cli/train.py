@@ -6,7 +6,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from adversaries.learned.config import TrainConfig
-from metalloc_gym.cli.output import Json, command_line, number, working
+from metalloc_gym.cli.output import Json, command_line, number
+from metalloc_gym.cli.working import working
 
 
 def train(

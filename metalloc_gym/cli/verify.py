@@ -3,7 +3,8 @@
 import dataclasses
 from pathlib import Path
 
-from metalloc_gym.cli.output import Json, number, show, working
+from metalloc_gym.cli.output import Json, number, show
+from metalloc_gym.cli.working import working
 
 
 def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False) -> int:

@@ -8,7 +8,15 @@ from metalloc_gym.errors import InputError
 from metalloc_gym.files.documents import blaming, parse_document
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.newick import parse_newick
-from metalloc_gym.files.tables import Row, Table, heading, is_number, parse_table, read_numbers
+from metalloc_gym.files.tables import (
+    Row,
+    Table,
+    heading,
+    is_number,
+    note_lookalikes,
+    parse_table,
+    read_numbers,
+)
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 from metalloc_gym.metrics import MatrixMetric, Metric
@@ -54,6 +62,8 @@ def _is_edge_list(table: Table) -> bool:
 def _square(table: Table) -> tuple[bool, bool] | None:
     """Whether there is a header and whether there are row labels, if the diagonal then is 0."""
     for header, labels in ((False, False), (True, True), (True, False), (False, True)):
+        if header and labels and _lacks_labels(table.rows[0].cells):
+            continue
         body = [row.cells[labels:] for row in table.rows[header:]]
         if len(body) > 1 and all(
             len(cells) == len(body) and re.fullmatch(r"[+-]?0*[.,]?0+([eE][+-]?\d+)?|0\.", cells[i])
@@ -61,6 +71,12 @@ def _square(table: Table) -> tuple[bool, bool] | None:
         ):
             return header, labels
     return None
+
+
+def _lacks_labels(first: list[str]) -> bool:
+    """A bare matrix with a bad first entry must not pass for a smaller one with labels."""
+    corner, *others = first
+    return all(map(is_number, others)) and (is_number(corner) or not all(map(str.isdigit, others)))
 
 
 def _from_matrix(table: Table, closure: bool) -> Metric:
@@ -104,6 +120,7 @@ def _from_edges(table: Table) -> Metric:
     check_count("the number of points", len(names), 2, MAX_MATRIX_POINTS)
     if all(re.fullmatch(r"[0-9]{1,18}", name) for name in names):
         names.sort(key=int)
+    note_lookalikes(names)
     index = {name: point for point, name in enumerate(names)}
     shortest: dict[tuple[int, int], float] = {}
     for row, (value,) in zip(rows, lengths, strict=True):

@@ -6,6 +6,7 @@ import logging
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from metalloc_gym.errors import InputError
@@ -59,6 +60,17 @@ def skip(row: Row, what: str) -> None:
     """Say that a line is not taken as data, so that no guess is silent."""
     text = ", ".join(filter(None, row.cells))
     logging.getLogger("metalloc_gym").warning("Line %d is read as %s: %.60s", row.line, what, text)
+
+
+def note_lookalikes(names: Iterable[str]) -> None:
+    """Names that differ only in letter case are different points, which may not be meant."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            logging.getLogger("metalloc_gym").warning(
+                "%r and %r are read as different names.", other, name
+            )
+            return
 
 
 def heading(cell: str) -> str:

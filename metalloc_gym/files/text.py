@@ -1,6 +1,7 @@
 """The one place where bytes become text, and where files are written."""
 
 import codecs
+import logging
 import os
 import secrets
 from pathlib import Path
@@ -42,9 +43,21 @@ def read_text(path: PathLike) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _check_not_mixed(path, data)
             text = text.replace("\r\n", "\n").replace("\r", "\n")
             return text.replace("\ufeff", "").removesuffix("\x1a")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252")
+
+
+def _check_not_mixed(path: PathLike, data: bytes) -> None:
+    """Nothing marks a code page, so the guess is said aloud. Damaged UTF-8 is not guessed at."""
+    text = data.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * damaged:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8, though other text in the file is")
+    logging.getLogger("metalloc_gym").warning("%s is not UTF-8, and is read as Windows-1252.", path)
 
 
 def _likely_encodings(data: bytes) -> list[str]:
@@ -52,7 +65,7 @@ def _likely_encodings(data: bytes) -> list[str]:
         if data.startswith(mark):
             return [encoding]
     head = data[:4096]
-    if b"\0" in head:
+    if head.count(0) > len(head) / 8:
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     return ["utf-8"] if data.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]
 

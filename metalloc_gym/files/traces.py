@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from metalloc_gym.errors import InputError, unknown
 from metalloc_gym.files.documents import blaming
-from metalloc_gym.files.tables import Row, heading, is_number, parse_table, skip
+from metalloc_gym.files.tables import Row, heading, is_number, note_lookalikes, parse_table, skip
 from metalloc_gym.files.text import PathLike, read_text
 
 _HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
@@ -34,6 +34,7 @@ def read_trace(
         for row in items:
             if known is not None and row.cells[0] not in known:
                 raise row.error(f"{row.cells[0]!r} is not a point of the metric")
+        note_lookalikes(row.cells[0] for row in items)
         return [row.cells[0] for row in items]
 
 

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Installs the last commit as a wheel, and then from a git URL, into a new environment outside
+# the checkout, and uses each as a new user would.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'chmod -R u+w "$scratch"; rm -rf "$scratch"' EXIT
+cd "$scratch"
+unset PYTHONPATH
+export XDG_CACHE_HOME="$scratch/cache"
+
+pip() { venv/bin/pip --quiet "$@"; }
+
+# root ignores permissions, so the install is also compared before and after.
+fingerprint() { find venv/lib/*/site-packages/{metalloc_gym,agents,adversaries} -type f -exec cksum {} + | sort; }
+
+use() {
+    local before
+    before=$(fingerprint)
+    chmod -R a-w venv
+    venv/bin/metalloc train --points 4 --steps 5000 --out "$1"
+    venv/bin/metalloc verify "$1/certificate.json"
+    venv/bin/metalloc verify collection/tree-8
+    venv/bin/python -c "
+import gymnasium, metalloc_gym
+assert 'site-packages' in metalloc_gym.__file__
+env = gymnasium.make('metalloc_gym/MetricAllocation-v0')
+env.reset()
+assert env.step([0, 2, 0])[-1]['service'] > 0"
+    chmod -R u+w venv
+    [ "$before" = "$(fingerprint)" ] || { echo "using the install wrote to it" >&2; exit 1; }
+}
+
+"${PYTHON:-python3}" -m venv venv
+git clone --quiet "$checkout" source
+pip wheel --no-deps --wheel-dir dist ./source
+pip install --constraint source/constraints.txt dist/*.whl
+use from-wheel
+
+pip uninstall --yes metalloc-gym
+pip install --constraint source/constraints.txt "git+file://$checkout"
+use from-git

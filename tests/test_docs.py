@@ -1,0 +1,91 @@
+"""The manual's commands and code run as printed, page by page, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import adversaries
+import metalloc_gym
+from metalloc_gym import load_certificate, load_instance
+from metalloc_gym.cli import COMMANDS
+from metalloc_gym.files.tasks import read_task_system
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    """Blocks marked `console` or `py` need a cluster or many minutes, and are not run."""
+    return re.findall(
+        r"^```(sh|python|toml|json)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
+    )
+
+
+def follow(page, metalloc):
+    """Returns what the commands printed."""
+    os.symlink(ROOT / "examples", "examples")
+    printed = ""
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, {})
+        elif language == "toml":
+            Path(text.split()[1]).write_text(text)
+        elif language == "json":
+            Path("shown.json").write_text(text)
+            assert (
+                read_task_system("shown.json", None, None, False)
+                if '"tasks"' in text
+                else load_instance("shown.json")
+            )
+        for line in text.splitlines() if language == "sh" else ():
+            if line.startswith("printf"):
+                subprocess.run(line, shell=True, check=True)
+            elif line.startswith("metalloc"):
+                outcome = metalloc(*shlex.split(line, comments=True)[1:])
+                assert outcome.status == 0, (line, outcome.err)
+                printed += outcome.out
+    return printed
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page) and page.stem != "tutorial"],
+    ids=lambda page: page.stem,
+)
+def test_a_page_runs_as_printed(page, metalloc):
+    assert "REJECTED" not in follow(page, metalloc)
+
+
+def test_the_tutorial_finds_the_flaw(metalloc):
+    assert "sustained ratio  unbounded (verified)" in follow(ROOT / "docs/tutorial.md", metalloc)
+    lap = load_certificate("short.json")
+    assert (
+        len({request.point for request in lap.instance.requests}) == len(lap.instance.requests) == 2
+    )
+    assert Path("flaw.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_every_public_name_and_command_is_documented(metalloc):
+    api, cli = ((ROOT / "docs" / name).read_text() for name in ("api.md", "cli.md"))
+    for package in (metalloc_gym, adversaries):
+        for name in package.__all__:
+            assert f"`{name}" in api and getattr(package, name).__name__ == name
+    for command in COMMANDS:
+        assert f"| `{command}" in cli
+        assert metalloc(command, "--help").status == 0
