@@ -244,7 +244,10 @@ def _close_remainder(
         work.rho[i, 1] = work.growth[i] * (rho[i] + base)
         shares += work.rho[i, 1]
     work.rho[r, 1] = -2 * shares
-    return _advance(law, work, x, rho, r, 1, remainder / shares)[1]
+    movement = _advance(law, work, x, rho, r, 1, remainder / shares)[1]
+    if rho[r] < 1e-9 * remainder:  # rounding, which at a small ε would outweigh δS
+        rho[r] = 0.0
+    return movement
 
 
 @inline_kernel

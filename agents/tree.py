@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+from agents._embedding import position_in
 from agents._resistors import run_resistors
 from agents.proofs.tree import TreeProof
+from metalloc_gym.arrays import Floats
 from metalloc_gym.metrics import TreeMetric
 from metalloc_gym.online.algorithm import Guarantee, MetricFamily
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
@@ -39,6 +41,9 @@ class Tree(CompiledAlgorithm):
 
     def run(self, job: Job) -> None:
         run_resistors(self.tree.geometry, self.metric.geometry, self.floor, job)
+
+    def memory(self, x: Floats, rho: Floats) -> Floats:
+        return position_in(self.tree, self.metric, x)
 
     def plain(self, player: Player) -> Player:
         from agents.plain.tree import PlainTree

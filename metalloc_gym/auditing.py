@@ -15,9 +15,10 @@ from metalloc_gym.laps.verify import warmed_up
 from metalloc_gym.limits import FEASIBLE
 from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online.discrete import DiscretePlayer
-from metalloc_gym.online.flowing import FlowingPlayer, Pulls
+from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.proof import Moment, Proof, Sides, Stretch
+from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.progress import report
 from metalloc_gym.registry import AlgorithmLike, make_algorithm
 from metalloc_gym.requests import Requests
@@ -124,6 +125,15 @@ class _Auditor(FlowingPlayer):
 
     def memory(self) -> Floats | None:
         return self.inner.memory()
+
+    def rates(self) -> Floats | None:
+        return self.inner.rates()
+
+    def shift(self, change: Floats) -> bool:
+        """Rounds that are skipped repeat one that was audited."""
+        super().shift(change)
+        self.now = self._moment(self.now.y)
+        return True
 
     def copy(self) -> Any:
         """Trial moves are not part of the run, so they go unaudited."""

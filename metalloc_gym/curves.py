@@ -126,7 +126,7 @@ class Curve:
         """An x at which the curve is not convex. None if it is convex."""
         steepest = math.inf
         for (a, above), (b, below) in pairwise(self.knots):
-            rounding = 1e-14 * self.knots[0][1]
+            rounding = 1e-14 * above
             if a == b or above - below > steepest * (b - a) * (1 + 1e-9) + rounding:
                 return a
             steepest = (above - below + rounding) / (b - a)

@@ -252,3 +252,34 @@ def test_a_single_curve_equals_its_simple_request():
     assert general.serve(GeneralRequest((Curve.hinge(0, 0.8, 4),), 0.1)) == pytest.approx(
         simple.serve(Request(0, 0.8, 0.4))
     )
+
+
+@pytest.mark.parametrize("heavy", [300, 1e4])
+def test_a_slow_leak_is_not_taken_for_a_standstill(heavy):
+    """Two light points pull against each other, while a heavy one slowly feeds both."""
+    request = GeneralRequest((Curve.hinge(0, 0.5), Curve.hinge(1, 0.5)), 10 * heavy)
+    player = make_game("tree", metric=StarMetric([1, 1, heavy]), start=[0.1, 0.1, 0.8]).player()
+    rate = 1 / (2 * heavy + 1)
+    left = 0.8 * math.exp(-rate * request.duration)
+    assert player.serve(request).service == pytest.approx((0.8 - left) / rate, rel=5e-3)
+    assert player.x[2] == pytest.approx(left, abs=1e-3)
+
+
+@pytest.mark.parametrize(("conflict", "paid"), [(1.8e-13, 0), (1e-6, 2), (0.1, 2)])
+def test_steps_that_cannot_both_be_met_cost_for_ever_beyond_the_tolerance(conflict, paid):
+    stairs = [(0, 1), (0.5 + conflict / 2, 0)]
+    request = GeneralRequest([Curve.staircase(point, stairs) for point in (0, 1)], 1000)
+    player = make_game("tree", "step", 2).player()
+    assert player.serve(request).service / 1000 == pytest.approx(paid, abs=1e-3)
+
+
+def test_a_huge_first_value_hides_no_later_bend():
+    curve = Curve(0, ((0, 1e15), (0.1, 1), (0.9, 1), (0.91, 0)))
+    found = optimum(Instance(UniformMetric(2), [GeneralRequest((curve,), 0.5)]))
+    assert (curve.bend, found.lower, found.upper) == (0.9, pytest.approx(0.5), pytest.approx(0.5))
+
+
+def test_a_curve_may_last_for_ever():
+    player = make_game("tree", "hinge", 2).player()
+    request = GeneralRequest((Curve(0, ((0, 2), (0.6, 0.5), (0.8, 0))),), math.inf)
+    assert player.serve(request) == pytest.approx((0.6, 0.6))

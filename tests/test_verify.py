@@ -14,9 +14,10 @@ from agents.tree import Tree
 from metalloc_gym.episode import run
 from metalloc_gym.files.certificates import from_document
 from metalloc_gym.instance import Instance
-from metalloc_gym.laps.certificate import draft_certificate
+from metalloc_gym.laps.certificate import Certificate, draft_certificate
 from metalloc_gym.laps.cutting import cut_lap
 from metalloc_gym.laps.verify import verify
+from metalloc_gym.metrics import MatrixMetric
 from metalloc_gym.online.algorithm import Guarantee
 from metalloc_gym.registry import make_game
 from metalloc_gym.requests import Request, Requests
@@ -164,3 +165,23 @@ def test_an_episode_ratio_is_undefined_where_the_optimum_is_zero(metalloc, json_
     result = metalloc("run", json_file(instance), "--algorithm", "tree", "--json").json
     assert (result["ratio"], result["reason"]) == (None, "the offline optimum is 0")
     assert np.array_equal(result["allocation"], [0.5, 0.5])
+
+
+@pytest.mark.parametrize("epsilon", [0.01, 0.05, 0.1])
+def test_both_implementations_agree_on_a_lap_at_a_small_epsilon(epsilon):
+    """A speck of ρ that is left behind when a gap closes grows back exponentially there."""
+    asked = (2, 0.4, math.inf), (0, 0.4, math.inf), (2, 0.8, 1), (0, 0.4, 1), (1, 0.8, math.inf)
+    game = make_game(f"weighted-star,epsilon={epsilon}", points=3)
+    draft = draft_certificate(game, Requests(Request(*fields) for fields in asked))
+    assert verify(draft).ratio == pytest.approx(draft.ratio, rel=1e-5)
+
+
+def test_slow_convergence_in_an_embedding_tree_does_not_pass_for_unbounded():
+    places = np.array([0, 1, 1 + 2e-7, 2])
+    metric = MatrixMetric(np.abs(places[:, None] - places))
+    creeping = Requests([Request(1, 1, 1e-3, "step")])
+    for seed in range(8):
+        game = make_game(f"frt,seed={seed}", metric=metric, start=[0, 0, 1, 0])
+        lap = Instance(metric, creeping, game.start)
+        claim = Certificate(lap, game.algorithm.spec, 0, 1, np.array([[0.0, 1, 0, 0]]), math.inf)
+        assert not verify(claim).valid

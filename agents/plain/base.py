@@ -6,8 +6,9 @@ import numpy as np
 
 from metalloc_gym.arrays import Floats
 from metalloc_gym.limits import SPECK
-from metalloc_gym.online.flowing import FlowingPlayer, Pulls
+from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.player import Player
+from metalloc_gym.online.pulls import Pulls
 
 
 class PlainPlayer(FlowingPlayer):

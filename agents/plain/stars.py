@@ -57,6 +57,8 @@ class PlainStar(PlainPlayer):
         last = s - stop + max(_CLOSED * (stop - self.x[r]), 1e-15 * (s - stop))
         for _ in range(1000 + 10 * len(self.x)):
             if alpha <= last * (1 + 1e-15) or not self.givers(r).any():
+                # ρ_r closes with the gap. At a small ε, any rest of it would outweigh δS.
+                self.rho[r] = max(self.rho[r] - 3 * abs(alpha - (s - stop)), 0.0)
                 self.x[r] = stop
                 return service, time
             if time >= duration:

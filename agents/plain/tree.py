@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from agents._embedding import position_in
 from agents.plain.base import PlainPlayer
 from metalloc_gym.arrays import Floats, Ints
 from metalloc_gym.metrics import TreeMetric
@@ -15,7 +16,10 @@ from metalloc_gym.online.player import Player
 class PlainTree(PlainPlayer):
     def __init__(self, player: Player, floor: bool, tree: TreeMetric) -> None:
         super().__init__(player, floor)
-        self.tree = tree.geometry
+        self.tree = tree
+
+    def memory(self) -> Floats:
+        return position_in(self.tree, self.metric, self.x)
 
     def flow(
         self, r: int, s: float, duration: float, step: bool, stop: float
@@ -45,7 +49,7 @@ class PlainTree(PlainPlayer):
 
     def velocity(self, r: int) -> Floats:
         """x′ at the points when α = 1. The unknowns are x_u′ for every vertex, then λ_u."""
-        parents, weights, leaves, _, _ = self.tree
+        parents, weights, leaves, _, _ = self.tree.geometry
         size = len(parents)
         moving = parents >= 0
         moving[leaves] = self.givers(r) > 0

@@ -11,29 +11,19 @@ import numpy as np
 
 from metalloc_gym.arrays import Floats
 from metalloc_gym.metrics import TreeMetric
+from metalloc_gym.metrics.geometry import sums_below
 from metalloc_gym.online.proof import Proof, Sides, Stretch
 
 
 class TreeProof(Proof):
     def __init__(self, metric: TreeMetric) -> None:
         self.n, self.tree = metric.n, metric.geometry
-        self.edges = [
-            (vertex, int(self.tree.parents[vertex])) for vertex in self.tree.order[:0:-1].tolist()
-        ]
-        self.leaves_below = self._below(np.ones(self.n))
-
-    def _below(self, at_points: Floats) -> Floats:
-        """The sum over the points below each vertex."""
-        sums = np.zeros(len(self.tree.parents))
-        sums[self.tree.leaves] = at_points
-        for vertex, parent in self.edges:
-            sums[parent] += sums[vertex]
-        return sums
+        self.leaves_below = sums_below(self.tree, np.ones(self.n))
 
     def potentials(self, x: Floats, rho: Floats, y: Floats) -> dict[str, float]:
-        weights, mass = self.tree.weights, self._below(x)
+        weights, mass = self.tree.weights, sums_below(self.tree, x)
         return {
-            "P": float(weights @ np.maximum(self._below(x - y), 0)),
+            "P": float(weights @ np.maximum(sums_below(self.tree, x - y), 0)),
             "Q": -float(weights @ (self.leaves_below * mass)),
             "H": float(weights @ mass),
         }

@@ -56,3 +56,14 @@ def tree_hops(geometry: Geometry, rows: Floats) -> Floats:
             hops[hop] += geometry.weights[vertex] * abs(change[vertex])
             change[geometry.parents[vertex]] += change[vertex]
     return hops
+
+
+@kernel
+def sums_below(geometry: Geometry, at_points: Floats) -> Floats:
+    """The sum over the points below each vertex."""
+    sums = np.zeros(len(geometry.parents))
+    for point, leaf in enumerate(geometry.leaves):
+        sums[leaf] = at_points[point]
+    for vertex in geometry.order[:0:-1]:
+        sums[geometry.parents[vertex]] += sums[vertex]
+    return sums

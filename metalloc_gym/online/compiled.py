@@ -10,8 +10,9 @@ import numpy as np
 from metalloc_gym.arrays import Bools, Floats, Ints
 from metalloc_gym.errors import NumericalError
 from metalloc_gym.online.algorithm import Algorithm
-from metalloc_gym.online.flowing import TIME, FlowingPlayer, Pulls
+from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.player import Batch
+from metalloc_gym.online.pulls import TIME, Pulls
 from metalloc_gym.progress import report
 from metalloc_gym.requests import Requests
 

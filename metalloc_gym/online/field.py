@@ -9,7 +9,8 @@ import numpy as np
 from metalloc_gym.arrays import Floats
 from metalloc_gym.errors import AlgorithmError
 from metalloc_gym.online.custom import ROUNDING, CustomPlayer, guarded
-from metalloc_gym.online.flowing import FlowingPlayer, Pulls
+from metalloc_gym.online.flowing import FlowingPlayer
+from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.requests import Request
 
 # A gap may only close in the limit. It counts as closed at this share of its first size.
@@ -23,6 +24,7 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
     """The integrator's state is (the change in x, the memory, the service, the path's length)."""
 
     method, accuracy = "RK45", 1e-7
+    _integrates_memory = False
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
@@ -34,6 +36,14 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
             if path is not None:
                 path[k] = self.x
         return paid
+
+    def coordinates(self) -> Floats:
+        memory = self.memory()
+        return self.x.copy() if memory is None else np.append(self.x, memory / self.metric.diameter)
+
+    def shift(self, change: Floats) -> bool:
+        """The memory is the user's, and only the user's field may change it."""
+        return len(change) == len(self.x) and super().shift(change)
 
     def _flow(self, request: Request, s: float, stop: float) -> Floats:
         r, paid = request.point, np.zeros(3)
@@ -85,8 +95,6 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
                 f"it sums to {velocity.sum():.6g}, not to 0"
             )
         return velocity, remembered
-
-    _integrates_memory = False
 
     def _until_event(
         self, request: Request, s: float, last: float, span: float, left: float

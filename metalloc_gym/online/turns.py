@@ -1,0 +1,116 @@
+"""Costs at several points at once: the paper's appendix A.
+
+They are played in short turns, there and back, which converges to the sum of their velocity
+fields. Movement is measured between whole rounds, so the turns' zigzag is not paid for.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from metalloc_gym.arrays import Floats
+from metalloc_gym.curves import Curve
+from metalloc_gym.errors import NumericalError
+from metalloc_gym.limits import FEASIBLE
+from metalloc_gym.online.player import SERVICE, Paid
+from metalloc_gym.online.pulls import Pulls
+from metalloc_gym.requests import GeneralRequest
+
+if TYPE_CHECKING:
+    from metalloc_gym.online.flowing import FlowingPlayer
+
+# A round moves about this share of the first shortfall, and at most this one of the present.
+_OF_FIRST, _OF_PRESENT = 1e-3, 0.05
+_MOST_ROUNDS = 200_000
+_ROUNDING = 1e-15
+_REMEDY = "Shorten the request, or split it into requests at one point each"
+
+
+def rounds(player: "FlowingPlayer", request: GeneralRequest) -> Iterator[Paid]:
+    """Serve `request`, and yield what each round costs beside the curves' constants."""
+    turns, left = _Turns(request.curves), request.duration
+    longest = _OF_FIRST * _shortfall(request, player.x)
+    span, pace = turns.first_span(player, left, max(longest, FEASIBLE)), None
+    for _ in range(_MOST_ROUNDS):
+        shortfall = _shortfall(request, player.x)
+        if left <= 0 or shortfall <= 0:
+            return
+        # The offline player's tolerance is no conflict to fight over, so one turn each ends it.
+        span = left if shortfall <= 4 * FEASIBLE else min(span, left)
+        stride = min(longest, _OF_PRESENT * shortfall)
+        before = player.coordinates()
+        service, moved = turns.play(player, span)
+        change, left = player.coordinates() - before, left - span
+        if np.abs(change).max() <= _ROUNDING * min(1, 1e9 * moved):
+            if span < 1e-11 * player.metric.diameter < 1e-8 * left:
+                raise NumericalError(
+                    f"the weights lie too far apart for costs at several points. {_REMEDY}"
+                )
+            skipped = left / span  # the pulls cancel, so the rest is more of the same
+        else:
+            skipped = _steady_rounds(before + change, change, pace, span, stride, left)
+            skipped = skipped if skipped and player.shift(skipped * change) else 0.0
+        pace, left = (
+            None if skipped else change / span,
+            0.0 if skipped == left / span else left - skipped * span,
+        )
+        yield Paid(
+            service * (1 + skipped), player.metric.distance(before[: len(player.x)], player.x)
+        )
+        span *= min(1.25, stride / moved) if moved else 1.25
+    raise NumericalError(
+        f"costs at several points did not settle within {_MOST_ROUNDS:,} rounds. {_REMEDY}"
+    )
+
+
+def _shortfall(request: GeneralRequest, x: Floats) -> float:
+    return max(threshold - float(x[point]) for point, threshold in request.demands())
+
+
+def _steady_rounds(
+    now: Floats, change: Floats, pace: Floats | None, span: float, stride: float, left: float
+) -> float:
+    """How many rounds like this one can be taken at once, where the pulls nearly cancel."""
+    if pace is None:
+        return 0.0
+    size, bend = np.abs(change).max(), np.abs(change - pace * span).max()
+    falling = (change < 0) & (now > 0)
+    limits = [stride / size, 0.02 * size / (bend + _ROUNDING / 100), left / span]
+    count = float(min(*limits, *(now[falling] / -change[falling] / 2)))
+    return count if count > 4 and not (change[now == 0] < 0).any() else 0.0
+
+
+class _Turns:
+    """One round of turns: through the curves and back, each for half of the span both times."""
+
+    def __init__(self, curves: tuple[Curve, ...]) -> None:
+        self.curves = curves + curves[::-1]
+        self.points = np.array([curve.point for curve in self.curves])
+        self.fixed = None
+        tangents = [tangent for curve in self.curves if (tangent := curve.only_tangent)]
+        # Single hinges and steps never change their tangent, so a round is one kernel call.
+        if len(tangents) == len(self.curves):
+            _, rates, steps, stops = map(np.array, zip(*tangents, strict=True))
+            self.fixed = Pulls(self.points, stops, rates, steps, stops)
+
+    def first_span(self, player: "FlowingPlayer", span: float, stride: float) -> float:
+        while span > 0 and (moved := self.play(player.copy(), span)[1]) > stride:
+            span *= 0.5 * stride / moved
+        return span
+
+    def play(self, player: "FlowingPlayer", span: float) -> tuple[float, float]:
+        """Returns the service, and all the mass that the turns moved."""
+        if self.fixed is not None:
+            path = np.empty((len(self.points) + 1, len(player.x)))
+            path[0] = player.x
+            pulls = self.fixed._replace(durations=self.fixed.durations * span / 2)
+            service = player.pull(pulls, path[1:])[:, SERVICE].sum()
+            turn = np.arange(len(self.points))
+            return service, (path[turn + 1, self.points] - path[turn, self.points]).sum()
+        service = moved = 0.0
+        for curve in self.curves:
+            held = player.x[curve.point]
+            service += player.follow(curve, span / 2).service
+            moved += player.x[curve.point] - held
+        return service, moved
