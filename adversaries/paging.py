@@ -90,6 +90,6 @@ class ScaleShift(Paging):
         for number in count():
             # An algorithm that learns the scale needs 1/scale phases if it is dropped there at
             # once, and looks worse meanwhile than it is. Zooming in takes log(1/scale).
-            scale = max(self.scale, 0.8**number)
+            scale = max(self.scale, 0.6**number)
             centre = regions[number // self.move % 2 if self.move else 0]
             yield from phase(game, x, (1 - scale) * centre, scale / (n - 1), self.slack)

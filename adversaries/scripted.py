@@ -56,6 +56,10 @@ def _check(request: object, game: Game, index: int) -> None:
         alone = Requests([request])
         alone.check_points(game.metric.n)
         game.algorithm.check_costs(alone)
+        if isinstance(request, Request) or alone.cost == "step" != game.cost:
+            raise InputError(
+                f"request 0 has a {alone.cost} cost, in a game of {game.cost} costs. Set --cost"
+            )
     except InputError as error:
         message = str(error).replace("request 0", f"the adversary's request {index}")
         raise type(error)(message) from None

@@ -12,7 +12,7 @@ from metalloc_gym.game import Game
 from metalloc_gym.instance import Instance
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.verify import warmed_up
-from metalloc_gym.limits import FEASIBLE
+from metalloc_gym.limits import FEASIBLE, check_kind
 from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online.discrete import DiscretePlayer
 from metalloc_gym.online.flowing import FlowingPlayer
@@ -50,6 +50,7 @@ class Audit:
 
 def audit(subject: Instance | Certificate, algorithm: AlgorithmLike | None = None) -> Audit:
     """A lap is audited against its own schedule, and an instance against the optimum's."""
+    check_kind("subject", subject, Instance, Certificate)
     if isinstance(subject, Certificate):
         game, requests = subject.game(algorithm), subject.instance.requests
         proof = _proof(game)

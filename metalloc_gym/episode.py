@@ -10,7 +10,7 @@ import numpy as np
 from metalloc_gym.arrays import Floats
 from metalloc_gym.game import Accounting, Game
 from metalloc_gym.instance import Instance
-from metalloc_gym.limits import MAX_SAMPLES, check_count, check_number
+from metalloc_gym.limits import MAX_SAMPLES, check_count, check_kind, check_number
 from metalloc_gym.offline.optimum import Optimum, check_schedule_size, optimum
 from metalloc_gym.progress import report, watching
 from metalloc_gym.registry import AlgorithmLike, make_algorithm
@@ -58,6 +58,7 @@ def run(
 
     A randomized algorithm is averaged over `samples` fresh seeds, unless it is given its seed.
     """
+    check_kind("instance", instance, Instance)
     game = Game(
         make_algorithm(algorithm, instance.metric), instance.requests, instance.start, accounting
     )

@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from metalloc_gym.errors import InputError
-from metalloc_gym.limits import check_count
+from metalloc_gym.limits import check_count, check_kind
 from metalloc_gym.metrics import Metric
 from metalloc_gym.requests import AnyRequest, Requests
 
@@ -39,6 +39,7 @@ class Instance:
         *,
         problem: Problem | None = None,
     ) -> None:
+        check_kind("metric", metric, Metric)
         self.metric = metric
         self.requests = Requests(requests)
         self.requests.check_points(metric.n)

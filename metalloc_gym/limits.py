@@ -1,6 +1,7 @@
 """The referee's tolerances, and the sizes beyond which input is refused."""
 
 import numbers
+import os
 from collections.abc import Iterable
 
 from metalloc_gym.errors import InputError, unknown
@@ -55,3 +56,10 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if not isinstance(value, str) or value not in known:
         raise unknown(what, value, known)
+
+
+def check_kind(what: str, value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        hint = " Load or make one first." if isinstance(value, str | os.PathLike) else ""
+        raise InputError(f"{what} must be of the type {wanted}, not {type(value).__name__}.{hint}")

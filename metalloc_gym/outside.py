@@ -30,7 +30,7 @@ def load_class(name: str, base: type[Base]) -> type[Base]:
         module = _load_file(Path(source)) if source.endswith(".py") else _load_module(source)
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {source}: {type(error).__name__}: {error}") from error
     offered = {
         key: value

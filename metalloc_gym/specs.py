@@ -42,7 +42,7 @@ class Spec(NamedTuple):
         accepted = parameters_of(make, skipped)
         try:
             hints = typing.get_type_hints(make.__init__ if isinstance(make, type) else make)  # type: ignore[misc]
-        except NameError:  # a user's annotation that only a type checker can resolve
+        except Exception:  # a user's annotation that only a type checker can resolve
             hints = {}
         checked = {}
         for key, value in self.parameters.items():
@@ -50,6 +50,8 @@ class Spec(NamedTuple):
                 raise unknown(f"parameter of {self.name}:", key, accepted)
             try:
                 checked[key] = msgspec.convert(value, hints.get(key, Any))
+            except TypeError:  # an annotation that msgspec cannot check
+                checked[key] = value
             except msgspec.ValidationError as error:
                 raise InputError(f"{self.name}: {key} is {value!r}. {error}") from None
         for key, default in accepted.items():

@@ -1,9 +1,12 @@
 """Bad input gets one message that names the cause, and exit status 2, before any kernel runs."""
 
 import math
+import shutil
+from pathlib import Path
 
 import pytest
 
+from metalloc_gym import Instance, audit, optimum, run, verify
 from metalloc_gym.files.certificates import load_instance
 from metalloc_gym.online.compiled import CompiledAlgorithm
 from metalloc_gym.requests import Request
@@ -122,3 +125,33 @@ def test_a_bad_command_is_refused(arguments, word, metalloc, json_file, tmp_path
 def test_a_bad_request_is_a_value_error(fields):
     with pytest.raises(ValueError, match=r"must be|unknown"):
         Request(*fields)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("import paging pages.txt --servers 2 --out pages.txt", "an input too"),
+        ("report run/certificate.json --out run/certificate.json", "an input too"),
+        ("attack --adversary random --out run/certificate.json", "belongs to a training run"),
+        ("polish collection/tree-8 --out run/config.json", "belongs to a training run"),
+        ("train --points 2 --games 2 --out mine --overwrite", "not ours"),
+        ("train --points 2 --games 2 --out sweep", "an evaluation or a sweep"),
+        ("sweep sweep.toml --out tables", "no sweep's"),
+        ("train --resume run --games 128", "trained with games 2, not 128"),
+        ("train --resume run --steps 10", "has done 128 steps"),
+    ],
+)
+def test_nothing_is_lost(arguments, words, metalloc):
+    shutil.copytree(Path(__file__).parent / "formats" / "1", ".", dirs_exist_ok=True)
+    for name in ("pages.txt", "mine/config.json", "tables/results.csv"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text("a\nb\n")
+    before = {path: path.read_bytes() for path in Path().rglob("*.*")}
+    metalloc(*arguments.split()).assert_refused(words)
+    assert before == {path: path.read_bytes() for path in before}
+
+
+@pytest.mark.parametrize("call", [verify, run, optimum, audit, lambda path: Instance(path, [])])
+def test_a_path_in_place_of_an_object_is_a_value_error(call):
+    with pytest.raises(ValueError, match="Load or make one first"):
+        call("lap.json")

@@ -106,6 +106,7 @@ def flowing(answer):
         (moving(lambda x: x * math.nan), "not 3 finite numbers"),
         (moving(lambda x: None), "not 3 finite numbers: None"),
         (moving(lambda x: 1 / 0), r"ZeroDivisionError.*test_custom\.py, line"),
+        (moving(lambda x: sys.exit(0)), "SystemExit"),
         (flowing(lambda x: [0, 1, 0]), "sums to 1, not to 0"),
         (flowing(lambda x: [-1, 1, 0]), "from the empty point 0"),
         (flowing(lambda x: x[7]), "IndexError"),

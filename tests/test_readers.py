@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from metalloc_gym import load_instance, make_metric
+from metalloc_gym.files.tasks import read_task_system
 from metalloc_gym.files.traces import read_trace
 
 TABLE = [[0, 1.5, 2], [1.5, 0, 3.25], [2, 3.25, 0]]
@@ -64,13 +65,16 @@ def test_a_metric_however_it_is_saved(text, way, file):
         ("0,1,1.5\n0,2,2\n1,2,3.25", None),
         ("1,2,3.25\n2,0,2\n0,1,9\n1,0,1.5\n1,1,0\n2,0,4", None),
         ("Length,Target,note,Source\n1.5,a,x,b\n2,c,y,a\n3.25,b,z,c", ("b", "a", "c")),
+        ("minutes,node_a,node_b\n1.5,0,1\n2,0,2\n3.25,1,2", None),
+        ("(x),b,1.5\n(x),c,2\nb,c,3.25", ("(x)", "b", "c")),
+        ("A title\n(a:0.125,(b:1,c:1.5):0.375);", ("a", "b", "c")),
         ("(a:0.125,(b:1,'c, d':1.5)inner:0.375)[a comment];", ("a", "b", "c, d")),
     ],
 )
 def test_the_layouts_of_a_metric(text, names, file):
     metric = make_metric(file(text))
     assert metric.names == names
-    if text.startswith("("):
+    if text.endswith(";"):
         assert metric.table().tolist() == [[0, 1.5, 2], [1.5, 0, 2.5], [2, 2.5, 0]]
     else:
         assert sorted(metric.table().ravel()) == sorted(np.ravel(TABLE))
@@ -108,6 +112,9 @@ def test_numbers_that_can_mean_only_one_thing(written, value, file):
         ("9,1,2,3\n1,0,3,3\n2,3,0,3\n3,3,3,0\n", r"d\(0, 0\) = 9, but must be 0"),
         ("n/a,1.5,2,3\n1.5,0,3,3\n2,3,0,3\n3,3,3,0\n", "line 1: 'n/a' is not a number"),
         ("Köln,b,1\nb,Zürich,1\n".encode() + b"b,\xe9,1\n", "line 3 is not UTF-8"),
+        ("A,B,NA\nC,D,2\nD,E,3\n", "line 1: 'NA' is not a number"),
+        ("from,to,length,name\nA,B,1,5,x\nB,C,2,y\nC,D,3,z\n", "line 2: it has 5 cells"),
+        ("0,1,1\n1,0,1\n1,1,0.001\n", "must be 0"),
         ("(a:1,b);", "line 1, column 6: this branch has no length"),
         ("(a:1,\n(b:1,c:2", "line 2.*ends too early"),
         ("(a:1,b:-1);", "'-1' is not a length"),
@@ -138,6 +145,9 @@ def test_a_named_column_however_it_is_saved(way, file):
         ('"New York, NY"\nAlbany\n', ["New York, NY", "Albany"], 0),
         ("start station\n3\n4\n3\n", ["3", "4", "3"], 1),
         ("Trips in May\n\nwhere\n3\n4\n3\n", ["3", "4", "3"], 2),
+        ("Page ID\na\nb\na\n", ["a", "b", "a"], 1),
+        ("My log\na\nb\na\n", ["a", "b", "a"], 1),
+        ("page 1\npage 2\npage 3\npage 2\n", ["page 1", "page 2", "page 3", "page 2"], 0),
         ("Page\na\nb\n", ["a", "b"], 1),
         ("page\na\npage\n", ["page", "a", "page"], 0),
     ],
@@ -154,6 +164,7 @@ def test_one_item_a_line(text, items, notices, file, caplog):
         ("time,page\n1,a\n", {"column": "pages"}, "Did you mean 'page'"),
         ("time,page\n1,a\n2,\n3,b\n", {"column": "page"}, "line 3: the column 'page' is empty"),
         ("a\nb\nz\n", {"known": {"a", "b"}}, "line 3: 'z' is not a point"),
+        ("a\nA\nB\n", {"known": {"A", "B"}}, "line 1: 'a' is not a point"),
         ("9\n1\n", {"known": {"1"}}, "line 1: '9' is not a point"),
     ],
 )
@@ -192,3 +203,17 @@ def test_points_keep_their_names_in_every_output(file, metalloc, tmp_path):
 def test_guesses_are_said_aloud(file, caplog):
     assert read_trace(file("Köln\nKÖLN\n".encode("cp1252"))) == ["Köln", "KÖLN"]
     assert "Windows-1252" in caplog.text and "different names" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text", ["5,0\n0,5", "on,off\n5,0\n0,5", "task,1,2\nx,5,0\ny,0,5", ",on,off\n1,5,0\n2,0,5"]
+)
+def test_the_layouts_of_a_task_table(text, file):
+    requests = read_task_system(file(text), None, None, False).requests
+    assert [(request.point, request.duration) for request in requests] == [(0, 5), (1, 5)]
+
+
+@pytest.mark.parametrize("text", ["inf,0,1\ninf,5,2", "inf,inf\n1,0\n0,5"])
+def test_an_infinite_task_is_no_label(text, file):
+    with pytest.raises(ValueError, match="line 1: 'inf' is not a number"):
+        read_task_system(file(text), None, None, False)

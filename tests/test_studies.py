@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from adversaries import attack, evaluate, train
+from adversaries import ScriptedAdversary, attack, evaluate, train
 from adversaries.studies.results import read_results
 from metalloc_gym import (
     Instance,
@@ -184,3 +184,26 @@ def test_runs_are_drawn(run, metalloc, json_file):
     assert metalloc("plot", run.folder, "--learning", "--out", "curve.png").status == 0
     assert len({Path(name).read_bytes() for name in ("0.png", "30.png", "curve.png")}) == 3
     metalloc("plot", run.folder, "--out", "lap.jpg").assert_refused("png, svg, pdf, gif")
+
+
+def test_different_algorithms_and_metrics_never_pass_for_seeds(metalloc):
+    class Lazy(OnlineAlgorithm):
+        memory = ()
+
+        def move(self, x, request):
+            return x
+
+    class Astray(ScriptedAdversary):
+        def requests(self, game, x, rng):
+            yield Request(9, 0.5)
+
+    cells = evaluate([Lazy(UniformMetric(3)) for _ in range(2)], ["lower-bound", Astray], steps=20)
+    assert len({cell.pairing for cell in cells}) == 4
+    assert [cell.status for cell in cells] == ["done", "failed"] * 2
+    for seed in (1, 2):
+        save_certificate(
+            attack("lower-bound", metric=f"star,seed={seed}", points=3, steps=200),
+            f"laps/{seed}.json",
+        )
+    assert metalloc("report", "laps").status == 0
+    assert len(set(re.findall(r"star #\w+", Path("report.html").read_text()))) == 2

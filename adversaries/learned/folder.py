@@ -14,16 +14,15 @@ from msgspec import Struct
 import metalloc_gym
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.errors import InputError, OutputError
-from metalloc_gym.files.certificates import CERTIFICATE
 from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
 from metalloc_gym.files.instances import metric_from_json
-from metalloc_gym.files.text import PathLike, check_writable, write_atomically
+from metalloc_gym.files.overwriting import CONFIG, RUN_FILES
+from metalloc_gym.files.text import PathLike, check_writable, read_bytes, write_atomically
 from metalloc_gym.game import Game
 from metalloc_gym.metrics import Metric
 from metalloc_gym.registry import AlgorithmLike, make_game
 from metalloc_gym.specs import Spec
 
-CONFIG, POLICY, CHECKPOINT = "config.json", "policy.safetensors", "checkpoint.safetensors"
 EVENTS = "events.out.tfevents.*"
 # A policy means something only with the observations and actions that it was trained on.
 ENVIRONMENT = "metalloc_gym/MetricAllocation-v0"
@@ -125,7 +124,11 @@ def unused_folder(config: TrainConfig) -> Path:
 
 def clear_for_new_run(folder: Path, overwrite: bool) -> None:
     """Only a run's own files are ever removed."""
-    own = [folder / name for name in (CHECKPOINT, POLICY, CERTIFICATE, CONFIG)]
+    if (folder / "results.json").exists() or (folder / "cells").exists():
+        raise InputError(f"{folder} holds an evaluation or a sweep. Choose another folder")
+    if is_run(folder) and b'"metalloc_gym/' not in read_bytes(folder / CONFIG):
+        raise InputError(f"{folder} has a {CONFIG} that is not ours. Choose another folder")
+    own = [folder / name for name in RUN_FILES]
     found = [path for path in [*folder.glob(EVENTS), *own] if path.exists()]
     if found and not overwrite:
         raise InputError(

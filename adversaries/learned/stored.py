@@ -6,9 +6,10 @@ import numpy as np
 import torch
 
 from adversaries.base import Adversary
-from adversaries.learned.folder import POLICY, read_record
+from adversaries.learned.folder import read_record
 from adversaries.learned.learners import make_core, make_policy, one_thread, play_policy
 from adversaries.learned.weights import read_stored
+from metalloc_gym.files.overwriting import POLICY
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game import Game
 from metalloc_gym.requests import Requests

@@ -13,7 +13,6 @@ from stable_baselines3.common.vec_env import VecNormalize
 from adversaries.attacking import attack_game
 from adversaries.learned.board import Board
 from adversaries.learned.config import TrainConfig
-from adversaries.learned.folder import CHECKPOINT
 from adversaries.learned.learners import ROUND, make_core, make_model
 from adversaries.learned.steering import Steering
 from adversaries.learned.trials import Trials
@@ -24,6 +23,7 @@ from metalloc_gym.env.rewards import PricedReward
 from metalloc_gym.env.sb3 import MetricAllocationVecEnv
 from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.errors import Interrupted
+from metalloc_gym.files.overwriting import CHECKPOINT
 from metalloc_gym.game import Game
 from metalloc_gym.interruption import StopSignal
 from metalloc_gym.progress import report, watching

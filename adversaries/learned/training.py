@@ -14,6 +14,7 @@ from adversaries.learned.weights import Stored, read_stored
 from metalloc_gym.episode import Episode
 from metalloc_gym.errors import InputError, Interrupted
 from metalloc_gym.files.locking import locked
+from metalloc_gym.files.overwriting import CHECKPOINT, POLICY
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game import Game
 from metalloc_gym.interruption import deferred_stop
@@ -98,12 +99,13 @@ def _resume(folder: Path, given: dict[str, Any]) -> Run:
         config = dataclasses.replace(
             record.config, **{name: given[name] for name in _FREE_ON_RESUME if name in given}
         )
-        if (folder / folders.CHECKPOINT).exists():
-            checkpoint = read_stored(folder / folders.CHECKPOINT)
-        elif (folder / folders.POLICY).exists() or record.fields.init:
-            raise InputError(
-                f"{folder} has no {folders.CHECKPOINT}. Start a new run from it with --init"
-            )
+        if (folder / CHECKPOINT).exists():
+            checkpoint = read_stored(folder / CHECKPOINT)
+            done = checkpoint.progress.steps
+            if (config.steps or 0) < min(done, record.config.steps or 0):
+                raise InputError(f"{folder} has done {done:,} steps. --steps is the new total")
+        elif (folder / POLICY).exists() or record.fields.init:
+            raise InputError(f"{folder} has no {CHECKPOINT}. Start a new run from it with --init")
         else:  # it was killed before its first step
             checkpoint = None
         return _run(
@@ -141,4 +143,4 @@ def _policy_of(run: PathLike | None) -> Stored | None:
     if run is None:
         return None
     folders.read_record(run)
-    return read_stored(Path(run, folders.POLICY))
+    return read_stored(Path(run, POLICY))

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from adversaries.learned.board import Board
 from adversaries.learned.config import TrainConfig
-from adversaries.learned.folder import POLICY
 from adversaries.learned.learners import Policy, make_core, play_policy
 from adversaries.learned.weights import Progress, save_policy
 from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.episode import Episode, episode_of
-from metalloc_gym.files.certificates import CERTIFICATE, load_certificate, save_certificate
+from metalloc_gym.files.certificates import load_certificate, save_certificate
+from metalloc_gym.files.overwriting import CERTIFICATE, POLICY
 from metalloc_gym.game import Game
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.cutting import confirmed, draft_laps

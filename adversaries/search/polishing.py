@@ -14,7 +14,7 @@ from metalloc_gym.errors import InputError
 from metalloc_gym.laps.certificate import Certificate, draft_certificate
 from metalloc_gym.laps.cutting import confirmed
 from metalloc_gym.laps.verify import verify, warmed_up
-from metalloc_gym.limits import CLAIM, MAX_SEED, check_count, check_number
+from metalloc_gym.limits import CLAIM, MAX_SEED, check_count, check_kind, check_number
 from metalloc_gym.progress import report, watching
 from metalloc_gym.registry import AlgorithmLike
 
@@ -36,6 +36,7 @@ def polish(
 
     The search plays `steps` requests. Shrinking then keeps the share `keep` of the best ratio.
     """
+    check_kind("certificate", certificate, Certificate)
     check_number("keep", keep, 0.01, 1)
     rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
     if steps is not None:

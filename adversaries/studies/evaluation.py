@@ -11,7 +11,7 @@ from adversaries.studies.cells import Cell, Measurement, Pairing, Status
 from adversaries.studies.results import RESULTS, log_results, save_results
 from adversaries.studies.sources import Rules, Source, SourceLike, sources_of
 from adversaries.studies.tables import detailed_table
-from metalloc_gym.errors import AlgorithmError, InputError, NotApplicableError, NumericalError
+from metalloc_gym.errors import InputError, MetallocError, NotApplicableError
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.text import PathLike
@@ -60,13 +60,18 @@ def evaluate(
     check_count("seeds", seeds, 1, 10_000)
     if steps is not None:
         check_count("steps", steps, 1, MAX_REQUESTS)
+    if metric is None:  # an object may know its metric
+        metric = next((own for each in algorithms if (own := getattr(each, "metric", None))), None)
     space, name = make_metric(metric, points, closure=closure), metric_name(metric)
     asked = metric is not None or points is not None
     rules = Rules(space if asked else None, name, cost, accounting, objective, steps)
     defaults = Rules(space, name, None, None, None, None)
     sources = [source for given in adversaries for source in sources_of(given, defaults)]
-    pairs = [(algorithm, source) for algorithm in algorithms for source in sources]
-    for algorithm, source in pairs:  # a mistyped name is refused before any work
+    for source, label in zip(sources, _distinct([source.label for source in sources]), strict=True):
+        source.label = label
+    named = zip(algorithms, _distinct(list(map(algorithm_name, algorithms))), strict=True)
+    pairs = [(algorithm, label, source) for algorithm, label in named for source in sources]
+    for algorithm, _, source in pairs:  # a mistyped name is refused before any work
         try:
             source.game(algorithm, rules)
         except NotApplicableError:
@@ -76,14 +81,14 @@ def evaluate(
         if folder:
             _clear(folder, overwrite)
         cells: list[Cell] = []
-        for algorithm, source in pairs:
+        for algorithm, called, source in pairs:
 
             def tell(*_: object, label: str = source.label) -> None:
                 with watching(outer):
                     report("evaluating", len(cells), len(pairs), label)
 
             with watching(tell) as outer:
-                cell, lap = _cell(algorithm, source, rules, seeds)
+                cell, lap = _cell(algorithm, called, source, rules, seeds)
             cells.append(cell)
             if folder:
                 _save(folder, cells, lap)
@@ -95,15 +100,24 @@ def evaluate(
     return cells
 
 
+def _distinct(names: list[str]) -> list[str]:
+    """Two objects of one class must not pass for two seeds of one algorithm."""
+    counts = (names[:index].count(name) for index, name in enumerate(names))
+    return [
+        f"{name} ({count + 1})" if count else name
+        for name, count in zip(names, counts, strict=True)
+    ]
+
+
 def _cell(
-    algorithm: AlgorithmLike, source: Source, rules: Rules, seeds: int
+    algorithm: AlgorithmLike, called: str, source: Source, rules: Rules, seeds: int
 ) -> tuple[Cell, Certificate | None]:
     game, results, laps = None, [], []
     for seed in range(seeds if source.seeded else 1):
         try:
             game = game or source.game(algorithm, rules)
             measurement, lap = source.measure(game, seed, rules.steps)
-        except (NotApplicableError, AlgorithmError, NumericalError) as error:
+        except MetallocError as error:
             status: Status = "not applicable" if isinstance(error, NotApplicableError) else "failed"
             results.append(Measurement(seed=seed, status=status, reason=str(error)))
             break
@@ -111,7 +125,7 @@ def _cell(
         laps += [lap] if lap else []
     metric, name = source.place(rules)
     pairing = Pairing(
-        algorithm=algorithm_name(algorithm),
+        algorithm=called,
         adversary=source.label,
         actions=source.actions,
         metric=name,

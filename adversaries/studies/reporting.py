@@ -11,10 +11,12 @@ from adversaries.studies.figures import learning_figure, ratios_figure
 from adversaries.studies.results import RESULTS, read_results
 from adversaries.studies.tables import detailed_table
 from metalloc_gym.errors import InputError
-from metalloc_gym.files.certificates import CERTIFICATE, load_certificate
-from metalloc_gym.files.text import PathLike, check_writable, write_atomically
+from metalloc_gym.files.certificates import load_certificate
+from metalloc_gym.files.overwriting import CERTIFICATE, check_out
+from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.verify import verify
+from metalloc_gym.metrics.named import metric_name
 from metalloc_gym.outside import is_outside, same_class
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.progress import report as report_progress
@@ -58,7 +60,11 @@ class _Gathered:
                 )
         else:
             for inner in sorted(path.iterdir()):
-                if inner.is_dir() and not inner.is_symlink() and not inner.name.startswith("."):
+                if inner.is_symlink() or inner.name.startswith("."):
+                    continue
+                if inner.is_dir() or (
+                    inner.suffix == ".json" and b'"warmup_laps"' in read_bytes(inner)
+                ):
                     self.add(inner)
 
     def _add_lap(
@@ -70,7 +76,7 @@ class _Gathered:
             algorithm=str(game.algorithm) if game else lap.algorithm.name,
             adversary=lap.found_by or path.name,
             actions=actions,
-            metric=metric or lap.instance.metric.kind,
+            metric=metric or metric_name(lap.instance.metric),
             points=lap.instance.metric.n,
             cost=lap.instance.requests.cost,
             accounting=lap.accounting,
@@ -102,9 +108,10 @@ def report(
     paths: Sequence[PathLike], out: PathLike, *, algorithms: Sequence[AlgorithmLike] = ()
 ) -> None:
     """Write one self-contained page. Laps against outside `algorithms` need them named again."""
-    check_writable(out)
+    listed = [paths] if isinstance(paths, str | Path) else paths
+    check_out(out, *listed)
     found = _Gathered(algorithms)
-    for path in dict.fromkeys(map(Path, [paths] if isinstance(paths, str | Path) else paths)):
+    for path in dict.fromkeys(map(Path, listed)):
         found.add(path)
     if not (found.cells or found.runs):
         raise InputError("these paths hold no run, evaluation, sweep or certificate")

@@ -19,6 +19,7 @@ from metalloc_gym.instance import Instance
 from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
 from metalloc_gym.laps.verify import verify
 from metalloc_gym.metrics import Metric
+from metalloc_gym.metrics.named import metric_name
 from metalloc_gym.online.algorithm import Objective
 from metalloc_gym.registry import AlgorithmLike, make_algorithm, make_game
 from metalloc_gym.requests import CostKind
@@ -114,7 +115,7 @@ class Replay(Source):
         self.instance = fixed.instance if isinstance(fixed, Certificate) else fixed
 
     def place(self, rules: Rules) -> tuple[Metric, str]:
-        return self.instance.metric, self.instance.metric.kind
+        return self.instance.metric, metric_name(self.instance.metric)
 
     def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game:
         played = make_algorithm(algorithm, self.instance.metric)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from adversaries.learned.folder import is_run
 from adversaries.studies.cells import Cell, merged
 from adversaries.studies.figures import ratios_figure
 from adversaries.studies.grid import LEARNED, Task, read_tasks
@@ -47,10 +48,11 @@ def sweep(
 
         checked_device(device)
     folder = sweep_folder(file, out)
-    if (folder / "config.json").exists() or (
-        (folder / RESULTS).exists() and not (folder / CELLS).exists()
-    ):
-        raise InputError(f"{folder} holds a run or an evaluation. Choose another folder")
+    theirs = any(
+        (folder / name).exists() for name in (RESULTS, "results.csv", "ratios.md", "ratios.png")
+    )
+    if is_run(folder) or (theirs and not (folder / CELLS).exists()):
+        raise InputError(f"{folder} holds results that are no sweep's. Choose another folder")
     with locked(folder):
         due = [task for task in tasks if not _finished(folder / CELLS / task.name)]
         done = len(tasks) - len(due)

@@ -33,12 +33,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns its exit status."""
     try:
         with on_signals(interrupt):
-            command, bound, _ = _app().parse_args(
-                sys.argv[1:] if arguments is None else list(arguments),
-                print_error=False,
-                exit_on_error=False,
+            words = sys.argv[1:] if arguments is None else list(arguments)
+            command, bound, unparsed = _app().parse_args(
+                words, print_error=False, exit_on_error=False
             )
-            return command(*bound.args, **bound.kwargs) or 0
+            return command(*bound.args, **bound.kwargs, **dict.fromkeys(unparsed, words)) or 0
     except (CycloptsError, MetallocError) as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, CycloptsError | InputError) else FAILED

@@ -35,13 +35,13 @@ def attack(
     from adversaries import attacking
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
-    from metalloc_gym.files.text import check_writable
+    from metalloc_gym.files.overwriting import check_out
 
     with working():
         attacker = attacking.make_adversary(adversary)
         game = attacking.game_for(attacker, setting)
         if out:
-            check_writable(out)
+            check_out(out, setting.metric)
         certificate = episode = None
         if game.has_laps:
             certificate = attacking.attack_game(game, attacker, seed=seed, steps=steps)

@@ -34,7 +34,7 @@ def paging(
     from metalloc_gym import problems
     from metalloc_gym.files.traces import read_trace
 
-    _save(problems.paging(read_trace(trace, column), servers), out, as_json)
+    _save(problems.paging(read_trace(trace, column), servers), out, as_json, trace)
 
 
 @app.command
@@ -79,7 +79,7 @@ def k_server(
     with working():
         space = make_metric(metric, points, closure=closure)
         requested = read_trace(trace, column, {space.label(point) for point in range(space.n)})
-    _save(problems.k_server(space, requested, servers, start or [0]), out, as_json)
+    _save(problems.k_server(space, requested, servers, start or [0]), out, as_json, trace, metric)
 
 
 @app.command
@@ -112,12 +112,14 @@ def mts(
 
     with working():
         instance = read_task_system(tasks, metric, start, closure)
-    _save(instance, out, as_json)
+    _save(instance, out, as_json, tasks, metric)
 
 
-def _save(instance: "Instance", out: Path, as_json: bool) -> None:
+def _save(instance: "Instance", out: Path, as_json: bool, *inputs: object) -> None:
     from metalloc_gym.files.instances import save_instance
+    from metalloc_gym.files.overwriting import check_out
 
+    check_out(out, *inputs)
     save_instance(instance, out)
     result = {"instance": str(out), "points": instance.metric.n, "requests": len(instance.requests)}
     show(as_json, result, result | {"run it": command_line("metalloc", "run", out)})

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from metalloc_gym.cli.output import Json, number
 from metalloc_gym.cli.working import working
-from metalloc_gym.errors import InputError
 
 
 def polish(
@@ -35,17 +34,14 @@ def polish(
     seed
         The seed of the search.
     """
-    from adversaries.learned.folder import is_run
     from adversaries.search import polishing
     from metalloc_gym.cli.summary import Summary
-    from metalloc_gym.files.certificates import CERTIFICATE, load_certificate, save_certificate
-    from metalloc_gym.files.text import check_writable
+    from metalloc_gym.files.certificates import load_certificate, save_certificate
+    from metalloc_gym.files.overwriting import check_out
 
-    if out.name == CERTIFICATE and is_run(out.parent):
-        raise InputError(f"{out} is what that run learned. Write the polished lap beside it")
     with working():
         before = load_certificate(file)
-        check_writable(out)
+        check_out(out, file)
         after = polishing.polish(before, algorithm, steps=steps, keep=keep, seed=seed)
         save_certificate(after, out)
         summary = Summary(after.game(algorithm), after, None)

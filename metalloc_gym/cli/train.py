@@ -18,6 +18,7 @@ def train(
     resume: Path | None = None,
     overwrite: bool = False,
     as_json: Json = False,
+    words: Annotated[list[str], Parameter(parse=False)],
 ) -> int:
     """Train an adversary, and keep the best verified lap with the weights that played it.
 
@@ -34,11 +35,15 @@ def train(
     """
     from adversaries.learned import training
     from metalloc_gym.cli.summary import Summary
-    from metalloc_gym.files.certificates import CERTIFICATE
+    from metalloc_gym.files.overwriting import CERTIFICATE
 
-    chosen = {
-        name: value for name, value in vars(config).items() if value != getattr(TrainConfig, name)
+    # On resuming, a flag that repeats a default still contradicts the run.
+    flags = {
+        word.partition("=")[0].removeprefix("--").replace("-", "_")
+        for word in words
+        if word.startswith("--")
     }
+    chosen = {name: value for name, value in vars(config).items() if name in flags}
     with working():
         run = training.train(out=out, init=init, resume=resume, overwrite=overwrite, **chosen)
         summary = Summary(run.game, run.certificate, run.episode)

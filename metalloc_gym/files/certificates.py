@@ -16,6 +16,7 @@ from metalloc_gym.files.instances import (
     requests_from_fields,
     requests_to_json,
 )
+from metalloc_gym.files.overwriting import CERTIFICATE
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game import Accounting
 from metalloc_gym.instance import Instance
@@ -24,8 +25,6 @@ from metalloc_gym.metrics.base import float_array
 from metalloc_gym.online.algorithm import Objective
 from metalloc_gym.shipped import collection_file, in_collection
 from metalloc_gym.specs import Spec
-
-CERTIFICATE = "certificate.json"
 
 
 class CertificateFields(InstanceFields, kw_only=True):

@@ -13,18 +13,22 @@ from metalloc_gym.files.tables import (
     Table,
     heading,
     is_number,
+    is_word,
     note_lookalikes,
     parse_table,
     read_numbers,
+    skip,
 )
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 from metalloc_gym.metrics import MatrixMetric, Metric
 from metalloc_gym.metrics.matrix import shortest_paths
 
+_NEWICK_START = re.compile(r"^[ \t]*(\[[^\]\n]*\][ \t]*)?\(", re.MULTILINE)
 _FROM = {"from", "source", "src", "start", "origin", "tail", "u", "node1"}
 _TO = {"to", "target", "dst", "end", "destination", "head", "v", "node2"}
 _LENGTH = {"weight", "length", "distance", "dist", "cost", "time", "traveltime", "w"}
+_LENGTH |= {"km", "miles", "minutes", "seconds"}
 
 
 def read_metric(path: PathLike, closure: bool = False) -> Metric:
@@ -37,25 +41,33 @@ def read_metric(path: PathLike, closure: bool = False) -> Metric:
                 raise InputError("missing key `metric`")
             closed = closure and document.get("kind") == "matrix"
             return metric_from_json(document | {"closure": True} if closed else document)
-        if re.match(r"\s*(\[[^\]]*\]\s*)*\(", text) and _is_newick(text):
-            return parse_newick(text)
+        if (tree := _NEWICK_START.search(text)) and _is_newick(text[tree.start() :]):
+            above = text[: tree.start()].split("\n")[:-1]
+            if (
+                len(titles := [Row(n, [line]) for n, line in enumerate(above, 1) if line.strip()])
+                <= 2
+            ):
+                for title in titles:
+                    skip(title, "a title")
+                return parse_newick("\n" * len(above) + text[tree.start() :])
         table = parse_table(text, spaces_split=True)
         return _from_edges(table) if _is_edge_list(table) else _from_matrix(table, closure)
 
 
 def _is_newick(text: str) -> bool:
-    """A table may begin with a bracket too, but its lines are alike and it has no `:length`."""
-    return (
-        bool(re.search(r":\s*[\d.]", text))
-        or text.rstrip().endswith(";")
-        or "\n" not in text.strip()
-    )
+    """A table may begin with a bracket too, but it has no `:length` and ends otherwise."""
+    return bool(re.search(r":\s*[\d.]|\)[^,;()\n]*;?\s*$", text))
 
 
 def _is_edge_list(table: Table) -> bool:
     headings = set(map(heading, table.rows[0].cells))
     if table.width > 3:
         return bool(headings & _FROM and headings & _TO) and _square(table) is None
+    cells = [row.cells for row in table.rows]
+    if list(map(len, cells)) == [3] * 3 and cells == [
+        list(column) for column in zip(*cells, strict=True)
+    ]:
+        return False  # a symmetric matrix with a bad diagonal
     return table.width == 3 and _square(table) is None
 
 
@@ -110,9 +122,10 @@ def _from_edges(table: Table) -> Metric:
     from scipy.sparse import coo_array
 
     rows, (tail, head, length) = _edge_columns(table)
+    width = 3 if rows is table.rows else len(table.rows[0].cells)
     for row in rows:
-        if len(row.cells) <= max(tail, head, length) or (table.width == 3 < len(row.cells)):
-            raise row.error(f"it has {len(row.cells)} cells, but an edge has {table.width}")
+        if len(row.cells) <= max(tail, head, length) or len(row.cells) > width:
+            raise row.error(f"it has {len(row.cells)} cells, but an edge has {width}")
         if not (row.cells[tail] and row.cells[head]):
             raise row.error("an end of the edge is missing")
     lengths = read_numbers([Row(line, [cells[length]]) for line, cells in rows], table.delimiter)
@@ -155,10 +168,11 @@ def _edge_columns(table: Table) -> tuple[list[Row], tuple[int, int, int]]:
                 "it is not clear which column holds the lengths. Name that one length"
             )
         return rest, (found[0][0], found[1][0], lengths[0])
-    if len(first.cells) != 3 or is_number(first.cells[2]):
+    if len(first.cells) != 3 or not is_word(first.cells[2]):
         return table.rows, (0, 1, 2)
     if {cell for row in rest for cell in row.cells[:2]} & set(first.cells[:2]):
         raise first.error(f"{first.cells[2]!r} is not a number, and the line is no header")
     length = found[2][0] if found[2] else 2
     tail, head = (column for column in range(3) if column != length)
+    skip(first, f"the header, with the lengths under {first.cells[length]!r}")
     return rest, (tail, head, length)

@@ -14,6 +14,7 @@ from metalloc_gym.errors import InputError
 _DELIMITERS = "\t;,|"
 _MOST_TITLES = 5
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_NO_NUMBER = re.compile(r"[+-]?(inf(inity)?|∞|nan)|n/?a|null|none|#.*[!?A]|[-?]", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2009])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
 
 
@@ -80,6 +81,11 @@ def heading(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Text that can be a label: no number, and nothing that stands in for one."""
+    return not is_number(cell) and not _NO_NUMBER.fullmatch(cell)
 
 
 def read_numbers(rows: list[Row], delimiter: str | None) -> list[list[float]]:

@@ -8,7 +8,7 @@ from metalloc_gym.curves import Knot
 from metalloc_gym.errors import InputError
 from metalloc_gym.files.documents import blaming, parse_document, shaped
 from metalloc_gym.files.instances import metric_from_json
-from metalloc_gym.files.tables import Row, is_number, parse_table, read_numbers
+from metalloc_gym.files.tables import Row, is_word, parse_table, read_numbers, skip
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.instance import Instance
 from metalloc_gym.metrics import Metric, UniformMetric
@@ -57,13 +57,15 @@ def read_task_system(
 def _read_table(text: str) -> tuple[Row | None, list[list[float]]]:
     table = parse_table(text, spaces_split=True)
     rows, header = table.rows, None
-    if not any(map(is_number, rows[0].cells)):
+    corner, *others = rows[0].cells
+    counted = others in ([str(first + i) for i in range(len(others))] for first in (0, 1))
+    if is_word(corner) and (counted or all(map(is_word, others))):
+        if counted:
+            skip(rows[0], "the header")
         header, *rows = rows
     if not rows:
         raise InputError("there are no tasks below the header")
-    labelled = not any(is_number(row.cells[0]) for row in rows) or bool(
-        header and not header.cells[0]
-    )
+    labelled = all(is_word(row.cells[0]) for row in rows) or bool(header and not header.cells[0])
     rows = [Row(line, cells[labelled:]) for line, cells in rows]
     n = len(rows[-1].cells)
     if header and labelled and len(header.cells) == n + 1:

@@ -1,5 +1,6 @@
 """Traces: one item a line, or one named column of a table."""
 
+import re
 from collections.abc import Collection
 
 from metalloc_gym.errors import InputError, unknown
@@ -8,7 +9,7 @@ from metalloc_gym.files.tables import Row, heading, is_number, note_lookalikes, 
 from metalloc_gym.files.text import PathLike, read_text
 
 _HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
-_HEADINGS |= {"requests", "location", "station", "trace", "call", "calls"}
+_HEADINGS |= {"requests", "location", "station", "trace", "call", "calls", "url"}
 _MOST_ABOVE = 3
 
 
@@ -71,7 +72,8 @@ def _below_headings(rows: list[Row], known: Collection[str] | None) -> list[Row]
     if above > _MOST_ABOVE or above == len(items):
         return rows
     for row in rows[:above]:
-        if is_number(row.cells[0]):
+        # A mistyped point is no heading.
+        if is_number(row.cells[0]) or heading(row.cells[0]) in map(heading, known or ()):
             return rows
     for row in rows[:above]:
         skip(row, "a heading")
@@ -84,7 +86,15 @@ def _worded_headings(rows: list[Row], items: list[str]) -> int:
         # One blank line near the top, and none further down, sets a title off.
         set_off = rows[count].line > rows[count - 1].line + 1 and len(items) > 2 * count
         set_off &= rows[-1].line - rows[count].line == len(rows) - 1 - count
-        titled = heading(item) in _HEADINGS or item.startswith("# ") or (set_off and " " in item)
+        words = set(re.findall(r"[^\W_]+", item.casefold()))
+        # `page 1` above `page 2` is an item.
+        named = bool(words & _HEADINGS) and not any(
+            word in other.casefold()
+            for word in words & _HEADINGS
+            for other in items[count : count + 100]
+        )
+        prose = " " in item and (set_off or not any(" " in other for other in items[count:]))
+        titled = named or (prose and len(items) > count + 2) or item.startswith("# ")
         if titled and not set(items[:count]) & set(items[count:]):
             return count
     return 0

@@ -10,7 +10,7 @@ from metalloc_gym.arrays import Floats
 from metalloc_gym.game import NO_MEMORY, Game
 from metalloc_gym.laps.certificate import Certificate, sustained_ratio
 from metalloc_gym.laps.closure import drift, least_cost, repeat
-from metalloc_gym.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
+from metalloc_gym.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS, check_kind
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.player import Player
 from metalloc_gym.progress import report
@@ -34,6 +34,7 @@ class Verdict:
 
 def verify(certificate: Certificate, algorithm: AlgorithmLike | None = None) -> Verdict:
     """Check a certificate's claim. One about an outside algorithm needs that `algorithm` again."""
+    check_kind("certificate", certificate, Certificate)
     game = certificate.game(algorithm)
     if fault := infeasibility(certificate.offline):
         return Verdict(False, f"the offline schedule is infeasible: {fault}")

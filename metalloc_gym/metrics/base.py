@@ -113,6 +113,9 @@ def check_lengths(what: str, lengths: Floats, zero_allowed: bool = False) -> Non
 def _checked_names(names: Sequence[str], n: int) -> tuple[str, ...]:
     if len(names) != n:
         raise InputError(f"there are {len(names)} names for {n} points")
+    for point, text in enumerate(map(str, names)):
+        if text.encode(errors="ignore").decode() != text:
+            raise InputError(f"the name of point {point} is not valid Unicode")
     name, count = Counter(map(str, names)).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} points have the name {name!r}")

@@ -1,5 +1,7 @@
 """A metric from whatever names one: a generator, a file, or its form in an instance file."""
 
+import hashlib
+import json
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -41,9 +43,13 @@ def make_metric(
 
 
 def metric_name(metric: MetricLike | None) -> str:
-    if isinstance(metric, Mapping):
-        return str(metric.get("kind"))
-    return metric.kind if isinstance(metric, Metric) else str(metric or "uniform")
+    """A metric that has no name gets a digest, so that tables keep different ones apart."""
+    if not isinstance(metric, Mapping | Metric):
+        return str(metric or "uniform")
+    fields = make_metric(metric).to_json()
+    if fields.keys() <= {"kind", "n"}:
+        return fields["kind"]
+    return f"{fields['kind']} #{hashlib.sha256(json.dumps(fields).encode()).hexdigest()[:6]}"
 
 
 def is_generator(metric: str) -> bool:

@@ -10,7 +10,7 @@ from metalloc_gym.arrays import Floats
 from metalloc_gym.errors import InputError, NumericalError
 from metalloc_gym.instance import Instance
 from metalloc_gym.interruption import interruptibly
-from metalloc_gym.limits import MAX_SCHEDULE_ENTRIES, check_number
+from metalloc_gym.limits import MAX_SCHEDULE_ENTRIES, check_kind, check_number
 from metalloc_gym.offline import duals
 from metalloc_gym.offline.fixed import best_fixed_allocation
 from metalloc_gym.offline.flow import solve_flow
@@ -36,6 +36,7 @@ def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) 
 
     Convex costs need no time limit. Others get `time_limit` seconds of branch and bound.
     """
+    check_kind("instance", instance, Instance)
     check_number("time_limit", time_limit, 0, math.inf)
     search = Search(instance, lap)
     if time_limit > 0:

@@ -106,7 +106,7 @@ def guarded(call: Callable[[], Any], occasion: object) -> Any:
     """Run a user's code, and say where and on what it failed."""
     try:
         return call()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if isinstance(error, InputError) and isinstance(occasion, str):
             raise  # it refuses a parameter, and says why itself
         place = traceback.extract_tb(error.__traceback__)[1:]

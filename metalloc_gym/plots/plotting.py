@@ -10,6 +10,7 @@ from metalloc_gym.game import Accounting
 from metalloc_gym.instance import Instance
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.verify import verify
+from metalloc_gym.limits import check_kind
 from metalloc_gym.plots.frames import Frame, frame_pixels
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.saving import FORMATS, figure_format, save_figure
@@ -28,6 +29,7 @@ def plot(
     accounting: Accounting | None = None,
 ) -> None:
     """A certificate's lap, once verified, or a run on an instance: .png, .svg, .pdf or .gif."""
+    check_kind("subject", subject, Instance, Certificate)
     suffix = figure_format(out, (*FORMATS, "gif"))
     if isinstance(subject, Instance):
         trace = Trace.of_run(subject, algorithm or "tree", accounting or "continuous")
