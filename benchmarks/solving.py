@@ -1,5 +1,6 @@
 """The offline optimum against the dense LP, and on long instances."""
 
+import itertools
 import multiprocessing
 from collections.abc import Iterator
 
@@ -10,14 +11,19 @@ from tests.textbook import dense_optimum
 
 
 def against_the_dense_program() -> Iterator[Row]:
-    instances = [random_hinges(make_metric("star", 16), 256, seed) for seed in range(5)]
+    # Lower thresholds leave mass in place for longer, which makes our searches longer.
+    yield from map(_against_the_dense_program, (1.0, 0.25))
+
+
+def _against_the_dense_program(highest: float) -> Row:
+    instances = [random_hinges(make_metric("star", 16), 256, seed, highest) for seed in range(5)]
     for instance in instances:
         assert abs(optimum(instance).upper / dense_optimum(instance) - 1) < 1e-7
     ours, theirs = best_times(
         lambda: list(map(optimum, instances)), lambda: list(map(dense_optimum, instances)), rounds=3
     )
-    yield Row(
-        "exact optimum, star, n = 16, 256 requests",
+    return Row(
+        f"exact optimum, star, n = 16, 256 requests, s ≤ {highest:g}",
         f"{ours / 5 * 1e3:.1f} ms",
         f"the dense LP on HiGHS: {theirs / 5 * 1e3:.0f} ms",
         f"{theirs / ours:.0f}×",
@@ -26,20 +32,22 @@ def against_the_dense_program() -> Iterator[Row]:
 
 
 def long_instances() -> Iterator[Row]:
-    for name in ("star", "tree"):
+    for case in itertools.product(("star", "tree"), (1.0, 0.25)):
         # A process of its own, so that the peak of memory is this instance's.
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            yield pool.apply(_long_instance, (name,))
+            yield pool.apply(_long_instance, case)
 
 
-def _long_instance(name: str) -> Row:
-    short, long = (random_hinges(make_metric(name, 16), length) for length in (10_000, 100_000))
+def _long_instance(name: str, highest: float) -> Row:
+    short, long = (
+        random_hinges(make_metric(name, 16), length, 0, highest) for length in (10_000, 100_000)
+    )
     found = optimum(long)
-    short_time, long_time = best_times(lambda: optimum(short), lambda: optimum(long), rounds=3)
+    short_time, long_time = best_times(lambda: optimum(short), lambda: optimum(long), rounds=2)
     with open("/proc/self/status") as status:
         peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
     return Row(
-        f"optimum of 100,000 requests, {name}, n = 16",
+        f"optimum of 100,000 requests, {name}, n = 16, s ≤ {highest:g}",
         f"{long_time:.2f} s, {peak:.0f} MB, gap {1 - found.lower / found.upper:.0e}",
         f"10,000 requests: {short_time:.2f} s",
         f"{long_time / short_time:.1f}×",

@@ -30,10 +30,10 @@ def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-def random_hinges(metric: Metric, length: int, seed: int = 0) -> Instance:
-    """Any point, any threshold, and a duration of up to one diameter."""
+def random_hinges(metric: Metric, length: int, seed: int = 0, highest: float = 1.0) -> Instance:
+    """Any point, a threshold up to `highest`, and a duration of up to one diameter."""
     rng = np.random.default_rng(seed)
-    points, thresholds = rng.integers(metric.n, size=length), rng.uniform(size=length)
+    points, thresholds = rng.integers(metric.n, size=length), rng.uniform(0, highest, length)
     return Instance(
         metric,
         Requests.from_columns(points, thresholds, metric.diameter * rng.uniform(size=length)),

@@ -15,7 +15,7 @@ from adversaries.learned.board import Board
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.learners import ROUND, make_core, make_model
 from adversaries.learned.steering import Steering
-from adversaries.learned.trials import Trials
+from adversaries.learned.trials import Trials, trials_due
 from adversaries.learned.weights import Progress, Stored, save_checkpoint
 from metalloc_gym.arrays import Floats
 from metalloc_gym.env.core import Step
@@ -28,9 +28,6 @@ from metalloc_gym.game import Game
 from metalloc_gym.interruption import StopSignal
 from metalloc_gym.progress import report, watching
 
-# Trials are held at these shares of the steps, and at the end.
-_TRIALS = (0.03, 0.1, 0.17, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9)
-_STEPS_FOR_A_TRIAL = 2**15  # A short run has fewer, or they would take most of its time.
 _FIRST_EPISODE = 32  # requests for each point
 _CHECKPOINT_SECONDS = 5.0
 
@@ -107,12 +104,12 @@ class Trainer(BaseCallback):
                 reset_num_timesteps=False,
             )
             self._on_rollout_start(last=True)
-        elif self.progress.trials > len(_TRIALS) and self.trials.best:
+        elif self.progress.judged_at == self.learner.num_timesteps and self.trials.best:
             return
         with watching(self.stop.check):
             self._hold_trial()
             self.trials.draw()
-        self.progress.trials = len(_TRIALS) + 1
+        self.progress.judged_at = self.learner.num_timesteps
         self._dump()
 
     def _count(self, step: Step) -> None:
@@ -135,7 +132,7 @@ class Trainer(BaseCallback):
         if self._trial_is_due() and not last:
             with watching(self.stop.check):
                 self._hold_trial()
-        self.progress.trials = self._trials_so_far()
+        self.progress.trials = trials_due(done, self.steps)
         self._dump()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self._save()
@@ -167,12 +164,8 @@ class Trainer(BaseCallback):
         if not isinstance(self.learner, SAC):  # which tunes its own
             self.learner.ent_coef = (self.config.entropy or 0) * 0.25 ** (done / self.steps)
 
-    def _trials_so_far(self) -> int:
-        done = self.learner.num_timesteps
-        return min(sum(share * self.steps <= done for share in _TRIALS), done // _STEPS_FOR_A_TRIAL)
-
     def _trial_is_due(self) -> bool:
-        return self._trials_so_far() > self.progress.trials
+        return trials_due(self.learner.num_timesteps, self.steps) > self.progress.trials
 
     def _dump(self) -> None:
         self.board.dump(self.learner.num_timesteps, self.learner.ep_info_buffer or [])

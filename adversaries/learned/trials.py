@@ -19,6 +19,17 @@ from metalloc_gym.laps.verify import verify
 # Training is not monotone, and the greedy policy is often the weaker. So each trial plays both.
 _GREEDY = [True] + [False] * 7
 _WARMUP = 150_000
+_SHARES = (0.03, 0.1, 0.17, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9)
+_LONG_RUN = 2**21
+
+
+def trials_due(done: int, steps: int) -> int:
+    """How many trials a run should have held by now. It holds one more at its end.
+
+    A short run has fewer, or they would take most of its time. A long one keeps holding them.
+    """
+    early = sum(share * min(steps, _LONG_RUN) <= done for share in _SHARES)
+    return min(early, done // 2**15) + max(done - _LONG_RUN, 0) // 2**18
 
 
 class Trials:

@@ -28,6 +28,7 @@ class Progress(Struct, forbid_unknown_fields=True):
     return_variance: float
     return_count: float
     trials: int
+    judged_at: int | None = None  # the step of the final trial
     random_ratio: float | None = None  # the largest float stands for unbounded
     best_episode_ratio: float | None = None
     format: int = FORMAT

@@ -18,8 +18,8 @@ from metalloc_gym.metrics import Metric
 from metalloc_gym.requests import Requests
 
 ActionKind = Literal["multidiscrete", "box", "plain"]
-# The first threshold choices. The others are x_r plus a gap.
-OFFLINE_HOLDING, LAST_THRESHOLD, FIRST_GAP = 0, 1, 2
+# Threshold choice 0 is the offline player's holding. From FIRST_GAP on, it is x_r plus a gap.
+LAST_THRESHOLD, FIRST_GAP = 1, 2
 
 
 class Moves(NamedTuple):
@@ -61,7 +61,7 @@ class Encoding(ABC):
     ) -> Moves:
         at = table.rows, points
         thresholds = np.where(
-            choices == OFFLINE_HOLDING, table.offline.y[at], table.last_thresholds[at]
+            choices == LAST_THRESHOLD, table.last_thresholds[at], table.offline.y[at]
         )
         thresholds = np.where(choices >= FIRST_GAP, table.online.x[at] + gaps, thresholds)
         return Moves(
