@@ -47,6 +47,7 @@ class Law(NamedTuple):
 
 
 class Work(NamedTuple):
+    tolerance: float
     weights: Floats
     growth: Floats  # ρ_i′ = growth_i·(F/G)·(ρ_i + δS): positive at givers, negative at empty points
     rho: Floats  # the series of each ρ_i
@@ -62,7 +63,9 @@ class Expansion(NamedTuple):
 @kernel
 def run_baseline_flow(law: Law, weights: Floats, job: Job) -> None:
     n = len(weights)
-    work = Work(weights, np.empty(n), np.empty((n, ORDER + 1)), np.empty((7, ORDER + 1)))
+    # An error in the mass is paid for at the heaviest weight, so a wide spread needs more care.
+    tolerance = TOLERANCE / min(max(weights.max() / weights.min() / 10, 1.0), 100.0)
+    work = Work(tolerance, weights, np.empty(n), np.empty((n, ORDER + 1)), np.empty((7, ORDER + 1)))
     _run(law, work, job)
 
 
@@ -176,7 +179,7 @@ def _expand(
         _next_order(law, work, r, mode, conductance, unit, k)
     reach = math.inf
     for k in (ORDER - 1, ORDER):
-        reach = min(reach, (TOLERANCE / _relative_size(law, work, r, gap_scale, k)) ** (1 / k))
+        reach = min(reach, (work.tolerance / _relative_size(law, work, r, gap_scale, k)) ** (1 / k))
     return Expansion(ORDER, unit, reach)
 
 

@@ -97,7 +97,7 @@ def test_the_summary_says_what_to_do_next(metalloc):
 def test_every_tag_is_explained_and_the_hyperparameter_columns_never_change(run, tmp_path):
     manual = (Path(__file__).parent.parent / "docs" / "training.md").read_text()
     others = [
-        train(algorithm="uniform", points=2, games=2, steps=256, learner=name, out=tmp_path / name)
+        train(algorithm="uniform", points=3, games=2, steps=256, learner=name, out=tmp_path / name)
         for name in ("a2c", "sac")
     ]
     columns = set()

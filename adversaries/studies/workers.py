@@ -4,9 +4,8 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
-from unittest import mock
 
 from adversaries.studies.grid import Task
 from adversaries.studies.tasks import Files, run_task, unfinished
@@ -52,7 +51,7 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with mock.patch.dict(os.environ, _ONE_THREAD):
+        with _one_thread_in_children():
             self.process.start()
         theirs.close()
 
@@ -62,6 +61,19 @@ class _Worker:
         self.process.kill()
         self.process.join()
         return self.process.exitcode
+
+
+@contextmanager
+def _one_thread_in_children() -> Iterator[None]:
+    """A library reads these when it is imported, so a process must be born with them."""
+    earlier = {name: os.environ[name] for name in _ONE_THREAD if name in os.environ}
+    os.environ.update(_ONE_THREAD)
+    try:
+        yield
+    finally:
+        for name in _ONE_THREAD:
+            del os.environ[name]
+        os.environ.update(earlier)
 
 
 def _serve(pipe: Connection) -> None:
