@@ -43,6 +43,7 @@ def test_a_policy_plays_live_against_other_memories_and_at_another_size(run):
         ("sampled", 5, 2),
         ("greedy", 5, 1),
     ] * 3
+    assert {cell.pairing.adversary for cell in cells} == {str(run.folder)}
     for cell in cells[::2]:
         for seed in cell.seeds:
             assert seed.episode_ratio == pytest.approx(

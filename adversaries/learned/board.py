@@ -1,4 +1,4 @@
-"""What a run shows in TensorBoard. docs/tensorboard.md explains every tag."""
+"""What a run shows in TensorBoard. docs/training.md explains every tag."""
 
 import dataclasses
 import math
@@ -15,10 +15,11 @@ from adversaries.learned.config import TrainConfig
 from adversaries.learned.events import EventWriter
 from metalloc_gym.arrays import Floats
 from metalloc_gym.auditing import audit
-from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE
+from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.episode import episode_ratio
 from metalloc_gym.game import Game
 from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.style import pixels
 from metalloc_gym.requests import Requests

@@ -67,8 +67,10 @@ def evaluate(
     rules = Rules(space if asked else None, name, cost, accounting, objective, steps)
     defaults = Rules(space, name, None, None, None, None)
     sources = [source for given in adversaries for source in sources_of(given, defaults)]
-    for source, label in zip(sources, _distinct([source.label for source in sources]), strict=True):
-        source.label = label
+    for actions in {source.actions for source in sources}:  # tables show the actions too
+        alike = [source for source in sources if source.actions == actions]
+        for source, label in zip(alike, _distinct([each.label for each in alike]), strict=True):
+            source.label = label
     named = zip(algorithms, _distinct(list(map(algorithm_name, algorithms))), strict=True)
     pairs = [(algorithm, label, source) for algorithm, label in named for source in sources]
     for algorithm, _, source in pairs:  # a mistyped name is refused before any work

@@ -41,10 +41,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def number(value: float | None, digits: int = 6) -> str:
+def number(value: float | None) -> str:
     if value is None:
         return "undefined"
-    return "unbounded" if value == math.inf else f"{value:.{digits}g}"
+    return "unbounded" if value == math.inf else f"{value:.6g}"
 
 
 def ratio_fields(ratio: float | None, if_undefined: str) -> dict[str, Any]:

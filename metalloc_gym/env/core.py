@@ -12,7 +12,7 @@ from metalloc_gym.arrays import Bools, Floats, Floats32, Ints
 from metalloc_gym.env.actions import ENCODINGS, ActionKind, Moves
 from metalloc_gym.env.observations import Observer, View
 from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward
-from metalloc_gym.env.table import MOVEMENT, OFFLINE, SERVICE, Table
+from metalloc_gym.env.table import OFFLINE, Table
 from metalloc_gym.errors import AlgorithmError
 from metalloc_gym.game import Accounting, Game
 from metalloc_gym.limits import (
@@ -25,6 +25,7 @@ from metalloc_gym.limits import (
 )
 from metalloc_gym.metrics.named import MetricLike
 from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.registry import AlgorithmLike, make_game
 from metalloc_gym.requests import CostKind
 

@@ -5,8 +5,10 @@ import numpy as np
 from metalloc_gym.arrays import Floats, Ints
 from metalloc_gym.game import Game
 from metalloc_gym.offline.running import RunningFixed, RunningOptimum
+from metalloc_gym.online.player import MOVEMENT
 
-SERVICE, MOVEMENT, OFFLINE = 0, 1, 2
+# The column after the algorithm's service and movement.
+OFFLINE = MOVEMENT + 1
 
 
 class Table:
