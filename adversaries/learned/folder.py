@@ -16,7 +16,7 @@ from adversaries.learned.config import TrainConfig
 from metalloc_gym.errors import InputError, OutputError
 from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
 from metalloc_gym.files.instances import metric_from_json
-from metalloc_gym.files.overwriting import CONFIG, RUN_FILES
+from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RUN_FILES, clear_earlier
 from metalloc_gym.files.text import PathLike, check_writable, read_bytes, write_atomically
 from metalloc_gym.game import Game
 from metalloc_gym.metrics import Metric
@@ -124,16 +124,13 @@ def unused_folder(config: TrainConfig) -> Path:
 
 def clear_for_new_run(folder: Path, overwrite: bool) -> None:
     """Only a run's own files are ever removed."""
-    if (folder / "results.json").exists() or (folder / "cells").exists():
+    if (folder / RESULTS).exists() or (folder / CELLS).exists():
         raise InputError(f"{folder} holds an evaluation or a sweep. Choose another folder")
     if is_run(folder) and b'"metalloc_gym/' not in read_bytes(folder / CONFIG):
         raise InputError(f"{folder} has a {CONFIG} that is not ours. Choose another folder")
-    own = [folder / name for name in RUN_FILES]
-    found = [path for path in [*folder.glob(EVENTS), *own] if path.exists()]
-    if found and not overwrite:
-        raise InputError(
-            f"{folder} holds a run already. Go on with it by --resume, replace it by --overwrite, "
-            "or choose another folder"
-        )
-    for path in found:
-        path.unlink()
+    clear_earlier(
+        [*folder.glob(EVENTS), *(folder / name for name in RUN_FILES)],
+        overwrite,
+        f"{folder} holds a run already. Go on with it by --resume, replace it by --overwrite, "
+        "or choose another folder",
+    )

@@ -8,12 +8,13 @@ from typing import get_args
 
 from adversaries.learned.folder import EVENTS
 from adversaries.studies.cells import Cell, Measurement, Pairing, Status
-from adversaries.studies.results import RESULTS, log_results, save_results
+from adversaries.studies.results import log_results, save_results
 from adversaries.studies.sources import Rules, Source, SourceLike, sources_of
 from adversaries.studies.tables import detailed_table
 from metalloc_gym.errors import InputError, MetallocError, NotApplicableError
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.locking import locked
+from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RESULTS_CSV, clear_earlier
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game import Accounting
 from metalloc_gym.laps.certificate import Certificate
@@ -142,21 +143,19 @@ def _cell(
 
 
 def _clear(folder: Path, overwrite: bool) -> None:
-    if (folder / "config.json").exists() or (folder / "cells").exists():
+    if (folder / CONFIG).exists() or (folder / CELLS).exists():
         raise InputError(f"{folder} holds a run or a sweep. Choose another folder")
     own = [
         folder / RESULTS,
-        folder / "results.csv",
+        folder / RESULTS_CSV,
         *folder.glob(EVENTS),
         *folder.glob(f"{LAPS}/[0-9]*-*.json"),
     ]
-    found = [path for path in own if path.exists()]
-    if found and not overwrite:
-        raise InputError(
-            f"{folder} holds results already. Replace them by --overwrite, or choose another folder"
-        )
-    for path in found:
-        path.unlink()
+    clear_earlier(
+        own,
+        overwrite,
+        f"{folder} holds results already. Replace them by --overwrite, or choose another folder",
+    )
 
 
 def _save(folder: Path, cells: list[Cell], lap: Certificate | None) -> None:

@@ -8,11 +8,11 @@ from adversaries.learned.folder import is_run, read_record
 from adversaries.studies import page
 from adversaries.studies.cells import Cell, Measurement, Pairing, merged
 from adversaries.studies.figures import learning_figure, ratios_figure
-from adversaries.studies.results import RESULTS, read_results
+from adversaries.studies.results import read_results
 from adversaries.studies.tables import detailed_table
 from metalloc_gym.errors import InputError
 from metalloc_gym.files.certificates import load_certificate
-from metalloc_gym.files.overwriting import CERTIFICATE, check_out
+from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS, check_out
 from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.laps.verify import verify

@@ -13,9 +13,9 @@ from msgspec import Struct
 from adversaries.studies.cells import FIGURES, Cell, Measurement, Pairing
 from metalloc_gym.errors import InputError
 from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
+from metalloc_gym.files.overwriting import RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import write_atomically
 
-RESULTS = "results.json"
 UNBOUNDED = "unbounded"
 
 
@@ -113,7 +113,7 @@ def _spreadsheet_cell(value: object) -> object:
 
 
 def save_results(folder: Path, cells: list[Cell]) -> None:
-    write_atomically(folder / "results.csv", format_csv(cells))
+    write_atomically(folder / RESULTS_CSV, format_csv(cells))
     write_atomically(folder / RESULTS, format_results(cells))
 
 

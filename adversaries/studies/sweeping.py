@@ -9,18 +9,17 @@ from adversaries.learned.folder import is_run
 from adversaries.studies.cells import Cell, merged
 from adversaries.studies.figures import ratios_figure
 from adversaries.studies.grid import LEARNED, Task, read_tasks
-from adversaries.studies.results import RESULTS, read_results, save_results
+from adversaries.studies.results import read_results, save_results
 from adversaries.studies.tables import ratio_table
 from adversaries.studies.tasks import Files
 from adversaries.studies.workers import run_locally, run_on_dask, usable_cores
 from metalloc_gym.errors import InputError
 from metalloc_gym.files.locking import locked
+from metalloc_gym.files.overwriting import CELLS, RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.limits import check_count
 from metalloc_gym.plots.saving import save_figure
 from metalloc_gym.progress import report
-
-CELLS = "cells"
 
 
 def sweep(
@@ -49,7 +48,7 @@ def sweep(
         checked_device(device)
     folder = sweep_folder(file, out)
     theirs = any(
-        (folder / name).exists() for name in (RESULTS, "results.csv", "ratios.md", "ratios.png")
+        (folder / name).exists() for name in (RESULTS, RESULTS_CSV, "ratios.md", "ratios.png")
     )
     if is_run(folder) or (theirs and not (folder / CELLS).exists()):
         raise InputError(f"{folder} holds results that are no sweep's. Choose another folder")

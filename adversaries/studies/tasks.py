@@ -8,12 +8,12 @@ from pathlib import Path
 from adversaries.search.polishing import polish
 from adversaries.studies.cells import Cell, Measurement, Status, measured
 from adversaries.studies.grid import LEARNED, Task, learning_config
-from adversaries.studies.results import RESULTS, format_results
+from adversaries.studies.results import format_results
 from adversaries.studies.sources import measure_live, no_lap
 from metalloc_gym.episode import episode_of
 from metalloc_gym.errors import MetallocError, NotApplicableError
 from metalloc_gym.files.certificates import save_certificate
-from metalloc_gym.files.overwriting import CERTIFICATE
+from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS
 from metalloc_gym.game import Game
 from metalloc_gym.laps.certificate import Certificate
 from metalloc_gym.registry import make_game
