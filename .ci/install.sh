@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the last commit as a wheel, and then from a git URL, into a new environment outside
-# the checkout, and uses each as a new user would.
+# the checkout, and uses each as a new user would, also beside another package `agents`.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -12,7 +12,7 @@ export XDG_CACHE_HOME="$scratch/cache"
 pip() { venv/bin/pip --quiet "$@"; }
 
 # root ignores permissions, so the install is also compared before and after.
-fingerprint() { find venv/lib/*/site-packages/{metalloc_gym,agents,adversaries} -type f -exec cksum {} + | sort; }
+fingerprint() { find venv/lib/*/site-packages/{metalloc_gym,metalloc_agents,adversaries} -type f -exec cksum {} + | sort; }
 
 use() {
     local before
@@ -37,6 +37,22 @@ pip wheel --no-deps --wheel-dir dist ./source
 pip install --constraint source/constraints.txt dist/*.whl
 use from-wheel
 
+# A stand-in for openai-agents, whose import name is that of our folder `agents`.
+mkdir -p stand-in/agents
+echo 'class Agent: ...' > stand-in/agents/__init__.py
+printf '[project]\nname = "stand-in"\nversion = "1"\n' > stand-in/pyproject.toml
+pip wheel --no-deps --wheel-dir theirs ./stand-in
+theirs_works() { venv/bin/python -c "from agents import Agent"; }
+ours_works() { venv/bin/metalloc verify collection/tree-8; }
+
+pip install theirs/*.whl
+theirs_works
+ours_works
 pip uninstall --yes metalloc-gym
+theirs_works
+
 pip install --constraint source/constraints.txt "git+file://$checkout"
+theirs_works
 use from-git
+pip uninstall --yes stand-in
+ours_works

@@ -3,24 +3,19 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
-
-from adversaries.base import Adversary
-from adversaries.lower_bound import LowerBound
-from adversaries.mts import Mts
-from adversaries.paging import Paging, ScaleShift
-from adversaries.random_play import RandomPlay
-from adversaries.scripted import ScriptedAdversary
+from adversaries.base import Adversary, attack_game
+from adversaries.scripted.lower_bound import LowerBound
+from adversaries.scripted.mts import Mts
+from adversaries.scripted.paging import Paging, ScaleShift
+from adversaries.scripted.random_play import RandomPlay
+from adversaries.scripted.script import ScriptedAdversary
 from adversaries.search.rivals import Annealing, RandomSearch
-from metalloc_gym.episode import Episode, episode_of
-from metalloc_gym.errors import InputError, NotApplicableError, unknown
-from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.limits import MAX_SEED, check_count
-from metalloc_gym.online.custom import guarded
-from metalloc_gym.outside import is_outside, load_class
-from metalloc_gym.setting import Setting
-from metalloc_gym.specs import Spec
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.outside import is_outside, load_class
+from metalloc_gym.naming.setting import Setting
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.support.errors import guarded, unknown
+from metalloc_gym.support.specs import Spec
 
 ADVERSARIES: dict[str, type[Adversary]] = {
     kind.name: kind
@@ -35,8 +30,7 @@ def attack(
 ) -> Certificate | None:
     """The best verified lap that `adversary` finds in `steps` requests. None if no lap closes.
 
-    The other keywords are the game: `algorithm`, `cost`, `points`, `metric`, `closure`,
-    `accounting` and `objective`.
+    The other keywords name the game, as the flags of `metalloc attack` do.
     """
     Setting.check_keywords(setting)
     attacker = make_adversary(adversary)
@@ -44,9 +38,7 @@ def attack(
 
 
 def game_for(adversary: Adversary, setting: Setting) -> Game:
-    """Where no cost is asked for, an adversary that plays only one kind gets that."""
-    only = adversary.costs[0] if len(adversary.costs) == 1 else None
-    return dataclasses.replace(setting, cost=setting.cost or only).game()
+    return dataclasses.replace(setting, cost=setting.cost or adversary.only_cost).game()
 
 
 def make_adversary(adversary: AdversaryLike) -> Adversary:
@@ -59,42 +51,6 @@ def make_adversary(adversary: AdversaryLike) -> Adversary:
         if spec.name not in ADVERSARIES:
             raise unknown("adversary", spec.name, ADVERSARIES)
         return spec.call(ADVERSARIES[spec.name])
-    if not isinstance(adversary, str):
-        raise InputError(
-            f"the file names the outside adversary {str(spec)!r}, and a file never makes us import "
-            "code. If you trust that code, name it again with --adversary"
-        )
-    kind = load_class(spec.name, ScriptedAdversary)  # type: ignore[type-abstract]
+    kind = load_class("adversary", adversary, ScriptedAdversary)  # type: ignore[type-abstract]
     parameters = spec.checked(kind, 0)
     return guarded(lambda: kind(**parameters), "being created")
-
-
-def attack_game(
-    game: Game, adversary: AdversaryLike, *, seed: int = 0, steps: int | None = None
-) -> Certificate | None:
-    attacker, budget, rng = prepare(game, adversary, seed, steps)
-    game.check_memory()
-    return attacker.attack(game, budget, rng)
-
-
-def long_run(
-    game: Game, adversary: AdversaryLike, *, seed: int = 0, steps: int | None = None
-) -> Episode:
-    """One play from the start: all that can be measured where no memory is declared."""
-    attacker, budget, rng = prepare(game, adversary, seed, steps)
-    return episode_of(game, attacker.play(game, budget, rng)[0])
-
-
-def prepare(
-    game: Game, adversary: AdversaryLike, seed: int, steps: int | None
-) -> tuple[Adversary, int, np.random.Generator]:
-    """The adversary, its budget and its random numbers, all checked."""
-    attacker = make_adversary(adversary)
-    if game.cost not in attacker.costs:
-        raise NotApplicableError(
-            f"adversary {attacker.name} plays {attacker.costs[0]} costs, not {game.cost} costs"
-        )
-    rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
-    if steps is None:
-        return attacker, attacker.default_steps(game), rng
-    return attacker, check_count("steps", steps, 1, attacker.most_steps), rng

@@ -6,14 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats32
 from metalloc_gym.env.core import Core
-from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.laps.cutting import cut_lap
-from metalloc_gym.limits import MAX_REQUESTS
-from metalloc_gym.progress import report
-from metalloc_gym.requests import COST_KINDS, CostKind, Requests
+from metalloc_gym.game.episode import Episode, episode_of
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.cutting import cut_lap
+from metalloc_gym.support.arrays import Floats32
+from metalloc_gym.support.errors import NotApplicableError
+from metalloc_gym.support.limits import MAX_REQUESTS, MAX_SEED, check_count
+from metalloc_gym.support.progress import report
 
 
 class Adversary(ABC):
@@ -24,12 +26,28 @@ class Adversary(ABC):
     seeded: ClassVar[bool] = True  # whether it draws random numbers
     most_steps: ClassVar[int] = MAX_REQUESTS
 
+    @property
+    def only_cost(self) -> CostKind | None:
+        """Where no cost is asked for, an adversary that plays only one kind gets that."""
+        return self.costs[0] if len(self.costs) == 1 else None
+
     @abstractmethod
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
         """About `steps` requests in all, in one or more plays that each begin at the start."""
 
     def default_steps(self, game: Game) -> int:
-        return min(max(4096, 8 * game.metric.n**2), 200_000) // min(game.algorithm.slowness, 8)
+        return min(max(4096, 8 * game.metric.n**2), 200_000) // min(game.slowness, 8)
+
+    def prepare(self, game: Game, seed: int, steps: int | None) -> tuple[int, np.random.Generator]:
+        """Its budget and its random numbers, once it is checked that it can play `game`."""
+        if game.cost not in self.costs:
+            raise NotApplicableError(
+                f"adversary {self.name} plays {self.costs[0]} costs, not {game.cost} costs"
+            )
+        rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
+        if steps is None:
+            return self.default_steps(game), rng
+        return check_count("steps", steps, 1, self.most_steps), rng
 
     def attack(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
         """The best verified lap that `steps` requests lead to."""
@@ -40,6 +58,28 @@ class Adversary(ABC):
     ) -> tuple[list[Requests], Certificate | None]:
         plays = self.play(game, steps, rng)
         return plays, cut_lap(game, plays, self.name) if game.has_laps else None
+
+
+def attack_game(
+    game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None
+) -> Certificate | None:
+    budget, rng = adversary.prepare(game, seed, steps)
+    game.check_memory()
+    return adversary.attack(game, budget, rng)
+
+
+def long_run(
+    game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None
+) -> Episode:
+    """One play from the start: all that can be measured where no memory is declared."""
+    return episode_of(game, adversary.play(game, *adversary.prepare(game, seed, steps))[0])
+
+
+def training_steps(game: Game) -> int:
+    """Fewer against an algorithm in plain Python, so that a run still takes minutes."""
+    n, slowness = game.metric.n, game.slowness
+    steps = 2**15 * min(max(n, 16), 32) if game.cost == "step" else 3 * 2**19
+    return steps // max(slowness // 30, 2) if slowness > 1 else steps
 
 
 def play_live(core: Core, choose: Callable[[Floats32], Any], length: int) -> list[Requests]:

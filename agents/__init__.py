@@ -1,1 +1,1 @@
-"""Online algorithms: the fixed policies that adversaries attack."""
+"""Online algorithms, a folder a family. Installed as `metalloc_agents`, so imports are relative."""

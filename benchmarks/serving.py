@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from agents.plain.base import PlainPlayer
 from benchmarks.timing import Row, best_times
-from metalloc_gym.arrays import Floats
-from metalloc_gym.game import Game
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Request, Requests
+from metalloc_gym.naming.setting import Setting
 from metalloc_gym.online.player import Player
-from metalloc_gym.registry import make_game
-from metalloc_gym.requests import Request, Requests
+from metalloc_gym.online.twin import PlainPlayer
+from metalloc_gym.support.arrays import Floats
 
 METRICS = {"uniform": "uniform", "weighted-star": "star", "tree": "star"}
 
@@ -51,6 +51,10 @@ class IntegratedTree(PlainPlayer):
         return service, time
 
 
+def hinge_game(algorithm: str, n: int, metric: str) -> Game:
+    return Setting(algorithm=algorithm, cost="hinge", points=n, metric=metric).game()
+
+
 def costly_requests(game: Game, length: int) -> Requests:
     """Each threshold is up to 2/n above where the algorithm stands."""
     rng, player, n, played = np.random.default_rng(0), game.player(), game.metric.n, []
@@ -63,16 +67,14 @@ def costly_requests(game: Game, length: int) -> Requests:
 
 def against_scipy() -> Iterator[Row]:
     for name, metric in METRICS.items():
-        yield _against_scipy(name, make_game(name, "hinge", 16, metric))
+        yield _against_scipy(name, hinge_game(name, 16, metric))
 
 
 def _against_scipy(name: str, game: Game) -> Row:
     requests = costly_requests(game, 200)
 
     def scipy_player(accuracy: float) -> Player:
-        player = (
-            IntegratedTree(game.player(), True) if name == "tree" else game.plain(game.player())
-        )
+        player = IntegratedTree(game.player(), True) if name == "tree" else game.player().twin()
         player.accuracy = accuracy
         return player
 
@@ -97,7 +99,7 @@ def _against_scipy(name: str, game: Game) -> Row:
 
 def growth_in_points() -> Iterator[Row]:
     for name, metric in [*METRICS.items(), ("tree", "tree")]:
-        games = [make_game(name, "hinge", n, metric) for n in (16, 256, 4096)]
+        games = [hinge_game(name, n, metric) for n in (16, 256, 4096)]
         plays = [(game, costly_requests(game, 1000)) for game in games]
         times = best_times(
             *(lambda play=play: play[0].player().play(play[1]) for play in plays), rounds=3

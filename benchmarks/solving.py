@@ -5,7 +5,7 @@ import multiprocessing
 from collections.abc import Iterator
 
 from benchmarks.timing import Row, best_times, random_hinges
-from metalloc_gym.metrics.named import make_metric
+from metalloc_gym.naming.metrics import make_metric
 from metalloc_gym.offline.optimum import optimum
 from tests.textbook import dense_optimum
 

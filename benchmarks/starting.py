@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.timing import Row, best_times, random_hinges
 from metalloc_gym.files.instances import save_instance
-from metalloc_gym.metrics import UniformMetric
+from metalloc_gym.model.metrics import UniformMetric
 
 
 def start_up() -> Iterator[Row]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.instance import Instance
-from metalloc_gym.metrics import Metric
-from metalloc_gym.requests import Requests
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import Requests
 
 
 class Row(NamedTuple):

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from adversaries import attack, polish, train
 from metalloc_gym import k_server, load_certificate, make_metric, paging, plot, run
 from metalloc_gym.files.traces import read_trace
-from metalloc_gym.problems import own_units
+from metalloc_gym.game.units import own_units
 
 FIGURES = Path(__file__).with_name("figures")
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from metalloc_gym.metrics import MatrixMetric, StarMetric, TreeMetric, UniformMetric
-from metalloc_gym.requests import Request, Requests
+from metalloc_gym.model.metrics import MatrixMetric, StarMetric, TreeMetric, UniformMetric
+from metalloc_gym.model.requests import Request, Requests
 
 FAMILIES = {"uniform": "uniform", "weighted-star": "star", "tree": "tree"}
 GAMES = [("uniform", "hinge"), ("weighted-star", "hinge"), ("tree", "hinge"), ("tree", "step")]

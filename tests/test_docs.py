@@ -13,8 +13,8 @@ import metalloc_gym
 from metalloc_gym import load_certificate, load_instance
 from metalloc_gym.cli import COMMANDS
 from metalloc_gym.files.tasks import read_task_system
+from tests.games import ROOT
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -37,9 +37,7 @@ def follow(page, metalloc):
         elif language == "json":
             Path("shown.json").write_text(text)
             assert (
-                read_task_system("shown.json", None, None, False)
-                if '"tasks"' in text
-                else load_instance("shown.json")
+                read_task_system("shown.json") if '"tasks"' in text else load_instance("shown.json")
             )
         for line in text.splitlines() if language == "sh" else ():
             if line.startswith("printf"):

@@ -12,7 +12,7 @@ import pytest
 from metalloc_gym.files.certificates import from_document
 from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.offline.schedule import infeasibility, price
-from metalloc_gym.registry import make_algorithm
+from tests.games import make_game
 
 CASES = json.loads(Path(__file__).with_name("reference_cases.json").read_text())
 ONLINE = [
@@ -42,8 +42,7 @@ def test_run_matches_the_reference(case, name, metalloc, json_file):
 @pytest.mark.parametrize(("case", "name"), ONLINE)
 def test_plain_implementation_matches_the_reference(case, name):
     instance = from_document(case["instance"])
-    algorithm = make_algorithm(name, instance.metric)
-    player = algorithm.plain(algorithm.player(instance.start))
+    player = make_game(name, None, None, instance.metric, instance.start).player().twin()
     assert_matches(case["online"][name], *player.play(instance.requests).sum(axis=0), player.x)
 
 

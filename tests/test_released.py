@@ -7,13 +7,13 @@ from pathlib import Path
 
 import gymnasium
 import pytest
-import surface
 
 from adversaries import attack, report, sweep, train
 from adversaries.studies.results import read_results
 from metalloc_gym import load_certificate, verify
+from tests import surface
+from tests.games import SAMPLES
 
-SAMPLES = Path(__file__).parent / "formats" / "1"
 RELEASED = json.loads((SAMPLES / "surface.json").read_text())
 OWN = "own.py:Halfway,share=0.25"
 

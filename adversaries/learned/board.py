@@ -1,6 +1,5 @@
 """What a run shows in TensorBoard. docs/training.md explains every tag."""
 
-import dataclasses
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -13,17 +12,17 @@ from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOu
 
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.events import EventWriter
-from metalloc_gym.arrays import Floats
-from metalloc_gym.auditing import audit
 from metalloc_gym.env.table import OFFLINE
-from metalloc_gym.episode import episode_ratio
-from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import Certificate
+from metalloc_gym.game.episode import episode_ratio
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.style import pixels
-from metalloc_gym.requests import Requests
-from metalloc_gym.trace import Trace
+from metalloc_gym.referee.auditing import audit_in
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.trace import Trace
+from metalloc_gym.support.arrays import Floats
 
 _RATIOS = ["ratio/sustained_best", "ratio/sustained", "ratio/proven_bound", "ratio/random"]
 
@@ -44,7 +43,8 @@ class Board:
         self._references: dict[str, float | None] = {"ratio/proven_bound": game.bound}
         # The same keys in every run, because TensorBoard takes its columns from the first one.
         settings = {
-            key: "" if value is None else value for key, value in dataclasses.asdict(config).items()
+            key: value if isinstance(value, int | float) else str(value or "")
+            for key, value in vars(config).items()
         }
         self.logger.record("hparams", HParam(settings, {"ratio/sustained_best": 0.0}))
         chart = {"sustained ratio and proven bound": ["Multiline", [f"{tag}$" for tag in _RATIOS]]}
@@ -102,11 +102,11 @@ class Board:
             self.logger.record(f"requests/{column}", values)
 
     def best_lap(self, certificate: Certificate) -> None:
-        figure = trace_figure(Trace.of_lap(certificate, self.game.algorithm))
+        figure = trace_figure(Trace.of(self.game, certificate))
         self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
         self._scalars({"best_lap/length": len(certificate.instance.requests)})
-        if self.game.algorithm.proof():
-            checked = audit(certificate, self.game.algorithm)
+        if self.game.proof():
+            checked = audit_in(self.game, certificate)
             self._scalars(
                 {
                     "best_lap/least_slack": min(checked.least(name)[0] for name in checked.slack),

@@ -4,14 +4,14 @@ import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
-from metalloc_gym.limits import MAX_GAMES, MAX_SEED, check_choice, check_count, check_number
-from metalloc_gym.setting import Setting
+from metalloc_gym.env.options import View
+from metalloc_gym.naming.setting import Setting
+from metalloc_gym.support.limits import MAX_GAMES, MAX_SEED, check_choice, check_count, check_number
 
 if TYPE_CHECKING:
-    from metalloc_gym.game import Game
+    from metalloc_gym.game.game import Game
 
 Learner = Literal["ppo", "a2c", "sac"]
-View = Literal["white-box", "black-box"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +40,7 @@ class TrainConfig(Setting):
     """Where torch runs the policy, such as `cuda`."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_count("seed", self.seed, 0, MAX_SEED)
         check_count("games", self.games, 2, MAX_GAMES)
         check_count("width", self.width, 1, 1024)
@@ -59,28 +60,23 @@ class TrainConfig(Setting):
 
     def completed(self, game: "Game") -> Self:
         """This config, with a value that suits `game` in place of every None."""
-        from metalloc_gym.metrics.named import metric_name
+        from metalloc_gym.naming.metrics import metric_name
 
         defaults = _defaults(game, self.learner)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
-        return dataclasses.replace(
-            self, **unset, algorithm=str(game.algorithm), metric=metric_name(self.metric)
-        )
-
-
-def default_steps(game: "Game") -> int:
-    """Fewer against an algorithm in plain Python, so that a run still takes minutes."""
-    n, slowness = game.metric.n, game.algorithm.slowness
-    steps = 2**15 * min(max(n, 16), 32) if game.cost == "step" else 3 * 2**19
-    return steps // max(slowness // 30, 2) if slowness > 1 else steps
+        named: dict[str, Any] = {"algorithm": game.name, "metric": metric_name(self.metric)}
+        start = None if self.start is None else tuple(game.start.tolist())
+        return dataclasses.replace(self, **unset | named, start=start)
 
 
 def _defaults(game: "Game", learner: Learner) -> dict[str, Any]:
+    from adversaries.base import training_steps
+
     n = game.metric.n
     # What one costly request sets off takes some multiple of n requests to collect.
     if game.cost == "step":
         tuned = {"discount": max(1 - 0.3 / n, 0.97), "budget": 3 / n**3, "entropy": 0.01}
     else:
         tuned = {"discount": 1 - 0.08 / n, "budget": 0.064 / n**2, "entropy": 0.02}
-    steps = default_steps(game) // (4 if learner == "sac" else 1)
+    steps = training_steps(game) // (4 if learner == "sac" else 1)
     return {"cost": game.cost, "points": n, "steps": steps, "learning_rate": 3e-3, **tuned}

@@ -13,7 +13,7 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 from torch.utils.tensorboard.writer import FileWriter, SummaryWriter
 
 from adversaries.learned.folder import EVENTS
-from metalloc_gym.errors import OutputError
+from metalloc_gym.support.errors import OutputError
 
 
 class EventWriter(SummaryWriter):

@@ -13,15 +13,17 @@ from msgspec import Struct
 
 import metalloc_gym
 from adversaries.learned.config import TrainConfig
-from metalloc_gym.errors import InputError, OutputError
-from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
+from metalloc_gym.files.documents import format_document, read_document, shaped
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RUN_FILES, clear_earlier
 from metalloc_gym.files.text import PathLike, check_writable, read_bytes, write_atomically
-from metalloc_gym.game import Game
-from metalloc_gym.metrics import Metric
-from metalloc_gym.registry import AlgorithmLike, make_game
-from metalloc_gym.specs import Spec
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import USUAL_RULES
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.naming.games import game_on
+from metalloc_gym.support.errors import InputError, OutputError, blaming
+from metalloc_gym.support.specs import Spec
 
 EVENTS = "events.out.tfevents.*"
 # A policy means something only with the observations and actions that it was trained on.
@@ -52,15 +54,7 @@ class Record:
 
     def game(self, algorithm: AlgorithmLike | None = None) -> Game:
         own, config = Spec.parse("algorithm", self.fields.algorithm), self.config
-        return make_game(
-            algorithm or own,
-            config.cost,
-            None,
-            self.metric(),
-            None,
-            config.accounting,
-            config.objective,
-        )
+        return game_on(self.metric(), algorithm or own, config.cost, config.start, **config.rules)
 
 
 def is_run(path: PathLike) -> bool:
@@ -78,7 +72,7 @@ def read_record(folder: PathLike) -> Record:
         TrainConfig.check_keywords(fields.config)
         config = shaped(fields.config, TrainConfig)
         for name, value in vars(config).items():
-            if value is None:
+            if value is None and name not in ("start", *USUAL_RULES):
                 raise InputError(f"the config has no value for {name}")
         return Record(config, fields)
 
@@ -89,7 +83,7 @@ def new_record(config: TrainConfig, game: Game, init: PathLike | None) -> Record
         format=1,
         environment=ENVIRONMENT,
         config={},
-        algorithm=game.algorithm.spec.to_json(),
+        algorithm=game.spec.to_json(),
         metric=game.metric.to_json(),
         command=[Path(sys.argv[0]).name, *sys.argv[1:]],
         versions=versions | {name: version(name) for name in _LIBRARIES},

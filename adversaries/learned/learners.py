@@ -14,11 +14,11 @@ from adversaries.base import play_live
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.policy import SharedPolicy
 from adversaries.learned.sac_policy import SharedSacPolicy
-from metalloc_gym.env.actions import ActionKind
 from metalloc_gym.env.core import Core
-from metalloc_gym.errors import InputError
-from metalloc_gym.game import Game
-from metalloc_gym.requests import Requests
+from metalloc_gym.env.options import ActionKind
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.errors import InputError
 
 Model = PPO | A2C | SAC
 Policy = SharedPolicy | SharedSacPolicy

@@ -11,8 +11,8 @@ from adversaries.learned.learners import make_core, make_policy, one_thread, pla
 from adversaries.learned.weights import read_stored
 from metalloc_gym.files.overwriting import POLICY
 from metalloc_gym.files.text import PathLike
-from metalloc_gym.game import Game
-from metalloc_gym.requests import Requests
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
 
 _SAMPLED_GAMES = 4
 

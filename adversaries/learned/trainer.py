@@ -10,23 +10,24 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
-from adversaries.attacking import attack_game
+from adversaries.base import attack_game
 from adversaries.learned.board import Board
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.learners import ROUND, make_core, make_model
 from adversaries.learned.steering import Steering
 from adversaries.learned.trials import Trials, trials_due
 from adversaries.learned.weights import Progress, Stored, save_checkpoint
-from metalloc_gym.arrays import Floats
+from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym.env.core import Step
 from metalloc_gym.env.rewards import PricedReward
 from metalloc_gym.env.sb3 import MetricAllocationVecEnv
 from metalloc_gym.env.table import OFFLINE
-from metalloc_gym.errors import Interrupted
 from metalloc_gym.files.overwriting import CHECKPOINT
-from metalloc_gym.game import Game
-from metalloc_gym.interruption import StopSignal
-from metalloc_gym.progress import report, watching
+from metalloc_gym.game.game import Game
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import Interrupted
+from metalloc_gym.support.interruption import StopSignal
+from metalloc_gym.support.progress import report, watching
 
 _FIRST_EPISODE = 32  # requests for each point
 _CHECKPOINT_SECONDS = 5.0
@@ -91,7 +92,7 @@ class Trainer(BaseCallback):
         with watching(self.stop.check):
             self.trials = Trials(self.game, self.config, self.folder, self.board)
             if self.progress.random_ratio is None and self.game.has_laps:
-                baseline = attack_game(self.game, "random", seed=self.config.seed)
+                baseline = attack_game(self.game, RandomPlay(), seed=self.config.seed)
                 self.progress.random_ratio = (
                     min(baseline.ratio, sys.float_info.max) if baseline else None
                 )

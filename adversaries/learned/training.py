@@ -11,15 +11,16 @@ from adversaries.learned.config import TrainConfig
 from adversaries.learned.learners import one_thread
 from adversaries.learned.trainer import Trainer
 from adversaries.learned.weights import Stored, read_stored
-from metalloc_gym.episode import Episode
-from metalloc_gym.errors import InputError, Interrupted
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.overwriting import CHECKPOINT, POLICY
 from metalloc_gym.files.text import PathLike
-from metalloc_gym.game import Game
-from metalloc_gym.interruption import deferred_stop
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.outside import is_outside, same_class
+from metalloc_gym.game.episode import Episode
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.metrics import make_start
+from metalloc_gym.naming.outside import is_outside, same_class
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.support.errors import InputError, Interrupted
+from metalloc_gym.support.interruption import deferred_stop
 
 _FREE_ON_RESUME = ("steps", "device")
 
@@ -66,7 +67,7 @@ def train(
 
 def train_game(game: Game, out: PathLike, **config: Any) -> Run:
     """For a caller that has made the game already."""
-    chosen = TrainConfig(accounting=game.accounting, objective=game.objective, **config)
+    chosen = TrainConfig(**game.rules, **config)
     with one_thread():
         return _start(game, chosen, out, None, False)
 
@@ -87,7 +88,9 @@ def _resume(folder: Path, given: dict[str, Any]) -> Run:
     with locked(folder):
         record = folders.read_record(folder)
         game = record.game(given.get("algorithm"))
-        asked = given | {"algorithm": str(game.algorithm)}
+        asked = given | {"algorithm": game.name}
+        if asked.get("start") is not None:
+            asked["start"] = tuple(make_start(game.metric, asked["start"]).tolist())
         if same_class(asked["algorithm"], record.config.algorithm):
             del asked["algorithm"]
         for name, value in asked.items():

@@ -8,13 +8,13 @@ from adversaries.learned.config import TrainConfig
 from adversaries.learned.learners import Policy, make_core, play_policy
 from adversaries.learned.weights import Progress, save_policy
 from metalloc_gym.env.table import OFFLINE
-from metalloc_gym.episode import Episode, episode_of
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.overwriting import CERTIFICATE, POLICY
-from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.laps.cutting import confirmed, draft_laps
-from metalloc_gym.laps.verify import verify
+from metalloc_gym.game.episode import Episode, episode_of
+from metalloc_gym.game.game import Game
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.cutting import confirmed, draft_laps
+from metalloc_gym.referee.verify import verify_lap
 
 # Training is not monotone, and the greedy policy is often the weaker. So each trial plays both.
 _GREEDY = [True] + [False] * 7
@@ -36,15 +36,13 @@ class Trials:
     def __init__(self, game: Game, config: TrainConfig, folder: Path, board: Board) -> None:
         self.game, self.folder, self.board = game, folder, board
         self.core = make_core(game, config, len(_GREEDY))
-        self.length = min(max(512, 2 * game.metric.n**2), 8192) // (
-            4 if game.algorithm.slowness > 100 else 1
-        )
+        self.length = min(max(512, 2 * game.metric.n**2), 8192) // (4 if game.slowness > 100 else 1)
         self.best: Certificate | None = None
         self.episode: Episode | None = None
         self._drawn: Certificate | None = None
         if (folder / CERTIFICATE).exists():
             earlier = load_certificate(folder / CERTIFICATE)
-            if verify(earlier, game.algorithm).valid:
+            if verify_lap(game, earlier).valid:
                 self.best = self._drawn = earlier
 
     def hold(self, policy: Policy, progress: Progress) -> None:

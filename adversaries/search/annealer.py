@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from adversaries.search.edits import Editor, as_lap
-from metalloc_gym.arrays import Floats
-from metalloc_gym.game import Game
-from metalloc_gym.laps.estimate import LapEstimator
+from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Player
-from metalloc_gym.progress import report, watching
+from metalloc_gym.referee.estimate import LapEstimator
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.progress import report, watching
 
 # An estimate plays a lap this many times, from where the previous lap had left the algorithm.
 _LAPS = 4

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
 from metalloc_gym.env.actions import menu_durations, point_scales
-from metalloc_gym.game import Game
-from metalloc_gym.requests import Requests
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.arrays import Floats
 
 POINT, THRESHOLD, DURATION, STEP = range(4)
 

@@ -9,14 +9,16 @@ import numpy as np
 from adversaries.search import simpler
 from adversaries.search.annealer import Judge, anneal
 from adversaries.search.edits import DURATION, THRESHOLD, Editor, as_lap, as_table
-from metalloc_gym.arrays import Floats
-from metalloc_gym.errors import InputError
-from metalloc_gym.laps.certificate import Certificate, draft_certificate
-from metalloc_gym.laps.cutting import confirmed
-from metalloc_gym.laps.verify import verify, warmed_up
-from metalloc_gym.limits import CLAIM, MAX_SEED, check_count, check_kind, check_number
-from metalloc_gym.progress import report, watching
-from metalloc_gym.registry import AlgorithmLike
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.naming.games import game_of
+from metalloc_gym.referee.certificate import Certificate, draft_certificate
+from metalloc_gym.referee.cutting import confirmed
+from metalloc_gym.referee.verify import verify_lap, warmed_up
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import CLAIM, MAX_SEED, check_count, check_kind, check_number
+from metalloc_gym.support.progress import report, watching
 
 STEPS = 2_000_000
 _WARMUP = 150_000
@@ -37,12 +39,18 @@ def polish(
     The search plays `steps` requests. Shrinking then keeps the share `keep` of the best ratio.
     """
     check_kind("certificate", certificate, Certificate)
+    return polish_lap(game_of(certificate, algorithm), certificate, steps, keep, seed)
+
+
+def polish_lap(
+    game: Game, certificate: Certificate, steps: int | None, keep: float = 0.99, seed: int = 0
+) -> Certificate:
     check_number("keep", keep, 0.01, 1)
     rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
     if steps is not None:
         check_count("steps", steps, 0, 10**12)
-    polisher = _Polisher(certificate, algorithm)
-    polisher.improve(STEPS // polisher.game.algorithm.slowness if steps is None else steps, rng)
+    polisher = _Polisher(game, certificate)
+    polisher.improve(STEPS // game.slowness if steps is None else steps, rng)
     least = keep * polisher.best.ratio
     # Rounding can make requests needless, so the lap is shortened once more.
     for phase in (polisher.shorten, polisher.round, polisher.shorten):
@@ -54,17 +62,16 @@ def polish(
 class _Polisher:
     """`best` is always verified. The lap in hand, `draft`, has closed but may not be verified."""
 
-    def __init__(self, certificate: Certificate, algorithm: AlgorithmLike | None) -> None:
-        self.game = certificate.game(algorithm)
+    def __init__(self, game: Game, certificate: Certificate) -> None:
+        self.game = game
         if certificate.instance.requests.general:
             raise InputError("only laps of single hinges and steps can be polished")
-        verdict = verify(certificate, self.game.algorithm)
+        verdict = verify_lap(self.game, certificate)
         if not verdict.valid or verdict.ratio is None:
             raise InputError(f"the certificate is not valid: {verdict.reason}")
-        spec = self.game.algorithm.spec
-        self.best = dataclasses.replace(certificate, ratio=verdict.ratio, algorithm=spec)
+        self.best = dataclasses.replace(certificate, ratio=verdict.ratio, algorithm=game.spec)
         self.judge = Judge(self.game)
-        self.effort = _EFFORT * 8 // max(self.game.metric.n, 8) // self.game.algorithm.slowness
+        self.effort = _EFFORT * 8 // max(self.game.metric.n, 8) // self.game.slowness
         self._hold(self.best)
 
     def improve(self, steps: int, rng: np.random.Generator) -> None:

@@ -4,16 +4,15 @@ from abc import abstractmethod
 
 import numpy as np
 
-from adversaries.base import Adversary
-from adversaries.learned.config import default_steps
+from adversaries.base import Adversary, training_steps
 from adversaries.search.annealer import Judge, anneal
 from adversaries.search.edits import Editor, as_lap
-from metalloc_gym.arrays import Floats
-from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate
-from metalloc_gym.laps.verify import verify
-from metalloc_gym.progress import report
-from metalloc_gym.requests import Requests
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.progress import report
 
 _FINALISTS = 8
 
@@ -27,7 +26,7 @@ class LapSearch(Adversary):
 
     def default_steps(self, game: Game) -> int:
         """As many as training gets."""
-        return default_steps(game)
+        return training_steps(game)
 
     def attack(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
         game.check_memory()
@@ -37,7 +36,7 @@ class LapSearch(Adversary):
             for table in self.search(game, steps, editor)
         ]
         closed = sorted(filter(None, drafts), key=lambda draft: -draft.ratio)
-        return next((draft for draft in closed if verify(draft, game.algorithm).valid), None)
+        return next((draft for draft in closed if verify_lap(game, draft).valid), None)
 
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
         return self.play_and_attack(game, steps, rng)[0]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adversaries.search.edits import DURATION, POINT, STEP, THRESHOLD
-from metalloc_gym.arrays import Floats
+from metalloc_gym.support.arrays import Floats
 
 # A long lap has too many candidates, so each kind offers about this many requests in all.
 _REQUESTS = 20_000

@@ -7,35 +7,37 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from metalloc_gym.episode import Episode, episode_ratio
-from metalloc_gym.game import Accounting, Game
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.laps.oblivious import oblivious_score
-from metalloc_gym.online.algorithm import Objective
-from metalloc_gym.requests import CostKind
+from metalloc_gym.game.episode import Episode, episode_ratio
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.requests import CostKind
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.oblivious import oblivious_score
+from metalloc_gym.support.errors import MetallocError, NotApplicableError
 
 FIGURES = ("service", "movement", "offline", "episode_ratio", "sustained_ratio")
 Status = Literal["done", "not applicable", "failed"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pairing:
-    """Who played whom. `actions` is sampled, greedy, scripted, searched or replayed."""
-
+class _Sides:
     algorithm: str
     adversary: str
     actions: str
     metric: str
     points: int | None
     cost: CostKind | None
-    accounting: Accounting
-    objective: Objective
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pairing(Rules, _Sides):
+    """Who played whom. `actions` is sampled, greedy, scripted, searched or replayed."""
 
     @property
     def game(self) -> str:
         """All that two ratios must share to be compared, but the algorithm and the size."""
-        rules: list[str] = [self.accounting] * (self.accounting != "continuous")
-        rules += [f"{self.objective} only"] * (self.objective != "total")
+        words = {"accounting": self.accounting, "objective": f"{self.objective} only"}
+        rules = [words.get(name, f"{name} {value}") for name, value in self.unusual_rules.items()]
         return ", ".join([self.metric, *([f"{self.cost}s"] if self.cost else []), *rules])
 
 
@@ -116,12 +118,18 @@ def merged(cells: Iterable[Cell]) -> list[Cell]:
     return list(found.values())
 
 
+def unfinished(seed: int, error: Exception) -> Measurement:
+    status: Status = "not applicable" if isinstance(error, NotApplicableError) else "failed"
+    reason = str(error) if isinstance(error, MetallocError) else repr(error)
+    return Measurement(seed=seed, status=status, reason=reason)
+
+
 def measured(
     game: Game, seed: int, episode: Episode | None, lap: Certificate | None, no_lap: str
 ) -> Measurement:
     """`lap` is verified. A randomized algorithm is scored on fresh seeds, and not on its own."""
     ratio, reasons = lap.ratio if lap else None, [] if lap else [no_lap]
-    if lap and game.algorithm.randomized and (score := oblivious_score(lap)):
+    if lap and (score := oblivious_score(game, lap)):
         ratio = score.ratio.mean
         reasons.append(f"the mean over trees that the adversary never saw: {score.ratio}")
     costs = {}

@@ -17,33 +17,34 @@ from adversaries.attacking import make_adversary
 from adversaries.learned.config import TrainConfig
 from adversaries.studies.cells import Pairing
 from adversaries.studies.sources import actions_of
-from metalloc_gym.errors import InputError, NotApplicableError
-from metalloc_gym.files.documents import blaming, check_format, shaped
+from metalloc_gym.files.documents import check_format, shaped
 from metalloc_gym.files.text import read_text
-from metalloc_gym.game import Accounting
-from metalloc_gym.limits import MAX_SEED, check_count
-from metalloc_gym.metrics import Metric
-from metalloc_gym.metrics.named import is_generator, make_metric
-from metalloc_gym.online.algorithm import Objective
-from metalloc_gym.registry import make_algorithm
-from metalloc_gym.requests import CostKind
-from metalloc_gym.setting import Setting
-from metalloc_gym.specs import Spec
+from metalloc_gym.game.rules import USUAL_RULES, Rules
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import CostKind
+from metalloc_gym.naming.games import game_on
+from metalloc_gym.naming.metrics import is_generator, make_metric
+from metalloc_gym.naming.setting import Setting
+from metalloc_gym.support.errors import InputError, NotApplicableError, blaming
+from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.specs import Spec
 
 LEARNED = "learned"
-_AXES = ("algorithms", "adversaries", "metrics", "points", "costs", "objectives", "seeds")
+_AXES = ("algorithms", "adversaries", "metrics", "points", "costs", "seeds")
 MAX_TASKS = 100_000
+_RULE_KEYS = {key: name for name in USUAL_RULES for key in (name, f"{name}s")}
+Axes = dict[str, list[Any]]
 
 
 class Grid(Struct, forbid_unknown_fields=True):
+    """Each rule of the game is an axis too, under its name or the plural of that."""
+
     algorithms: list[str]
     adversaries: list[str]
     metrics: tuple[str, ...] = ("uniform",)
     points: tuple[int, ...] = ()
     costs: tuple[CostKind, ...] = ()
-    objectives: tuple[Objective, ...] = ("total",)
     seeds: tuple[int, ...] = (0,)
-    accounting: Accounting = "continuous"
     closure: bool = False
     steps: int | None = None
     polish: bool = False
@@ -67,15 +68,16 @@ class Task:
     def name(self) -> str:
         """The folder's name, which changes with anything that changes the result."""
         pairing = self.pairing
-        facts = json.dumps(
-            [vars(pairing), self.metric, self.seed, self.steps, self.polish], sort_keys=True
-        )
+        # A rule that came after format 1 must not rename the cells that do not use it.
+        later = USUAL_RULES.keys() - {"accounting", "objective", *pairing.unusual_rules}
+        sides = {key: value for key, value in vars(pairing).items() if key not in later}
+        facts = json.dumps([sides, self.metric, self.seed, self.steps, self.polish], sort_keys=True)
         words = f"{pairing.algorithm}-{pairing.adversary}-{pairing.points}-seed{self.seed}"
         digest = hashlib.sha256(facts.encode()).hexdigest()
         return f"{re.sub(r'[^A-Za-z0-9=-]+', '_', words)[-80:]}-{digest[:10]}"
 
 
-def read_grids(path: Path) -> list[Grid]:
+def read_grids(path: Path) -> list[tuple[Grid, Axes]]:
     """Keys at the top are one grid, or the defaults of each `[[grid]]`."""
     text = read_text(path)
     with blaming(path):
@@ -84,16 +86,18 @@ def read_grids(path: Path) -> list[Grid]:
         except (ValueError, RecursionError) as error:
             raise InputError(f"not TOML: {error}") from None
         check_format({"format": document.pop("format", 1)})
-        grids = []
+        grids, size = [], 0
         for own in shaped(document.pop("grid", [{}]), list[dict[str, Any]]):
             fields = document | own
-            for key in _AXES:  # one value stands for a list of one
+            for key in (*_AXES, *_RULE_KEYS):  # one value stands for a list of one
                 if key in fields and not isinstance(fields[key], list):
                     fields[key] = [fields[key]]
                 if fields.get(key) == []:
                     raise InputError(f"{key} is empty")
-            grids.append(shaped(fields, Grid))
-        size = sum(math.prod(len(getattr(grid, key)) or 1 for key in _AXES) for grid in grids)
+            rules = {_RULE_KEYS[key]: fields.pop(key) for key in [*fields] if key in _RULE_KEYS}
+            grids.append((shaped(fields, Grid), rules))
+            axes = [*rules.values(), *(fields[key] for key in _AXES if key in fields)]
+            size += math.prod(map(len, axes))
         check_count("the number of cells", size, 1, MAX_TASKS)
         return grids
 
@@ -102,7 +106,7 @@ def read_tasks(path: Path, trusted: Sequence[str], device: str) -> list[Task]:
     """Every name and parameter is checked here, before any cell runs."""
     grids = read_grids(path)
     with blaming(path):
-        tasks = [task for grid in grids for task in _tasks(grid, path.parent, trusted, device)]
+        tasks = [task for grid in grids for task in _tasks(*grid, path.parent, trusted, device)]
     return list({task.name: task for task in tasks}.values())
 
 
@@ -115,9 +119,13 @@ def learning_config(adversary: Spec) -> dict[str, Any]:
     return config
 
 
-def _tasks(grid: Grid, folder: Path, trusted: Sequence[str], device: str) -> Iterator[Task]:
+def _tasks(
+    grid: Grid, axes: Axes, folder: Path, trusted: Sequence[str], device: str
+) -> Iterator[Task]:
     if grid.steps is not None:
         check_count("steps", grid.steps, 1, 10**12)
+    values = itertools.product(*(axes.get(name, [usual]) for name, usual in USUAL_RULES.items()))
+    rulings = [shaped(dict(zip(USUAL_RULES, each, strict=True)), Rules) for each in values]
     sizes: list[int | None] = [*grid.points] or [None]
     spaces = [
         (
@@ -139,8 +147,8 @@ def _tasks(grid: Grid, folder: Path, trusted: Sequence[str], device: str) -> Ite
         actions, usual, seeded = _describe(algorithm, adversary, metric)
         costs: list[CostKind | None] = [*grid.costs] or [usual]
         document = metric.to_json()
-        for cost, objective, seed in itertools.product(
-            costs, grid.objectives, grid.seeds if seeded else grid.seeds[:1]
+        for cost, ruling, seed in itertools.product(
+            costs, rulings, grid.seeds if seeded else grid.seeds[:1]
         ):
             pairing = Pairing(
                 algorithm=algorithm_name,
@@ -149,8 +157,7 @@ def _tasks(grid: Grid, folder: Path, trusted: Sequence[str], device: str) -> Ite
                 metric=name,
                 points=metric.n,
                 cost=cost,
-                accounting=grid.accounting,
-                objective=objective,
+                **ruling.rules,
             )
             checked = check_count("a seed", seed, 0, MAX_SEED)
             yield Task(
@@ -164,15 +171,11 @@ def _describe(
     """How the adversary acts, the cost where the grid names none, and whether seeds matter."""
     cost: CostKind | None
     try:
-        cost = "hinge" if make_algorithm(algorithm, metric).costs == "convex" else "step"
+        cost = game_on(metric, algorithm).cost
     except NotApplicableError:
         cost = None
     if isinstance(adversary, Spec) and adversary.name == LEARNED:
         learning_config(adversary)
         return "best of sampled and greedy", cost, True
     attacker = make_adversary(adversary)
-    return (
-        actions_of(attacker),
-        attacker.costs[0] if len(attacker.costs) == 1 else cost,
-        attacker.seeded,
-    )
+    return actions_of(attacker), attacker.only_cost or cost, attacker.seeded

@@ -10,19 +10,20 @@ from adversaries.studies.cells import Cell, Measurement, Pairing, merged
 from adversaries.studies.figures import learning_figure, ratios_figure
 from adversaries.studies.results import read_results
 from adversaries.studies.tables import detailed_table
-from metalloc_gym.errors import InputError
 from metalloc_gym.files.certificates import load_certificate
 from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS, check_out
 from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.laps.verify import verify
-from metalloc_gym.metrics.named import metric_name
-from metalloc_gym.outside import is_outside, same_class
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_name
+from metalloc_gym.naming.games import game_of
+from metalloc_gym.naming.metrics import metric_name
+from metalloc_gym.naming.outside import is_outside, same_class
 from metalloc_gym.plots.laps import trace_figure
-from metalloc_gym.progress import report as report_progress
-from metalloc_gym.progress import watching
-from metalloc_gym.registry import AlgorithmLike, algorithm_name
-from metalloc_gym.trace import Trace
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.trace import Trace
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.progress import report as report_progress, watching
 
 _MOST_FIGURES = 12
 
@@ -70,38 +71,33 @@ class _Gathered:
     def _add_lap(
         self, path: Path, lap: Certificate, actions: str, seed: int, metric: str | None = None
     ) -> None:
-        ratio, reason = self.check(lap)
-        game = lap.game(self.algorithm_of(lap)) if ratio is not None else None
+        game, ratio, reason = self.check(lap)
         pairing = Pairing(
-            algorithm=str(game.algorithm) if game else lap.algorithm.name,
+            algorithm=game.name if game else lap.algorithm.name,
             adversary=lap.found_by or path.name,
             actions=actions,
             metric=metric or metric_name(lap.instance.metric),
             points=lap.instance.metric.n,
             cost=lap.instance.requests.cost,
-            accounting=lap.accounting,
-            objective=lap.objective,
+            **lap.rules,
         )
-        if game and game.algorithm.randomized:
+        if game and game.randomized:
             reason = "on the one tree that the adversary saw"
         measurement = Measurement(seed=seed, sustained_ratio=ratio, reason=reason)
         self.cells.append(Cell(pairing, game.bound if game else None, (measurement,)))
         self.laps.append((path, lap))
 
-    def algorithm_of(self, lap: Certificate) -> AlgorithmLike | None:
+    def check(self, lap: Certificate) -> tuple[Game | None, float | None, str | None]:
+        """The lap's game and verified ratio, or why there are none."""
         named = str(lap.algorithm)
-        return next(
-            (given for given in self.algorithms if same_class(algorithm_name(given), named)), None
-        )
-
-    def check(self, lap: Certificate) -> tuple[float | None, str | None]:
-        """The verified ratio, or why there is none."""
-        algorithm = self.algorithm_of(lap)
-        if algorithm is None and is_outside(lap.algorithm.name):
-            return None, f"not verified: name {lap.algorithm.name} again with --algorithm"
+        given = [each for each in self.algorithms if same_class(algorithm_name(each), named)]
+        if not given and is_outside(lap.algorithm.name):
+            return None, None, f"not verified: name {lap.algorithm.name} again with --algorithm"
         with watching(None):
-            verdict = verify(lap, algorithm)
-        return (verdict.ratio, None) if verdict.valid else (None, f"rejected: {verdict.reason}")
+            verdict = verify_lap(game := game_of(lap, *given[:1]), lap)
+        if verdict.valid:
+            return game, verdict.ratio, None
+        return None, None, f"rejected: {verdict.reason}"
 
 
 def report(
@@ -142,16 +138,15 @@ def _best_laps(found: _Gathered) -> Iterator[str]:
             str(lap.algorithm),
             lap.instance.metric,
             lap.instance.requests.cost,
-            lap.accounting,
-            lap.objective,
+            *lap.rules.values(),
         )
         games.setdefault(key, []).append((path, lap))
     for done, laps in enumerate(list(games.values())[:_MOST_FIGURES]):
         report_progress("drawing laps", done, min(len(games), _MOST_FIGURES))
         for path, lap in laps:
-            ratio, reason = found.check(lap)
-            if ratio is not None:
-                trace = Trace.of_lap(lap, found.algorithm_of(lap))
+            game, _, reason = found.check(lap)
+            if game:
+                trace = Trace.of(game, lap)
                 yield page.image(
                     trace_figure(trace), trace.title, f"{lap.found_by or 'From'}: {path}"
                 )

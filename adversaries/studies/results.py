@@ -11,10 +11,10 @@ from typing import Any
 from msgspec import Struct
 
 from adversaries.studies.cells import FIGURES, Cell, Measurement, Pairing
-from metalloc_gym.errors import InputError
-from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
+from metalloc_gym.files.documents import format_document, read_document, shaped
 from metalloc_gym.files.overwriting import RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import write_atomically
+from metalloc_gym.support.errors import InputError, blaming
 
 UNBOUNDED = "unbounded"
 

@@ -5,26 +5,27 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from adversaries.attacking import ADVERSARIES, AdversaryLike, make_adversary, prepare
+from adversaries.attacking import ADVERSARIES, AdversaryLike, make_adversary
 from adversaries.base import Adversary
 from adversaries.learned.folder import is_run
 from adversaries.search.rivals import LapSearch
 from adversaries.studies.cells import Measurement, measured
-from metalloc_gym.episode import episode_of
-from metalloc_gym.errors import InputError
 from metalloc_gym.files.certificates import load_file
-from metalloc_gym.game import NO_MEMORY, Accounting, Game
-from metalloc_gym.instance import Instance
-from metalloc_gym.laps.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
-from metalloc_gym.laps.verify import verify
-from metalloc_gym.metrics import Metric
-from metalloc_gym.metrics.named import metric_name
-from metalloc_gym.online.algorithm import Objective
-from metalloc_gym.registry import AlgorithmLike, make_algorithm, make_game
-from metalloc_gym.requests import CostKind
-from metalloc_gym.sampling import SAMPLES
+from metalloc_gym.game.episode import episode_of
+from metalloc_gym.game.game import NO_MEMORY, Game
+from metalloc_gym.game.sampling import SAMPLES
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import CostKind
+from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.naming.games import game_on
+from metalloc_gym.naming.metrics import metric_name
+from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
+from metalloc_gym.referee.verify import verify_lap
 from metalloc_gym.shipped import COLLECTION, collection, in_collection
+from metalloc_gym.support.errors import InputError
 
 SourceLike = AdversaryLike | os.PathLike[str] | Certificate | Instance
 # An instance up to this long is also repeated, to see what it sustains as a lap.
@@ -32,15 +33,14 @@ _LONGEST_LAP = 500
 
 
 @dataclasses.dataclass(frozen=True)
-class Rules:
+class Asked:
     """What an evaluation asks for. Where it asks for nothing, a source keeps its own."""
 
     metric: Metric | None
     metric_name: str | None
     cost: CostKind | None
-    accounting: Accounting | None
-    objective: Objective | None
-    steps: int | None
+    rules: dict[str, Any]
+    steps: int | None = None
 
 
 class Source(ABC):
@@ -49,11 +49,11 @@ class Source(ABC):
     seeded: bool
 
     @abstractmethod
-    def place(self, rules: Rules) -> tuple[Metric, str]:
+    def place(self, asked: Asked) -> tuple[Metric, str]:
         """The metric that it plays on, and its name."""
 
     @abstractmethod
-    def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game: ...
+    def game(self, algorithm: AlgorithmLike, asked: Asked) -> Game: ...
 
     @abstractmethod
     def measure(
@@ -64,23 +64,18 @@ class Source(ABC):
 class Live(Source):
     """A script, a search or a trained policy, which sees the algorithm as it plays."""
 
-    def __init__(self, adversary: Adversary, label: str, actions: str, own: Rules) -> None:
+    def __init__(self, adversary: Adversary, label: str, actions: str, own: Asked) -> None:
         self.adversary, self.label, self.actions, self.own = adversary, label, actions, own
         self.seeded = actions != "greedy" and adversary.seeded
 
-    def place(self, rules: Rules) -> tuple[Metric, str]:
-        chosen = rules if rules.metric else self.own
+    def place(self, asked: Asked) -> tuple[Metric, str]:
+        chosen = asked if asked.metric else self.own
         assert chosen.metric and chosen.metric_name
         return chosen.metric, chosen.metric_name
 
-    def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game:
-        costs = self.adversary.costs
-        cost = rules.cost or (costs[0] if len(costs) == 1 else None)
-        accounting, objective = (
-            rules.accounting or self.own.accounting or "continuous",
-            rules.objective or self.own.objective or "total",
-        )
-        return make_game(algorithm, cost, None, self.place(rules)[0], None, accounting, objective)
+    def game(self, algorithm: AlgorithmLike, asked: Asked) -> Game:
+        cost, rules = asked.cost or self.adversary.only_cost, self.own.rules | asked.rules
+        return game_on(self.place(asked)[0], algorithm, cost, **rules)
 
     def measure(
         self, game: Game, seed: int, steps: int | None
@@ -89,10 +84,9 @@ class Live(Source):
 
 
 def measure_live(
-    game: Game, adversary: AdversaryLike, seed: int, steps: int | None
+    game: Game, adversary: Adversary, seed: int, steps: int | None
 ) -> tuple[Measurement, Certificate | None]:
-    attacker, budget, rng = prepare(game, adversary, seed, steps)
-    plays, lap = attacker.play_and_attack(game, budget, rng)
+    plays, lap = adversary.play_and_attack(game, *adversary.prepare(game, seed, steps))
     episode = episode_of(game, plays[0][:4096], SAMPLES) if plays[0] else None
     return measured(game, seed, episode, lap, no_lap(game)), lap
 
@@ -114,35 +108,32 @@ class Replay(Source):
         self.label, self.lap = label, fixed if isinstance(fixed, Certificate) else None
         self.instance = fixed.instance if isinstance(fixed, Certificate) else fixed
 
-    def place(self, rules: Rules) -> tuple[Metric, str]:
+    def place(self, asked: Asked) -> tuple[Metric, str]:
         return self.instance.metric, metric_name(self.instance.metric)
 
-    def game(self, algorithm: AlgorithmLike, rules: Rules) -> Game:
-        played = make_algorithm(algorithm, self.instance.metric)
-        accounting = rules.accounting or (self.lap.accounting if self.lap else "continuous")
-        objective = rules.objective or (self.lap.objective if self.lap else "total")
-        requests = self.instance.requests + self.lap.prefix if self.lap else self.instance.requests
-        return Game(played, requests, self.instance.start, accounting, objective)
+    def game(self, algorithm: AlgorithmLike, asked: Asked) -> Game:
+        instance, rules = self.instance, (self.lap.rules if self.lap else {}) | asked.rules
+        game = game_on(instance.metric, algorithm, None, instance.start, **rules)
+        return game.of_requests(
+            instance.requests + self.lap.prefix if self.lap else instance.requests
+        )
 
     def measure(
         self, game: Game, seed: int, steps: int | None
     ) -> tuple[Measurement, Certificate | None]:
         requests, draft, reason = self.instance.requests, None, no_lap(game)
         if self.lap and game.has_laps:
-            lap = dataclasses.replace(
-                self.lap, accounting=game.accounting, objective=game.objective
-            )
-            draft = replayed(lap, game.algorithm)
+            draft = replayed(game, dataclasses.replace(self.lap, **game.rules))
         elif not 0 < len(requests) <= _LONGEST_LAP or requests.general or game.metric.n > 100:
             reason = "the instance is played once, and not repeated as a lap"
         elif game.has_laps:
             draft = draft_certificate(game, requests, None, WARMUP_BUDGET // 10)
-        draft = draft if draft and verify(draft, game.algorithm).valid else None
+        draft = draft if draft and verify_lap(game, draft).valid else None
         episode = episode_of(game, self.lap.unrolled() if self.lap else requests, SAMPLES)
         return measured(game, seed, episode, draft, reason), draft
 
 
-def sources_of(source: SourceLike, defaults: Rules) -> Iterator[Source]:
+def sources_of(source: SourceLike, defaults: Asked) -> Iterator[Source]:
     """A run folder is two sources, sampled and greedy, and the collection is many."""
     if isinstance(source, Certificate | Instance):
         yield Replay(source, type(source).__name__.lower())
@@ -178,7 +169,5 @@ def _policies(folder: Path) -> Iterator[Source]:
     for actions in ("sampled", "greedy"):
         policy = StoredPolicy(folder, greedy=actions == "greedy")
         config = policy.record.config
-        own = Rules(
-            policy.record.metric(), config.metric, None, config.accounting, config.objective, None
-        )
+        own = Asked(policy.record.metric(), config.metric, None, config.rules)
         yield Live(policy, str(folder), actions, own)

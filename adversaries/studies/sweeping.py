@@ -13,13 +13,13 @@ from adversaries.studies.results import read_results, save_results
 from adversaries.studies.tables import ratio_table
 from adversaries.studies.tasks import Files
 from adversaries.studies.workers import run_locally, run_on_dask, usable_cores
-from metalloc_gym.errors import InputError
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.overwriting import CELLS, RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import PathLike, write_atomically
-from metalloc_gym.limits import check_count
 from metalloc_gym.plots.saving import save_figure
-from metalloc_gym.progress import report
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import check_count
+from metalloc_gym.support.progress import report
 
 
 def sweep(

@@ -5,20 +5,21 @@ import tempfile
 import threading
 from pathlib import Path
 
-from adversaries.search.polishing import polish
-from adversaries.studies.cells import Cell, Measurement, Status, measured
+from adversaries.attacking import make_adversary
+from adversaries.search.polishing import polish_lap
+from adversaries.studies.cells import Cell, Measurement, measured, unfinished
 from adversaries.studies.grid import LEARNED, Task, learning_config
 from adversaries.studies.results import format_results
 from adversaries.studies.sources import measure_live, no_lap
-from metalloc_gym.episode import episode_of
-from metalloc_gym.errors import MetallocError, NotApplicableError
 from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS
-from metalloc_gym.game import Game
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.registry import make_game
-from metalloc_gym.sampling import SAMPLES
-from metalloc_gym.specs import Spec
+from metalloc_gym.game.episode import episode_of
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.sampling import SAMPLES
+from metalloc_gym.naming.games import game_on
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.support.specs import Spec
 
 POLISHED = "polished.json"
 Files = dict[str, bytes]
@@ -30,12 +31,8 @@ def run_task(task: Task) -> Files:
     with _one_at_a_time, tempfile.TemporaryDirectory() as scratch:
         try:
             cells = _cells(task, Path(scratch))
-        except NotApplicableError as error:
-            return unfinished(task, "not applicable", str(error))
         except Exception as error:
-            return unfinished(
-                task, "failed", str(error) if isinstance(error, MetallocError) else repr(error)
-            )
+            return failure(task, error)
         files = {
             path.name: path.read_bytes()
             for path in Path(scratch).iterdir()
@@ -44,27 +41,25 @@ def run_task(task: Task) -> Files:
         return files | {RESULTS: format_results(cells).encode()}
 
 
-def unfinished(task: Task, status: Status, reason: str) -> Files:
-    cell = Cell(task.pairing, None, (Measurement(seed=task.seed, status=status, reason=reason),))
+def failure(task: Task, error: Exception) -> Files:
+    cell = Cell(task.pairing, None, (unfinished(task.seed, error),))
     return {RESULTS: format_results([cell]).encode()}
 
 
 def _cells(task: Task, folder: Path) -> list[Cell]:
     pairing = task.pairing
-    game = make_game(
-        task.algorithm, pairing.cost, None, task.metric, None, pairing.accounting, pairing.objective
-    )
+    game = game_on(metric_from_json(task.metric), task.algorithm, pairing.cost, **pairing.rules)
     if isinstance(task.adversary, Spec) and task.adversary.name == LEARNED:
         lap = _train(task, task.adversary, game, folder)
         measurement = _of_lap(game, task.seed, lap)
     else:
-        measurement, lap = measure_live(game, task.adversary, task.seed, task.steps)
+        measurement, lap = measure_live(game, make_adversary(task.adversary), task.seed, task.steps)
         if lap:
             save_certificate(lap, folder / CERTIFICATE)
     cells = [Cell(pairing, game.bound, (measurement,))]
     if task.polish:
         if lap:
-            lap = polish(lap, game.algorithm, steps=task.steps, seed=task.seed)
+            lap = polish_lap(game, lap, task.steps, seed=task.seed)
             save_certificate(lap, folder / POLISHED)
         polished = dataclasses.replace(
             pairing, adversary=f"{pairing.adversary}, polished", actions="searched"

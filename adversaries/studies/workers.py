@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 
 from adversaries.studies.grid import Task
-from adversaries.studies.tasks import Files, run_task, unfinished
-from metalloc_gym.errors import InputError, MetallocError
+from adversaries.studies.tasks import Files, failure, run_task
+from metalloc_gym.support.errors import InputError, MetallocError
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -36,8 +36,8 @@ def run_locally(tasks: list[Task], workers: int) -> Iterator[tuple[Task, Files]]
                     files = worker.pipe.recv()
                     idle.append(worker)
                 except (EOFError, OSError):
-                    files = unfinished(
-                        task, "failed", f"its process died with status {worker.stop()}"
+                    files = failure(
+                        task, MetallocError(f"its process died with status {worker.stop()}")
                     )
                 yield task, files
     finally:
@@ -103,7 +103,7 @@ def run_on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Files
             try:
                 files = future.result()
             except Exception as error:
-                files = unfinished(task, "failed", repr(error))
+                files = failure(task, error)
             future.release()
             if any(name != os.path.basename(name) or name.startswith(".") for name in files):
                 raise MetallocError("a worker returned a file outside its cell's folder")

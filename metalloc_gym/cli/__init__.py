@@ -8,8 +8,8 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from metalloc_gym import __version__
-from metalloc_gym.errors import InputError, Interrupted, MetallocError
-from metalloc_gym.interruption import interrupt, on_signals
+from metalloc_gym.support.errors import InputError, Interrupted, MetallocError
+from metalloc_gym.support.interruption import interrupt, on_signals
 
 # Commands import their libraries when they run, so that `--help` answers at once.
 COMMANDS = {
@@ -65,7 +65,7 @@ def program(*first: str) -> NoReturn:
 def _app() -> App:
     from importlib import import_module
 
-    from metalloc_gym.packages import check_not_shadowed
+    from metalloc_gym.naming.packages import check_not_shadowed
 
     check_not_shadowed("adversaries")
     app = App(

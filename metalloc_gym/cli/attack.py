@@ -3,17 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter
-
+from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json
 from metalloc_gym.cli.working import working
-from metalloc_gym.setting import Setting
+from metalloc_gym.naming.setting import Setting
 
 
 def attack(
     *,
     adversary: str,
-    setting: Annotated[Setting, Parameter(name="*")] = Setting(),  # noqa: B008 (frozen)
+    setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
     seed: int = 0,
     steps: int | None = None,
     out: Path | None = None,
@@ -32,7 +31,7 @@ def attack(
     out
         Where to write the certificate.
     """
-    from adversaries import attacking
+    from adversaries import attacking, base
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.overwriting import check_out
@@ -44,9 +43,9 @@ def attack(
             check_out(out, setting.metric)
         certificate = episode = None
         if game.has_laps:
-            certificate = attacking.attack_game(game, attacker, seed=seed, steps=steps)
+            certificate = base.attack_game(game, attacker, seed=seed, steps=steps)
         else:
-            episode = attacking.long_run(game, attacker, seed=seed, steps=steps)
+            episode = base.long_run(game, attacker, seed=seed, steps=steps)
         if certificate and out:
             save_certificate(certificate, out)
         summary = Summary(game, certificate, episode)

@@ -20,7 +20,7 @@ def audit(
     plot
         Where to draw the potentials and slacks: a .png, .svg or .pdf file.
     """
-    from metalloc_gym import auditing
+    from metalloc_gym.api import checking
     from metalloc_gym.files.certificates import load_file
 
     with working():
@@ -29,7 +29,7 @@ def audit(
             from metalloc_gym.plots.saving import figure_format, save_figure
 
             figure_format(plot)
-        result = auditing.audit(load_file(file), algorithm)
+        result = checking.audit(load_file(file), algorithm)
         if plot:
             save_figure(audit_figure(result), plot)
     rows = [(name, *result.least(name), result.violations[name]) for name in result.slack]

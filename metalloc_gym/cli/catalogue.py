@@ -11,10 +11,11 @@ def catalogue(*, as_json: Json = False) -> None:
     """List the algorithms with their guarantees, the adversaries, metrics and shipped attacks."""
     from adversaries.attacking import ADVERSARIES
     from metalloc_gym.files.certificates import load_certificate
-    from metalloc_gym.metrics.generators import GENERATORS
-    from metalloc_gym.registry import ALGORITHMS, algorithm_class
+    from metalloc_gym.model.metrics.generators import GENERATORS
+    from metalloc_gym.naming.algorithms import ALGORITHMS, algorithm_class
+    from metalloc_gym.naming.games import game_of
     from metalloc_gym.shipped import collection
-    from metalloc_gym.specs import Spec, parameters_of
+    from metalloc_gym.support.specs import Spec, parameters_of
 
     def entry(name: str, make: Callable[..., Any], given: int, **facts: Any) -> dict[str, Any]:
         summary = inspect.cleandoc(make.__doc__ or "").partition("\n")[0]
@@ -44,7 +45,7 @@ def catalogue(*, as_json: Json = False) -> None:
                 "ratio": round(lap.ratio, 3),
                 "requests": len(lap.instance.requests),
                 "found by": lap.found_by,
-                "game": str(lap.game()),
+                "game": str(game_of(lap)),
             }
             for name, lap in ((name, load_certificate(name)) for name in collection())
         ],

@@ -1,12 +1,15 @@
 """`metalloc evaluate`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
+from metalloc_gym.cli.flags import FIELDS, Words, given
 from metalloc_gym.cli.output import Json, command_line, print_json, print_table
 from metalloc_gym.cli.working import working
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.requests import CostKind
 
 Several = Annotated[list[str], Parameter(consume_multiple=True)]
 
@@ -15,19 +18,21 @@ def evaluate(
     *,
     algorithm: Several,
     adversary: Several,
-    cost: Literal["hinge", "step"] | None = None,
+    cost: CostKind | None = None,
     points: int | None = None,
     metric: str | None = None,
     closure: bool = False,
-    accounting: Literal["continuous", "discrete"] | None = None,
-    objective: Literal["total", "service", "movement"] | None = None,
+    rules: Annotated[Rules, FIELDS] = Rules(),  # noqa: B008 (frozen)
     seeds: int = 3,
     steps: int | None = None,
     out: Path | None = None,
     overwrite: bool = False,
     as_json: Json = False,
+    words: Words,
 ) -> int:
     """Play algorithms against adversaries, and show the cross table. Exits 1 if a cell fails.
+
+    A run or a certificate keeps its own accounting and objective, unless they are given.
 
     Parameters
     ----------
@@ -43,10 +48,6 @@ def evaluate(
         The metric for live play: a generator or a file. By default a run's own, or `uniform`.
     closure
         Replace a matrix that is no metric by its shortest paths.
-    accounting
-        By default that of the run or certificate, or continuous.
-    objective
-        By default that of the run or certificate, or the total.
     seeds
         How many seeds an adversary plays, if it draws random numbers.
     steps
@@ -68,12 +69,11 @@ def evaluate(
             points=points,
             metric=metric,
             closure=closure,
-            accounting=accounting,
-            objective=objective,
             seeds=seeds,
             steps=steps,
             out=out,
             overwrite=overwrite,
+            **given(rules, words),
         )
     if as_json:
         print_json({"cells": list(map(summary_of, cells))})

@@ -9,7 +9,8 @@ from metalloc_gym.cli.output import Json, command_line, show
 from metalloc_gym.cli.working import working
 
 if TYPE_CHECKING:
-    from metalloc_gym.instance import Instance
+    from metalloc_gym.model.instance import Instance
+    from metalloc_gym.model.metrics import Metric
 
 app = App("import", "Turn paging, k-server or a task system into an instance file.")
 
@@ -31,8 +32,8 @@ def paging(
     column
         The name of the table's column that holds the pages.
     """
-    from metalloc_gym import problems
     from metalloc_gym.files.traces import read_trace
+    from metalloc_gym.model import problems
 
     _save(problems.paging(read_trace(trace, column), servers), out, as_json, trace)
 
@@ -72,9 +73,9 @@ def k_server(
     column
         The name of the table's column that holds the points.
     """
-    from metalloc_gym import problems
     from metalloc_gym.files.traces import read_trace
-    from metalloc_gym.metrics.named import make_metric
+    from metalloc_gym.model import problems
+    from metalloc_gym.naming.metrics import make_metric
 
     with working():
         space = make_metric(metric, points, closure=closure)
@@ -109,9 +110,13 @@ def mts(
         The first state. By default that of the first column.
     """
     from metalloc_gym.files.tasks import read_task_system
+    from metalloc_gym.naming.metrics import is_generator, make_metric
+
+    def space(n: int) -> "Metric":
+        return make_metric(metric, n if is_generator(metric or "") else None, closure=closure)
 
     with working():
-        instance = read_task_system(tasks, metric, start, closure)
+        instance = read_task_system(tasks, None if metric is None else space, start)
     _save(instance, out, as_json, tasks, metric)
 
 

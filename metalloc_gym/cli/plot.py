@@ -1,10 +1,10 @@
 """`metalloc plot`."""
 
 from pathlib import Path
-from typing import Literal
 
 from metalloc_gym.cli.output import Json, show
 from metalloc_gym.cli.working import working
+from metalloc_gym.game.rules import Accounting
 
 
 def plot(
@@ -13,7 +13,7 @@ def plot(
     *,
     out: Path,
     algorithm: str | None = None,
-    accounting: Literal["continuous", "discrete"] | None = None,
+    accounting: Accounting | None = None,
     learning: bool = False,
     as_json: Json = False,
 ) -> None:
@@ -32,8 +32,9 @@ def plot(
     learning
         Draw a run folder's learning curve, and not its best lap.
     """
+    from metalloc_gym.api import plotting
     from metalloc_gym.files.certificates import load_file
-    from metalloc_gym.plots import plotting, saving
+    from metalloc_gym.plots import saving
 
     with working():
         if learning:

@@ -38,13 +38,15 @@ def polish(
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import load_certificate, save_certificate
     from metalloc_gym.files.overwriting import check_out
+    from metalloc_gym.naming.games import game_of
 
     with working():
         before = load_certificate(file)
         check_out(out, file)
-        after = polishing.polish(before, algorithm, steps=steps, keep=keep, seed=seed)
+        game = game_of(before, algorithm)
+        after = polishing.polish_lap(game, before, steps, keep, seed)
         save_certificate(after, out)
-        summary = Summary(after.game(algorithm), after, None)
+        summary = Summary(game, after, None)
     lengths = [len(lap.instance.requests) for lap in (before, after)]
     summary.fields |= {
         "requests": lengths[1],

@@ -3,10 +3,11 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from metalloc_gym.cli.output import Json, number, ratio_fields, show
 from metalloc_gym.cli.working import working
+from metalloc_gym.game.rules import Accounting
 
 _SHOWN_POINTS = 12
 
@@ -16,7 +17,7 @@ def run(
     /,
     *,
     algorithm: str = "tree",
-    accounting: Literal["continuous", "discrete"] = "continuous",
+    accounting: Accounting = "continuous",
     time_limit: float = 10.0,
     samples: int = 30,
     as_json: Json = False,
@@ -36,13 +37,13 @@ def run(
     samples
         How many fresh trees `frt` is averaged over, unless it is given a seed.
     """
-    from metalloc_gym import episode
+    from metalloc_gym.api import running
     from metalloc_gym.files.certificates import load_instance
-    from metalloc_gym.problems import own_units
+    from metalloc_gym.game.units import own_units
 
     with working():
         instance = load_instance(file)
-        played = episode.run(
+        played = running.run(
             instance, algorithm, accounting=accounting, time_limit=time_limit, samples=samples
         )
     lower, upper = played.optimum.lower, played.optimum.upper

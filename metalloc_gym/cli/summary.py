@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from metalloc_gym.cli.output import command_line, number, ratio_fields, show
-from metalloc_gym.episode import Episode
-from metalloc_gym.game import NO_MEMORY, Game
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.laps.oblivious import oblivious_score
-from metalloc_gym.outside import is_outside
+from metalloc_gym.game.episode import Episode
+from metalloc_gym.game.game import NO_MEMORY, Game
+from metalloc_gym.naming.outside import is_outside
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.oblivious import oblivious_score
 
 
 class Summary:
@@ -34,7 +34,7 @@ class Summary:
             self.fields["episode"] = costs | ratio_fields(episode.ratio, "the offline optimum is 0")
             quotient = " / ".join(map(number, costs.values()))
             self.lines["episode ratio"] = f"{number(episode.ratio)} = {quotient}"
-        if certificate and game.algorithm.randomized and (score := oblivious_score(certificate)):
+        if certificate and (score := oblivious_score(game, certificate)):
             self.fields["oblivious"] = dataclasses.asdict(score.ratio) | {
                 "verified": score.verified
             }

@@ -3,22 +3,21 @@
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from adversaries.learned.config import TrainConfig
+from metalloc_gym.cli.flags import FIELDS, Words, given
 from metalloc_gym.cli.output import Json, command_line, number
 from metalloc_gym.cli.working import working
 
 
 def train(
     *,
-    config: Annotated[TrainConfig, Parameter(name="*")] = TrainConfig(),  # noqa: B008 (frozen)
+    config: Annotated[TrainConfig, FIELDS] = TrainConfig(),  # noqa: B008 (frozen)
     out: Path | None = None,
     init: Path | None = None,
     resume: Path | None = None,
     overwrite: bool = False,
     as_json: Json = False,
-    words: Annotated[list[str], Parameter(parse=False)],
+    words: Words,
 ) -> int:
     """Train an adversary, and keep the best verified lap with the weights that played it.
 
@@ -37,13 +36,7 @@ def train(
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.overwriting import CERTIFICATE
 
-    # On resuming, a flag that repeats a default still contradicts the run.
-    flags = {
-        word.partition("=")[0].removeprefix("--").replace("-", "_")
-        for word in words
-        if word.startswith("--")
-    }
-    chosen = {name: value for name, value in vars(config).items() if name in flags}
+    chosen = given(config, words)
     with working():
         run = training.train(out=out, init=init, resume=resume, overwrite=overwrite, **chosen)
         summary = Summary(run.game, run.certificate, run.episode)

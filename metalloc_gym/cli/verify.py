@@ -17,11 +17,11 @@ def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False
     algorithm
         Check the claim against this algorithm. One from outside must always be named here.
     """
+    from metalloc_gym.api import checking
     from metalloc_gym.files.certificates import load_certificate
-    from metalloc_gym.laps import verify as verifier
 
     with working():
-        verdict = verifier.verify(load_certificate(file), algorithm)
+        verdict = checking.verify(load_certificate(file), algorithm)
     lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
     if verdict.ratio is not None:
         lines |= {

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 
-from metalloc_gym.progress import watching
+from metalloc_gym.support.progress import watching
 
 
 @contextmanager

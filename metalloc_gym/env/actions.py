@@ -5,19 +5,19 @@ A menu knows the game's scales, and no answer: it has no "emptiest point" and no
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from metalloc_gym.arrays import Floats, Ints
+from metalloc_gym.env.options import ActionKind
 from metalloc_gym.env.table import Table
-from metalloc_gym.errors import InputError
-from metalloc_gym.game import Game
-from metalloc_gym.metrics import Metric
-from metalloc_gym.requests import Requests
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.errors import InputError
 
-ActionKind = Literal["multidiscrete", "box", "plain"]
 # Threshold choice 0 is the offline player's holding. From FIRST_GAP on, it is x_r plus a gap.
 LAST_THRESHOLD, FIRST_GAP = 1, 2
 

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from metalloc_gym.arrays import Bools, Floats, Floats32, Ints
-from metalloc_gym.env.actions import ENCODINGS, ActionKind, Moves
-from metalloc_gym.env.observations import Observer, View
+from metalloc_gym.env.actions import ENCODINGS, Moves
+from metalloc_gym.env.observations import Observer
+from metalloc_gym.env.options import ActionKind, Options, View
 from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward
 from metalloc_gym.env.table import OFFLINE, Table
-from metalloc_gym.errors import AlgorithmError
-from metalloc_gym.game import Accounting, Game
-from metalloc_gym.limits import (
+from metalloc_gym.game.game import Game
+from metalloc_gym.online.player import MOVEMENT, SERVICE
+from metalloc_gym.support.arrays import Bools, Floats, Floats32, Ints
+from metalloc_gym.support.errors import AlgorithmError, InputError
+from metalloc_gym.support.limits import (
     MAX_GAME_POINTS,
     MAX_GAMES,
     MAX_POINTS_IN_PLAY,
@@ -23,48 +23,8 @@ from metalloc_gym.limits import (
     check_count,
     check_number,
 )
-from metalloc_gym.metrics.named import MetricLike
-from metalloc_gym.online.algorithm import Objective
-from metalloc_gym.online.player import MOVEMENT, SERVICE
-from metalloc_gym.registry import AlgorithmLike, make_game
-from metalloc_gym.requests import CostKind
 
 WINDOW = 128
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keywords of the environment."""
-
-    n: int | None = None
-    metric: MetricLike | None = None
-    algorithm: AlgorithmLike = "tree"
-    cost: CostKind | None = None
-    start: ArrayLike | None = None
-    accounting: Accounting = "continuous"
-    objective: Objective = "total"
-    actions: ActionKind = "multidiscrete"
-    observation: View = "white-box"
-    price: float | None = None
-    horizon: float | None = None
-
-    @classmethod
-    def checked(cls, keywords: Mapping[str, Any]) -> "Options":
-        for keyword in keywords:
-            check_choice("keyword", keyword, cls.__dataclass_fields__)
-        return cls(**keywords)
-
-    def core(self, games: int) -> "Core":
-        game = make_game(
-            self.algorithm,
-            self.cost,
-            self.n,
-            self.metric,
-            self.start,
-            self.accounting,
-            self.objective,
-        )
-        return Core(game, games, self.actions, self.observation, self.price, self.horizon)
 
 
 class Step(NamedTuple):
@@ -104,6 +64,15 @@ class Core:
         if price is not None:
             self.reward = PricedReward(game, check_number("price", price, 0, 1e12))
 
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], games: int) -> "Core":
+        Options.check_keywords(keywords)
+        asked = Options(**{"points": keywords.get("n"), **keywords})
+        if asked.n is not None and asked.n != asked.points:
+            raise InputError(f"n is {asked.n}, but points is {asked.points}. Give one of them")
+        game = asked.game()
+        return cls(game, games, asked.actions, asked.observation, asked.price, asked.horizon)
+
     def stagger(self) -> None:
         """Cut the first episodes short, so that the games are all at different stages."""
         self._deadlines *= (1 + self.table.rows) / len(self._deadlines)
@@ -118,7 +87,7 @@ class Core:
         costs = self.table.play(*moves)
         if not math.isfinite(costs.sum()):
             raise AlgorithmError(
-                f"algorithm {self.game.algorithm} never meets a request of infinite duration, "
+                f"algorithm {self.game.name} never meets a request of infinite duration, "
                 "so its cost is infinite. Use finite durations against it"
             )
         ended = self.table.clock >= self._deadlines

@@ -4,18 +4,18 @@ All lie in [−1, 1] and mean the same at every n, so one policy can be shared b
 """
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from metalloc_gym.arrays import Floats, Floats32, Ints
 from metalloc_gym.env.actions import point_scales
+from metalloc_gym.env.options import View
 from metalloc_gym.env.table import Table
-from metalloc_gym.game import Game
-from metalloc_gym.jit import leaf_kernel
+from metalloc_gym.game.game import Game
+from metalloc_gym.support.arrays import Floats, Floats32, Ints
+from metalloc_gym.support.jit import leaf_kernel
 
-View = Literal["white-box", "black-box"]
 POINT_FEATURES, GAME_FEATURES = 12, 6
 
 

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Floats32
 from metalloc_gym.env.table import OFFLINE, Table
-from metalloc_gym.game import Game
+from metalloc_gym.game.game import Game
+from metalloc_gym.support.arrays import Floats, Floats32
 
 
 class Reward(ABC):

@@ -7,9 +7,9 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from metalloc_gym.arrays import Floats32
-from metalloc_gym.env.core import Core, Options, Step
+from metalloc_gym.env.core import Core, Step
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
+from metalloc_gym.support.arrays import Floats32
 
 
 class MetricAllocationVecEnv(VecEnv):
@@ -19,7 +19,7 @@ class MetricAllocationVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int = 64, render_mode: str | None = None, **keywords: Any) -> None:
-        self._adopt(Options.checked(keywords).core(num_envs), check_render_mode(render_mode), None)
+        self._adopt(Core.of(keywords, num_envs), check_render_mode(render_mode), None)
 
     @classmethod
     def _around(cls, core: Core, watch: Callable[[Step], None]) -> Self:

@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from metalloc_gym.arrays import Floats32
-from metalloc_gym.env.core import Options
+from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
+from metalloc_gym.support.arrays import Floats32
 
 
 class MetricAllocationEnv(gymnasium.Env[Floats32, Any]):
@@ -21,14 +21,14 @@ class MetricAllocationEnv(gymnasium.Env[Floats32, Any]):
     | end | after `horizon` requests, 8n² by default: terminated, or truncated with a `price` |
     | info | `service`, `movement` and `offline` so far, and the `request` (r, s, τ) |
 
-    The keywords are the fields of `metalloc_gym.env.core.Options`. The game has no randomness.
+    The keywords are the fields of `metalloc_gym.env.options.Options`. The game has no randomness.
     """
 
     metadata = RENDERING
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self._core = Options.checked(keywords).core(1)
+        self._core = Core.of(keywords, 1)
         self.action_space = self._core.encoding.space
         self.observation_space = self._core.observer.space
 

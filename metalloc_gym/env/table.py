@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Ints
-from metalloc_gym.game import Game
+from metalloc_gym.game.game import Game
 from metalloc_gym.offline.running import RunningFixed, RunningOptimum
 from metalloc_gym.online.player import MOVEMENT
+from metalloc_gym.support.arrays import Floats, Ints
 
 # The column after the algorithm's service and movement.
 OFFLINE = MOVEMENT + 1
@@ -16,7 +16,7 @@ class Table:
 
     def __init__(self, game: Game, games: int, window: int) -> None:
         self.game, self.rows = game, np.arange(games)
-        self.online = game.batch(games)
+        self.online = game.player().batch(games)
         running = RunningOptimum if game.cost == "hinge" else RunningFixed
         self.offline = running(game.metric, game.start, games, window)
         self.totals = np.zeros((games, 3))  # service, movement and offline cost since the restart

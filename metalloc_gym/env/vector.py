@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from metalloc_gym.arrays import Bools, Floats, Floats32
-from metalloc_gym.env.core import Options
+from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
+from metalloc_gym.support.arrays import Bools, Floats, Floats32
 
 
 class MetricAllocationVectorEnv(VectorEnv[Floats32, Any, Any]):
@@ -18,7 +18,7 @@ class MetricAllocationVectorEnv(VectorEnv[Floats32, Any, Any]):
 
     def __init__(self, num_envs: int = 1, render_mode: str | None = None, **keywords: Any) -> None:
         self.num_envs, self.render_mode = num_envs, check_render_mode(render_mode)
-        self._core = Options.checked(keywords).core(num_envs)
+        self._core = Core.of(keywords, num_envs)
         self.single_action_space = self._core.encoding.space
         self.single_observation_space = self._core.observer.space
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -6,8 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from metalloc_gym.errors import InputError
-from metalloc_gym.files.documents import blaming, format_document, read_document, shaped
+from metalloc_gym.files.documents import format_document, read_document, shaped
 from metalloc_gym.files.instances import (
     InstanceFields,
     RequestFields,
@@ -18,13 +17,13 @@ from metalloc_gym.files.instances import (
 )
 from metalloc_gym.files.overwriting import CERTIFICATE
 from metalloc_gym.files.text import PathLike, write_atomically
-from metalloc_gym.game import Accounting
-from metalloc_gym.instance import Instance
-from metalloc_gym.laps.certificate import Certificate
-from metalloc_gym.metrics.base import float_array
-from metalloc_gym.online.algorithm import Objective
+from metalloc_gym.game.rules import USUAL_RULES, Rules
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.metrics.base import float_array
+from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.shipped import collection_file, in_collection
-from metalloc_gym.specs import Spec
+from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.specs import Spec
 
 
 class CertificateFields(InstanceFields, kw_only=True):
@@ -34,8 +33,6 @@ class CertificateFields(InstanceFields, kw_only=True):
     laps: int
     offline: list[list[float]]
     prefix: list[RequestFields] = []  # noqa: RUF012 (msgspec copies it)
-    accounting: Accounting = "continuous"
-    objective: Objective = "total"
     found_by: str | None = None
 
 
@@ -72,7 +69,8 @@ def save_certificate(certificate: Certificate, path: PathLike) -> None:
 def from_document(document: dict[str, Any]) -> Instance | Certificate:
     if not document.keys() & {"algorithm", "offline", "ratio"}:
         return instance_from_fields(shaped(document, InstanceFields))
-    fields = shaped(document, CertificateFields)
+    rules = shaped({key: document[key] for key in USUAL_RULES if key in document}, Rules).rules
+    fields = shaped({key: document[key] for key in document if key not in rules}, CertificateFields)
     offline = float_array("offline", fields.offline, dimensions=2)
     for row, point in np.argwhere(~np.isfinite(offline))[:1]:
         raise InputError(f"offline[{row}][{point}] is {offline[row, point]}, not a finite number")
@@ -86,9 +84,8 @@ def from_document(document: dict[str, Any]) -> Instance | Certificate:
         offline,
         fields.ratio if isinstance(fields.ratio, float) else math.inf,
         prefix,
-        fields.accounting,
-        fields.objective,
         fields.found_by,
+        **rules,
     )
 
 
@@ -96,10 +93,10 @@ def format_certificate(certificate: Certificate) -> str:
     fields: dict[str, Any] = {
         "algorithm": certificate.algorithm.to_json(),
         "ratio": "unbounded" if certificate.ratio == math.inf else certificate.ratio,
+        **certificate.unusual_rules,
     }
-    for key, default in (("accounting", "continuous"), ("objective", "total"), ("found_by", None)):
-        if getattr(certificate, key) != default:
-            fields[key] = getattr(certificate, key)
+    if certificate.found_by is not None:
+        fields["found_by"] = certificate.found_by
     fields |= {"warmup_laps": certificate.warmup_laps, "laps": certificate.laps}
     fields |= instance_to_json(certificate.instance) | {"offline": certificate.offline.tolist()}
     if certificate.prefix:

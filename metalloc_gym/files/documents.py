@@ -3,26 +3,16 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import msgspec
 
-from metalloc_gym.errors import InputError
 from metalloc_gym.files.text import PathLike, read_text
+from metalloc_gym.support.errors import InputError, blaming
 
 FORMAT = 1
 Shape = TypeVar("Shape")
-
-
-@contextmanager
-def blaming(where: object) -> Iterator[None]:
-    """Put `where` in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{where}: {error}") from None
 
 
 def read_document(path: PathLike) -> dict[str, Any]:

@@ -8,20 +8,20 @@ from typing import Any, Literal
 import numpy as np
 from msgspec import Struct
 
-from metalloc_gym.curves import Curve, Knot
-from metalloc_gym.errors import InputError
-from metalloc_gym.files.documents import blaming, format_document, shaped
+from metalloc_gym.files.documents import format_document, shaped
 from metalloc_gym.files.text import PathLike, write_atomically
-from metalloc_gym.instance import Instance, Problem
-from metalloc_gym.limits import (
+from metalloc_gym.model.curves import Curve, Knot
+from metalloc_gym.model.instance import Instance, Problem
+from metalloc_gym.model.metrics import MatrixMetric, Metric, StarMetric, TreeMetric, UniformMetric
+from metalloc_gym.model.requests import COST_KINDS, GeneralRequest, Requests
+from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.limits import (
     MAX_FINITE_DURATION,
     MAX_REQUESTS,
     check_choice,
     check_count,
     check_number,
 )
-from metalloc_gym.metrics import MatrixMetric, Metric, StarMetric, TreeMetric, UniformMetric
-from metalloc_gym.requests import COST_KINDS, GeneralRequest, Requests
 
 
 class MetricFields(Struct, tag_field="kind", forbid_unknown_fields=True, kw_only=True):

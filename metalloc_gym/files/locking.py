@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from metalloc_gym.errors import InputError, OutputError
 from metalloc_gym.files.text import check_writable
+from metalloc_gym.support.errors import InputError, OutputError
 
 
 @contextmanager

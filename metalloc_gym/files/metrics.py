@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from metalloc_gym.errors import InputError
-from metalloc_gym.files.documents import blaming, parse_document
+from metalloc_gym.files.documents import parse_document
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.newick import parse_newick
 from metalloc_gym.files.tables import (
@@ -20,9 +19,10 @@ from metalloc_gym.files.tables import (
     skip,
 )
 from metalloc_gym.files.text import PathLike, read_text
-from metalloc_gym.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
-from metalloc_gym.metrics import MatrixMetric, Metric
-from metalloc_gym.metrics.matrix import shortest_paths
+from metalloc_gym.model.metrics import MatrixMetric, Metric
+from metalloc_gym.model.metrics.matrix import shortest_paths
+from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 
 _NEWICK_START = re.compile(r"^[ \t]*(\[[^\]\n]*\][ \t]*)?\(", re.MULTILINE)
 _FROM = {"from", "source", "src", "start", "origin", "tail", "u", "node1"}

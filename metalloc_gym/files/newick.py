@@ -2,9 +2,9 @@
 
 import re
 
-from metalloc_gym.errors import InputError
-from metalloc_gym.limits import MAX_VERTICES
-from metalloc_gym.metrics import TreeMetric
+from metalloc_gym.model.metrics import TreeMetric
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import MAX_VERTICES
 
 _TOKEN = re.compile(r"\s+|\[[^\]]*\]|'(?:[^']|'')*'|[(),:;]|[^(),:;\[\]'\n]+|.", re.DOTALL)
 

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from metalloc_gym.errors import InputError
 from metalloc_gym.files.text import PathLike, check_writable
+from metalloc_gym.support.errors import InputError
 
 CONFIG, CERTIFICATE = "config.json", "certificate.json"
 POLICY, CHECKPOINT = "policy.safetensors", "checkpoint.safetensors"

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from metalloc_gym.errors import InputError
+from metalloc_gym.support.errors import InputError
 
 _DELIMITERS = "\t;,|"
 _MOST_TITLES = 5

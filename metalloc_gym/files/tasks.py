@@ -1,19 +1,19 @@
 """Files of task systems: a table with a row a task, or JSON with any non-decreasing costs."""
 
+from collections.abc import Callable
 from typing import Any
 
 from msgspec import Struct
 
-from metalloc_gym.curves import Knot
-from metalloc_gym.errors import InputError
-from metalloc_gym.files.documents import blaming, parse_document, shaped
+from metalloc_gym.files.documents import parse_document, shaped
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.tables import Row, is_word, parse_table, read_numbers, skip
 from metalloc_gym.files.text import PathLike, read_text
-from metalloc_gym.instance import Instance
-from metalloc_gym.metrics import Metric, UniformMetric
-from metalloc_gym.metrics.named import MetricLike, is_generator, make_metric
-from metalloc_gym.problems import point_named, task_system
+from metalloc_gym.model.curves import Knot
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.metrics import Metric, UniformMetric
+from metalloc_gym.model.problems import point_named, task_system
+from metalloc_gym.support.errors import InputError, blaming
 
 
 class TaskFields(Struct, forbid_unknown_fields=True):
@@ -24,8 +24,9 @@ class TaskFields(Struct, forbid_unknown_fields=True):
 
 
 def read_task_system(
-    path: PathLike, metric: MetricLike | None, start: str | None, closure: bool
+    path: PathLike, metric: Callable[[int], Metric] | None = None, start: str | None = None
 ) -> Instance:
+    """`metric` is asked for the metric on so many states."""
     text = read_text(path)
     with blaming(path):
         if text.lstrip().startswith("{"):
@@ -35,11 +36,7 @@ def read_task_system(
             return task_system(metric_from_json(fields.metric), fields.tasks, fields.start)
         header, tasks = _read_table(text)
     n = len(tasks[0])
-    if metric is None:
-        space: Metric = UniformMetric(n, 0.5, header.cells if header else None)
-    else:
-        generated = isinstance(metric, str) and is_generator(metric)
-        space = make_metric(metric, n if generated else None, closure=closure)
+    space = metric(n) if metric else UniformMetric(n, 0.5, header.cells if header else None)
     with blaming(path):
         if space.n != n:
             raise InputError(f"a task has {n} costs, but the metric has {space.n} points")

@@ -6,8 +6,8 @@ import os
 import secrets
 from pathlib import Path
 
-from metalloc_gym.errors import InputError, OutputError
-from metalloc_gym.limits import MAX_FILE_BYTES
+from metalloc_gym.support.errors import InputError, OutputError
+from metalloc_gym.support.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Collection
 
-from metalloc_gym.errors import InputError, unknown
-from metalloc_gym.files.documents import blaming
 from metalloc_gym.files.tables import Row, heading, is_number, note_lookalikes, parse_table, skip
 from metalloc_gym.files.text import PathLike, read_text
+from metalloc_gym.support.errors import InputError, blaming, unknown
 
 _HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
 _HEADINGS |= {"requests", "location", "station", "trace", "call", "calls", "url"}

@@ -1,11 +1,11 @@
 """Restores the optimal flow after a hinge is added, by shortest paths."""
 
-from metalloc_gym.arrays import Ints
-from metalloc_gym.jit import leaf_kernel
-from metalloc_gym.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.network import Network, arrive, charge, depart
 from metalloc_gym.offline.search import DUST, FROM_HINGE, OUT_OF_REACH, search
 from metalloc_gym.offline.terms import Terms
+from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.jit import leaf_kernel
 
 
 @leaf_kernel

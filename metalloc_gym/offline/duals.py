@@ -6,11 +6,11 @@ is on its own, and its cheapest route is a dynamic program over the points.
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.jit import kernel
-from metalloc_gym.metrics import Metric
-from metalloc_gym.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.offline.terms import Terms
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.jit import kernel
 
 
 def bound_from_start(metric: Metric, hinges: Terms, prices: Floats, start: Floats) -> float:

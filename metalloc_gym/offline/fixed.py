@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Ints
-from metalloc_gym.limits import FEASIBLE
 from metalloc_gym.offline.terms import Terms
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.limits import FEASIBLE
 
 # The answer is exact until a list grows beyond these and is thinned.
 _LEVELS, _FRONTIER = 48, 128

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Ints
-from metalloc_gym.jit import leaf_kernel
-from metalloc_gym.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.augment import add_request
 from metalloc_gym.offline.network import Network, Routes, begin
 from metalloc_gym.offline.terms import Terms
 from metalloc_gym.offline.tracing import trace_rows
-from metalloc_gym.progress import report
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.jit import leaf_kernel
+from metalloc_gym.support.progress import report
 
 # A window ends when it has this many arcs, about 100 MB...
 WINDOW_ARCS = 3_000_000

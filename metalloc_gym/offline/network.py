@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Records
-from metalloc_gym.jit import leaf_kernel
-from metalloc_gym.metrics import Metric
-from metalloc_gym.metrics.geometry import Geometry, table_geometry
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.metrics.geometry import Geometry, table_geometry
+from metalloc_gym.support.arrays import Floats, Records
+from metalloc_gym.support.jit import leaf_kernel
 
 NODE = np.dtype(
     [

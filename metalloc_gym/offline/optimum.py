@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.errors import InputError, NumericalError
-from metalloc_gym.instance import Instance
-from metalloc_gym.interruption import interruptibly
-from metalloc_gym.limits import MAX_SCHEDULE_ENTRIES, check_kind, check_number
+from metalloc_gym.model.instance import Instance
 from metalloc_gym.offline import duals
 from metalloc_gym.offline.fixed import best_fixed_allocation
 from metalloc_gym.offline.flow import solve_flow
 from metalloc_gym.offline.network import Routes
 from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_up
 from metalloc_gym.offline.terms import Terms, unavoidable_cost
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError, NumericalError
+from metalloc_gym.support.interruption import interruptibly
+from metalloc_gym.support.limits import MAX_SCHEDULE_ENTRIES, check_kind, check_number
 
 # HiGHS is quadratic on these networks. Beyond this many arcs, laps and steps get bounds.
 _PROGRAM_ARCS = 60_000

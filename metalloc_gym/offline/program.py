@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from metalloc_gym.arrays import Floats, Ints
-from metalloc_gym.errors import NumericalError
-from metalloc_gym.jit import leaf_kernel
-from metalloc_gym.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.augment import add_request
 from metalloc_gym.offline.network import Network, Routes, add_arc, arrive, begin
 from metalloc_gym.offline.terms import Terms
 from metalloc_gym.offline.tracing import trace_rows
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.support.jit import leaf_kernel
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 

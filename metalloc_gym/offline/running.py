@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Ints
-from metalloc_gym.jit import kernel, leaf_kernel
-from metalloc_gym.limits import FEASIBLE
-from metalloc_gym.metrics import Metric
-from metalloc_gym.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.offline.augment import serve
 from metalloc_gym.offline.network import Network, Routes, arrive, begin, charge, depart
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.jit import kernel, leaf_kernel
+from metalloc_gym.support.limits import FEASIBLE
 
 
 class RunningOffline(ABC):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.limits import FEASIBLE
-from metalloc_gym.metrics import Metric
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.terms import Terms
-from metalloc_gym.requests import Requests
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.limits import FEASIBLE
 
 # A solver means to meet a threshold that it misses by less than this.
 _SOLVER_TOLERANCE = 2e-6

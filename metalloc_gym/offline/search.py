@@ -7,9 +7,9 @@ potentials shifted. That is usually the side with only a few recent nodes.
 
 import math
 
-from metalloc_gym.arrays import Records
-from metalloc_gym.jit import inline_kernel, leaf_kernel
 from metalloc_gym.offline.network import Network
+from metalloc_gym.support.arrays import Records
+from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 # Less room than this is rounding.
 DUST = 1e-15

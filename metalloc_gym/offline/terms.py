@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats, Ints
-from metalloc_gym.requests import Requests
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.arrays import Floats, Ints
 
 
 class Terms(NamedTuple):

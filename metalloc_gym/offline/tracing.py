@@ -6,9 +6,9 @@ stack of parcels, each with its origin, and a parcel moves only once it reaches 
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.jit import kernel
 from metalloc_gym.offline.network import Network
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.jit import kernel
 
 
 @kernel

@@ -3,18 +3,20 @@
 import copy
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from metalloc_gym.arrays import Bools, Floats, Ints
-from metalloc_gym.errors import NumericalError
-from metalloc_gym.online.algorithm import Algorithm
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.flowing import FlowingPlayer
-from metalloc_gym.online.player import Batch
+from metalloc_gym.online.player import Batch, Player
+from metalloc_gym.online.proof import Guarantee, Proof
 from metalloc_gym.online.pulls import TIME, Pulls
-from metalloc_gym.progress import report
-from metalloc_gym.requests import Requests
+from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.support.progress import report
 
 _NO_PATH = np.empty((0, 0))
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
@@ -33,22 +35,37 @@ class Job(NamedTuple):
 
 
 @dataclass(eq=False)
-class CompiledAlgorithm(Algorithm):
+class CompiledAlgorithm(OnlineAlgorithm):
+    """In place of `move` or `velocity` it has a kernel. Its other fields are its parameters."""
+
+    name: ClassVar[str]
+    promise: ClassVar[str] = "none"  # the guarantee in words
+    # Its guarantee is an average over its `seed`, against requests that do not depend on it.
+    randomized: ClassVar[bool] = False
+
+    metric: Metric
+
     @abstractmethod
     def run(self, job: Job) -> None:
         """Call the kernel."""
 
+    @abstractmethod
+    def twin(self, player: Player) -> Player:
+        """A plain implementation in the state of `player`. It shares no integrator with `run`."""
+
     def first_rho(self) -> Floats:
         return np.empty(0)
 
-    def memory(self, x: Floats, rho: Floats) -> Floats:
+    def memory_at(self, x: Floats, rho: Floats) -> Floats:
         return np.empty(0)
 
-    def player(self, start: Floats) -> "CompiledPlayer":
-        return CompiledPlayer(self, start.copy(), self.first_rho())
+    def proof(self) -> Proof | None:
+        """The potentials behind the guarantee, for `metalloc audit`."""
+        return None
 
-    def batch(self, start: Floats, games: int) -> Batch:
-        return CompiledBatch(self, start, games)
+    @property
+    def guarantee(self) -> Guarantee:
+        return Guarantee()
 
     def serve_rows(self, x: Floats, rho: Floats, games: Ints, pulls: Pulls, path: Floats) -> Floats:
         paid = np.zeros((len(games), 3))
@@ -64,8 +81,9 @@ class CompiledAlgorithm(Algorithm):
 
 
 class CompiledPlayer(FlowingPlayer):
-    def __init__(self, algorithm: CompiledAlgorithm, x: Floats, rho: Floats) -> None:
-        self.algorithm, self.metric, self.x, self.rho = algorithm, algorithm.metric, x, rho
+    def __init__(self, algorithm: CompiledAlgorithm, metric: Metric, x: Floats) -> None:
+        self.algorithm, self.metric = algorithm, metric
+        self.x, self.rho = x.copy(), algorithm.first_rho()
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         games = np.zeros(len(pulls.points), np.int64)
@@ -88,31 +106,34 @@ class CompiledPlayer(FlowingPlayer):
         return paid
 
     def memory(self) -> Floats:
-        return self.algorithm.memory(self.x, self.rho)
+        return self.algorithm.memory_at(self.x, self.rho)
 
     def rates(self) -> Floats | None:
         return self.rho if self.rho.size else None
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin.x, twin.rho = self.x.copy(), self.rho.copy()
-        return twin
+        other = copy.copy(self)
+        other.x, other.rho = self.x.copy(), self.rho.copy()
+        return other
+
+    def twin(self) -> Player:
+        return self.algorithm.twin(self)
+
+    def batch(self, games: int) -> Batch:
+        return CompiledBatch(self.copy(), games)
 
 
 class CompiledBatch(Batch):
-    def __init__(self, algorithm: CompiledAlgorithm, start: Floats, games: int) -> None:
-        self._algorithm, self._start = algorithm, start
-        self._games = np.arange(games)
-        self.x = np.tile(start, (games, 1))
-        self._rho = np.tile(algorithm.first_rho(), (games, 1))
+    def __init__(self, first: CompiledPlayer, games: int) -> None:
+        self._algorithm, self._first, self._games = first.algorithm, first, np.arange(games)
+        self.x, self._rho = np.tile(first.x, (games, 1)), np.tile(first.rho, (games, 1))
 
     def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
         pulls = Pulls(points, thresholds, durations, steps, thresholds)
         return self._algorithm.serve_rows(self.x, self._rho, self._games, pulls, _NO_PATH)[:, :TIME]
 
     def restart(self, games: Ints) -> None:
-        self.x[games] = self._start
-        self._rho[games] = self._algorithm.first_rho()
+        self.x[games], self._rho[games] = self._first.x, self._first.rho
 
     def rates(self) -> Floats | None:
         return self._rho if self._rho.size else None

@@ -1,48 +1,19 @@
-"""Algorithms in plain NumPy: the class to subclass, and how we run and check it."""
+"""Runs and checks algorithms that are written in plain NumPy."""
 
 import copy
-import traceback
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.errors import AlgorithmError, InputError
-from metalloc_gym.metrics import Metric
-from metalloc_gym.online.algorithm import MetricFamily
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import AnyRequest, charge
+from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.player import Paid, Player
-from metalloc_gym.requests import AnyRequest, Request, charge
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import AlgorithmError, guarded
 
 # An allocation may be off by this much rounding, which we then take out.
 ROUNDING = 1e-9
-
-
-class OnlineAlgorithm:
-    """Subclass this, and write either `move` or `velocity`. Each game gets a deep copy.
-
-    Declare as `memory` all that the algorithm remembers, as a vector in cost units, or `()` if
-    it remembers nothing. While it is None, the algorithm gets episode ratios only.
-    """
-
-    metrics: ClassVar[MetricFamily] = "any"
-    costs: ClassVar[Literal["convex", "any"]] = "any"
-    memory: ArrayLike | None = None
-
-    def __init__(self, metric: Metric) -> None:
-        self.metric = metric
-
-    def move(self, x: Floats, request: Any) -> ArrayLike:
-        """The allocation at which to serve `request`, coming from `x`.
-
-        It is a `Request`, or a `GeneralRequest` on instances that have general costs.
-        """
-        raise NotImplementedError
-
-    def velocity(self, x: Floats, request: Request) -> ArrayLike | tuple[ArrayLike, ArrayLike]:
-        """x′ while `request` costs something. Return (x′, memory′) to integrate the memory too."""
-        raise NotImplementedError
 
 
 class CustomPlayer(Player):
@@ -85,6 +56,8 @@ class CustomPlayer(Player):
 class MovingPlayer(CustomPlayer):
     """Pays the distance to the allocation that `move` returns, and the request's cost there."""
 
+    slowness = 10
+
     def serve(self, request: AnyRequest) -> Paid:
         moved = guarded(lambda: self.own.move(self.x.copy(), request), request)
         x = self.vector(moved, "allocation", request)
@@ -100,22 +73,3 @@ class MovingPlayer(CustomPlayer):
             x = np.maximum(x, 0) / np.maximum(x, 0).sum()
         before, self.x = self.x, x
         return Paid(charge(request, x), self.metric.distance(before, x))
-
-
-def guarded(call: Callable[[], Any], occasion: object) -> Any:
-    """Run a user's code, and say where and on what it failed."""
-    try:
-        return call()
-    except (Exception, SystemExit) as error:
-        if isinstance(error, InputError) and isinstance(occasion, str):
-            raise  # it refuses a parameter, and says why itself
-        place = traceback.extract_tb(error.__traceback__)[1:]
-        theirs = [frame for frame in place if not _is_library(frame.filename)] or place
-        where = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
-        raise AlgorithmError(
-            f"on {occasion}, it raised {type(error).__name__}: {error}{where}"
-        ) from error
-
-
-def _is_library(filename: str) -> bool:
-    return "site-packages" in filename or "metalloc_gym" in filename

@@ -4,9 +4,10 @@ from typing import Self
 
 import numpy as np
 
-from metalloc_gym.arrays import Bools, Floats, Ints
+from metalloc_gym.model.requests import AnyRequest, Requests, charge, charges
+from metalloc_gym.online.compiled import CompiledPlayer
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Batch, Paid, Player
-from metalloc_gym.requests import AnyRequest, Requests, charge, charges
+from metalloc_gym.support.arrays import Bools, Floats, Ints
 
 
 class DiscretePlayer(Player):
@@ -46,6 +47,13 @@ class DiscretePlayer(Player):
 
     def copy(self) -> Self:
         return type(self)(self.guide.copy(), self.x)
+
+    def twin(self) -> Self:
+        return type(self)(self.guide.twin(), self.x)
+
+    def batch(self, games: int) -> Batch:
+        compiled = isinstance(self.guide, CompiledPlayer)
+        return DiscreteBatch(self.guide.batch(games)) if compiled else super().batch(games)
 
 
 class DiscreteBatch(Batch):

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.errors import AlgorithmError
-from metalloc_gym.online.custom import ROUNDING, CustomPlayer, guarded
+from metalloc_gym.model.requests import Request
+from metalloc_gym.online.custom import ROUNDING, CustomPlayer
 from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.pulls import Pulls
-from metalloc_gym.requests import Request
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import AlgorithmError, guarded
 
 # A gap may only close in the limit. It counts as closed at this share of its first size.
 _CLOSED = 1e-7
@@ -23,7 +23,7 @@ _MOST_EVALUATIONS = 200_000
 class FieldPlayer(CustomPlayer, FlowingPlayer):
     """The integrator's state is (the change in x, the memory, the service, the path's length)."""
 
-    method, accuracy = "RK45", 1e-7
+    method, accuracy, slowness = "RK45", 1e-7, 300
     _integrates_memory = False
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
@@ -36,6 +36,9 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
             if path is not None:
                 path[k] = self.x
         return paid
+
+    def twin(self) -> "PlainFieldPlayer":
+        return PlainFieldPlayer(self.own, self.metric, self.x)
 
     def coordinates(self) -> Floats:
         memory = self.memory()

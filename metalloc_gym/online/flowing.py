@@ -3,25 +3,17 @@
 A curve is played by its tangents, piece by piece, less the constant c(1).
 """
 
-import math
-from abc import abstractmethod
-
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.curves import Curve
-from metalloc_gym.online.player import MOVEMENT, SERVICE, Paid, Player
-from metalloc_gym.online.pulls import TIME, Pulls
+from metalloc_gym.model.requests import AnyRequest, Request
+from metalloc_gym.online.player import MOVEMENT, SERVICE, Paid
+from metalloc_gym.online.pulls import PullingPlayer, Pulls
 from metalloc_gym.online.turns import rounds
-from metalloc_gym.requests import AnyRequest, Request
+from metalloc_gym.support.arrays import Floats
 
 
-class FlowingPlayer(Player):
+class FlowingPlayer(PullingPlayer):
     """A player whose mass flows to the requested point for as long as that costs something."""
-
-    @abstractmethod
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
-        """Serve `pulls` in order. Returns a row (service, movement, time taken) each."""
 
     def serve(self, request: AnyRequest) -> Paid:
         if isinstance(request, Request):
@@ -43,28 +35,3 @@ class FlowingPlayer(Player):
             if (rate := request.rate(self.x)) <= least:
                 best, least = self.x.copy(), rate
         return best
-
-    def follow(self, curve: Curve, duration: float) -> Paid:
-        paid = np.zeros(2)
-        while duration > 0 and (tangent := curve.tangent(float(self.x[curve.point]))):
-            threshold, rate, step, stop = tangent
-            piece = self.pull(Pulls.one(curve.point, threshold, duration * rate, step, stop))[0]
-            paid += piece[:TIME]
-            duration -= piece[TIME] / rate if duration < math.inf else 0.0
-            if self.x[curve.point] < stop:
-                break
-        return Paid(*paid)
-
-    def coordinates(self) -> Floats:
-        """x, followed by the rest of the state in units of mass."""
-        rho = self.rates()
-        return self.x.copy() if rho is None else np.concatenate([self.x, rho])
-
-    def shift(self, change: Floats) -> bool:
-        """Add `change` to the coordinates, if this player can."""
-        n, rho = len(self.x), self.rates()
-        self.x += change[:n]
-        self.x[self.x.argmax()] -= change[:n].sum()
-        if rho is not None:
-            rho += change[n:]
-        return True

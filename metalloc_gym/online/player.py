@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from metalloc_gym.arrays import Bools, Floats, Ints
-from metalloc_gym.errors import AlgorithmError
-from metalloc_gym.metrics import Metric
-from metalloc_gym.progress import report
-from metalloc_gym.requests import AnyRequest, CostKind, Request, Requests
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import AnyRequest, CostKind, Request, Requests
+from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.errors import AlgorithmError
+from metalloc_gym.support.progress import report
 
 SERVICE, MOVEMENT = 0, 1
 
@@ -33,6 +33,8 @@ class Player(ABC):
 
     metric: Metric
     x: Floats
+    # About how many times slower than a compiled kernel it is. Searches shrink their budgets by it.
+    slowness = 1
 
     @abstractmethod
     def serve(self, request: AnyRequest) -> Paid: ...
@@ -68,6 +70,14 @@ class Player(ABC):
 
     def copy(self) -> Self:
         return copy.deepcopy(self, {id(self.metric): self.metric})
+
+    def twin(self) -> "Player":
+        """A second implementation in the same state, for the verifier to replay laps on."""
+        return self.copy()
+
+    def batch(self, games: int) -> "Batch":
+        """So many games, which start and restart where this player stands."""
+        return PlayerBatch(self.copy, games)
 
 
 class Batch(ABC):

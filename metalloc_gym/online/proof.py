@@ -1,9 +1,24 @@
-"""The shape of a proof by potential functions, so that it can be checked along a run."""
+"""What is proved of an algorithm, in a shape that can be checked along a run."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from metalloc_gym.arrays import Floats
+from metalloc_gym.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Proven bounds on a closed lap's costs, each as a multiple of the whole offline cost."""
+
+    total: float = math.inf
+    service: float = math.inf
+    movement: float = math.inf
+
+    def on(self, objective: str) -> float | None:
+        bound = min(self.total, getattr(self, objective))
+        return bound if bound < math.inf else None
 
 
 class Moment(NamedTuple):

@@ -1,10 +1,14 @@
-"""What a kernel serves."""
+"""What a kernel serves, and the players that serve it."""
 
+import math
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Bools, Floats, Ints
+from metalloc_gym.model.curves import Curve
+from metalloc_gym.online.player import Paid, Player
+from metalloc_gym.support.arrays import Bools, Floats, Ints
 
 # The column after service and movement, in what a pull returns.
 TIME = 2
@@ -22,3 +26,34 @@ class Pulls(NamedTuple):
     @classmethod
     def one(cls, point: int, threshold: float, duration: float, step: bool, stop: float) -> "Pulls":
         return cls(*(np.array([value]) for value in (point, threshold, duration, step, stop)))
+
+
+class PullingPlayer(Player):
+    @abstractmethod
+    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+        """Serve `pulls` in order. Returns a row (service, movement, time taken) each."""
+
+    def follow(self, curve: Curve, duration: float) -> Paid:
+        paid = np.zeros(2)
+        while duration > 0 and (tangent := curve.tangent(float(self.x[curve.point]))):
+            threshold, rate, step, stop = tangent
+            piece = self.pull(Pulls.one(curve.point, threshold, duration * rate, step, stop))[0]
+            paid += piece[:TIME]
+            duration -= piece[TIME] / rate if duration < math.inf else 0.0
+            if self.x[curve.point] < stop:
+                break
+        return Paid(*paid)
+
+    def coordinates(self) -> Floats:
+        """x, followed by the rest of the state in units of mass."""
+        rho = self.rates()
+        return self.x.copy() if rho is None else np.concatenate([self.x, rho])
+
+    def shift(self, change: Floats) -> bool:
+        """Add `change` to the coordinates, if this player can."""
+        n, rho = len(self.x), self.rates()
+        self.x += change[:n]
+        self.x[self.x.argmax()] -= change[:n].sum()
+        if rho is not None:
+            rho += change[n:]
+        return True

@@ -5,20 +5,16 @@ fields. Movement is measured between whole rounds, so the turns' zigzag is not p
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.curves import Curve
-from metalloc_gym.errors import NumericalError
-from metalloc_gym.limits import FEASIBLE
+from metalloc_gym.model.curves import Curve
+from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.online.player import SERVICE, Paid
-from metalloc_gym.online.pulls import Pulls
-from metalloc_gym.requests import GeneralRequest
-
-if TYPE_CHECKING:
-    from metalloc_gym.online.flowing import FlowingPlayer
+from metalloc_gym.online.pulls import PullingPlayer, Pulls
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.support.limits import FEASIBLE
 
 # A round moves about this share of the first shortfall, and at most this one of the present.
 _OF_FIRST, _OF_PRESENT = 1e-3, 0.05
@@ -27,7 +23,7 @@ _ROUNDING = 1e-15
 _REMEDY = "Shorten the request, or split it into requests at one point each"
 
 
-def rounds(player: "FlowingPlayer", request: GeneralRequest) -> Iterator[Paid]:
+def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Paid]:
     """Serve `request`, and yield what each round costs beside the curves' constants."""
     turns, left = _Turns(request.curves), request.duration
     longest = _OF_FIRST * _shortfall(request, player.x)
@@ -94,12 +90,12 @@ class _Turns:
             _, rates, steps, stops = map(np.array, zip(*tangents, strict=True))
             self.fixed = Pulls(self.points, stops, rates, steps, stops)
 
-    def first_span(self, player: "FlowingPlayer", span: float, stride: float) -> float:
+    def first_span(self, player: PullingPlayer, span: float, stride: float) -> float:
         while span > 0 and (moved := self.play(player.copy(), span)[1]) > stride:
             span *= 0.5 * stride / moved
         return span
 
-    def play(self, player: "FlowingPlayer", span: float) -> tuple[float, float]:
+    def play(self, player: PullingPlayer, span: float) -> tuple[float, float]:
         """Returns the service, and all the mass that the turns moved."""
         if self.fixed is not None:
             path = np.empty((len(self.points) + 1, len(player.x)))

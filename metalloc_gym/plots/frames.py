@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metalloc_gym.arrays import Floats
-from metalloc_gym.metrics import Metric
+from metalloc_gym.model.metrics import Metric
 from metalloc_gym.plots.style import (
     OFFLINE,
     ONLINE,
@@ -16,6 +15,7 @@ from metalloc_gym.plots.style import (
     point_ticks,
     tidy,
 )
+from metalloc_gym.support.arrays import Floats
 
 
 class Frame(NamedTuple):

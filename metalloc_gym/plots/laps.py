@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metalloc_gym.arrays import Floats
 from metalloc_gym.plots.style import OFFLINE, ONLINE, literal, new_figure, point_ticks, tidy
-from metalloc_gym.trace import Trace
+from metalloc_gym.referee.trace import Trace
+from metalloc_gym.support.arrays import Floats
 
 # Beyond this many points, lines cannot be told apart, and a heat map takes over.
 _MOST_LINES = 10

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from metalloc_gym.metrics import Metric
+from metalloc_gym.model.metrics import Metric
 
 ONLINE, OFFLINE, REQUEST = "#1f77b4", "#444444", "#d62728"
 

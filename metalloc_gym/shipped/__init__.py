@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from metalloc_gym.errors import unknown
+from metalloc_gym.support.errors import unknown
 
 COLLECTION = "collection"
 

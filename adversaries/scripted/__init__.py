@@ -1,0 +1,1 @@
+"""Adversaries that follow a rule, or none at all."""

@@ -1,0 +1,1 @@
+"""§3 and §4: multiplicative updates around a baseline, on stars."""

@@ -1,0 +1,40 @@
+"""What the two algorithms with a baseline share outside their kernel."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.support.arrays import Floats
+
+from .kernel import Law, run_baseline_flow
+
+
+@dataclass(eq=False)
+class BaselineAlgorithm(CompiledAlgorithm):
+    """The state holds ρ = b − x. With S = Σb − 1, the rounding error in Σx grows exponentially."""
+
+    costs = "convex"
+
+    @abstractmethod
+    def law(self) -> Law: ...
+
+    @cached_property
+    def weights(self) -> Floats:
+        assert self.metric.spokes is not None
+        return self.metric.spokes
+
+    @cached_property
+    def _law(self) -> Law:
+        return self.law()
+
+    def run(self, job: Job) -> None:
+        run_baseline_flow(self._law, self.weights, job)
+
+    def first_rho(self) -> Floats:
+        return np.full(self.metric.n, 1 / self.metric.n)
+
+    def memory_at(self, x: Floats, rho: Floats) -> Floats:
+        return self.weights * (x + rho)

@@ -1,0 +1,54 @@
+"""Truncated power series, held as arrays of coefficients."""
+
+import numpy as np
+
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.jit import inline_kernel
+
+
+@inline_kernel
+def product(first: Floats, second: Floats, k: int) -> float:
+    """Coefficient k of the product. Unsigned indices spare the check for negative ones."""
+    value = 0.0
+    for j in range(k + 1):
+        value += first[np.uint64(j)] * second[np.uint64(k - j)]
+    return value
+
+
+@inline_kernel
+def rise(series: Floats, order: int, t: float) -> float:
+    """series(t) − series(0), without the cancellation."""
+    value = 0.0
+    for k in range(order, 0, -1):
+        value = (value + series[k]) * t
+    return value
+
+
+@inline_kernel
+def time_to_rise(series: Floats, order: int, amount: float, end: float) -> float:
+    """When the series has risen by `amount`, or `end` if it has risen less by then.
+
+    A negative amount is a fall. Newton's method, kept inside a bracket.
+    """
+    sign = 1.0 if amount > 0 else -1.0
+    if sign * (rise(series, order, end) - amount) <= 0:
+        return end
+    early, late = 0.0, end
+    t = amount / series[1]
+    for _ in range(200):
+        if not early < t < late:
+            t = 0.5 * (early + late)
+        value = slope = 0.0
+        for k in range(order, 0, -1):
+            slope = slope * t + k * series[k]
+            value = (value + series[k]) * t
+        if abs(value - amount) <= 1e-14 * abs(amount):
+            return t
+        if sign * (value - amount) > 0:
+            late = t
+        else:
+            early = t
+        if late - early <= 1e-15 * late:
+            break
+        t -= (value - amount) / slope
+    return late

@@ -1,0 +1,37 @@
+"""The classical update for k servers, at the fixed scale 1/k: §1.1 of *Online metric allocation*.
+
+With α the present cost, the requested point gains at x_r′ = α/w_r. Each other point gives in
+proportion to ([1/k − x_i]₊ + δ)/w_i, where δ = 1/k² is a k-th of a server. At a much smaller scale
+those shares are nearly constant, and the ratio grows linearly in n.
+"""
+
+from dataclasses import dataclass
+
+from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.player import Player
+from metalloc_gym.support.limits import check_count
+
+from .kernel import run_multiplicative
+
+
+@dataclass(eq=False)
+class Multiplicative(CompiledAlgorithm):
+    """§1.1: the classical k-server update at a fixed scale. `servers` is n − 1 by default."""
+
+    name = "multiplicative"
+    metrics = "star"
+
+    servers: int | None = None
+
+    def __post_init__(self) -> None:
+        servers = self.metric.n - 1 if self.servers is None else self.servers
+        self.level = 1 / check_count("servers", servers, 1, 1_000_000)
+
+    def run(self, job: Job) -> None:
+        assert self.metric.spokes is not None
+        run_multiplicative(self.metric.spokes, self.level, job)
+
+    def twin(self, player: Player) -> Player:
+        from .twin import PlainMultiplicative
+
+        return PlainMultiplicative(player, self.level)

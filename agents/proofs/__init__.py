@@ -1,1 +1,0 @@
-"""The potentials and inequalities of the paper, for `metalloc audit`."""

@@ -1,0 +1,14 @@
+"""The baseline that never moves."""
+
+from metalloc_gym.model.requests import AnyRequest
+from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.support.arrays import Floats
+
+
+class Stay(OnlineAlgorithm):
+    """Never moves."""
+
+    memory = ()
+
+    def move(self, x: Floats, request: AnyRequest) -> Floats:
+        return x

@@ -1,0 +1,1 @@
+"""§5: mirror descent on a tree, and on any metric through a tree."""

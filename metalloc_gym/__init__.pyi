@@ -1,0 +1,32 @@
+from .api.checking import audit as audit, verify as verify
+from .api.plotting import plot as plot
+from .api.running import run as run
+from .env.sb3 import MetricAllocationVecEnv as MetricAllocationVecEnv
+from .files.certificates import (
+    load_certificate as load_certificate,
+    load_instance as load_instance,
+    save_certificate as save_certificate,
+)
+from .files.instances import save_instance as save_instance
+from .model.curves import Curve as Curve
+from .model.instance import Instance as Instance
+from .model.metrics import (
+    MatrixMetric as MatrixMetric,
+    Metric as Metric,
+    StarMetric as StarMetric,
+    TreeMetric as TreeMetric,
+    UniformMetric as UniformMetric,
+)
+from .model.problems import k_server as k_server, paging as paging, task_system as task_system
+from .model.requests import GeneralRequest as GeneralRequest, Request as Request
+from .naming.metrics import make_metric as make_metric
+from .offline.optimum import optimum as optimum
+from .online.algorithm import OnlineAlgorithm as OnlineAlgorithm
+from .shipped import collection as collection
+from .support.errors import (
+    AlgorithmError as AlgorithmError,
+    InputError as InputError,
+    MetallocError as MetallocError,
+)
+
+__version__: str

@@ -1,0 +1,36 @@
+"""Draws a lap or a run to a file."""
+
+from metalloc_gym.files.text import PathLike, write_atomically
+from metalloc_gym.game.rules import Accounting
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.naming.games import game_of
+from metalloc_gym.plots.animation import animation
+from metalloc_gym.plots.laps import trace_figure
+from metalloc_gym.plots.saving import FORMATS, figure_format, save_figure
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.trace import Trace
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.errors import InputError
+
+
+def plot(
+    subject: Certificate | Instance,
+    out: PathLike,
+    algorithm: AlgorithmLike | None = None,
+    *,
+    accounting: Accounting | None = None,
+) -> None:
+    """A certificate's lap, once verified, or a run on an instance: .png, .svg, .pdf or .gif."""
+    suffix = figure_format(out, (*FORMATS, "gif"))
+    game = game_of(subject, algorithm, accounting=accounting or "continuous")
+    if accounting not in (None, game.accounting):
+        raise InputError(f"the certificate is for {game.accounting} accounting")
+    if isinstance(subject, Certificate) and not (verdict := verify_lap(game, subject)).valid:
+        raise InputError(
+            f"the certificate is not valid, so its ratio is not drawn: {verdict.reason}"
+        )
+    if suffix == "gif":
+        write_atomically(out, animation(Trace.of(game, subject)))
+    else:
+        save_figure(trace_figure(Trace.of(game, subject)), out)

@@ -1,0 +1,39 @@
+"""Plays an instance once."""
+
+import math
+from collections.abc import Mapping
+
+from metalloc_gym.game.episode import Episode, play_out
+from metalloc_gym.game.rules import Accounting
+from metalloc_gym.game.sampling import SAMPLES
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.naming.games import game_of
+from metalloc_gym.offline.optimum import check_schedule_size, optimum
+from metalloc_gym.support.limits import MAX_SAMPLES, check_count, check_kind, check_number
+from metalloc_gym.support.specs import Spec
+
+
+def run(
+    instance: Instance,
+    algorithm: AlgorithmLike = "tree",
+    *,
+    accounting: Accounting = "continuous",
+    time_limit: float = 10.0,
+    samples: int = SAMPLES,
+) -> Episode:
+    """Play `instance` once. `time_limit` is for the optimum of costs that are not convex.
+
+    A randomized algorithm is averaged over `samples` fresh seeds, unless it is given its seed.
+    """
+    check_kind("instance", instance, Instance)
+    game = game_of(instance, algorithm, accounting=accounting)
+    check_schedule_size(instance)
+    check_number("time_limit", time_limit, 0, math.inf)
+    check_count("samples", samples, 1, MAX_SAMPLES)
+    seeded = (
+        not isinstance(algorithm, str | Mapping | Spec)
+        or "seed" in Spec.parse("algorithm", algorithm).parameters
+    )
+    played = play_out(game, instance.requests, None if seeded else samples)
+    return Episode(*played[:3], optimum(instance, time_limit=time_limit), played.spread)

@@ -1,0 +1,18 @@
+"""The keywords of the environment: those of a game, and how the adversary plays it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from metalloc_gym.naming.setting import Setting
+
+ActionKind = Literal["multidiscrete", "box", "plain"]
+View = Literal["white-box", "black-box"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Setting):
+    n: int | None = None  # another name for `points`
+    actions: ActionKind = "multidiscrete"
+    observation: View = "white-box"
+    price: float | None = None
+    horizon: float | None = None

@@ -1,0 +1,1 @@
+"""A game as objects, and one episode of it."""

@@ -1,0 +1,72 @@
+"""One finite run of an algorithm on an instance."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.sampling import Mean, fresh_copies
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.offline.optimum import Optimum, optimum
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.progress import report, watching
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """Both sides' costs on one run. Its `ratio` says nothing about the competitive ratio.
+
+    For a randomized algorithm these are means over fresh seeds, and `spread` is that of the total.
+    """
+
+    service: float
+    movement: float
+    allocation: Floats = field(repr=False)
+    optimum: Optimum
+    spread: Mean | None = None
+
+    @property
+    def total(self) -> float:
+        return self.service + self.movement
+
+    @property
+    def ratio(self) -> float | None:
+        return episode_ratio(self.total, self.optimum.upper)
+
+
+def episode_ratio(online: float, offline: float) -> float | None:
+    """ALG/OPT, which is undefined where OPT is 0."""
+    return online / offline if offline > 0 else None
+
+
+def episode_of(game: Game, requests: Requests, samples: int | None = None) -> Episode:
+    """An adversary's play as an episode. Steps get no time limit to run into, so it is seeded."""
+    played = play_out(game, requests, samples)
+    offline = optimum(Instance(game.metric, requests, game.start), time_limit=0)
+    return Episode(*played[:3], offline, played.spread)
+
+
+class Played(NamedTuple):
+    service: float
+    movement: float
+    allocation: Floats
+    spread: Mean | None
+
+
+def play_out(game: Game, requests: Requests, samples: int | None) -> Played:
+    """The algorithm's side of an episode. A randomized one plays `samples` fresh seeds."""
+    if not (samples and game.randomized):
+        player = game.player()
+        paid = player.play(requests)
+        return Played(math.fsum(paid[:, 0]), math.fsum(paid[:, 1]), player.x.copy(), None)
+    runs = []
+    for fresh in fresh_copies(game, samples):
+        with watching(None):
+            runs.append(play_out(fresh, requests, None))
+        report("fresh trees", len(runs), samples)
+    service, movement = np.mean([played[:2] for played in runs], axis=0).tolist()
+    allocation = np.mean([played.allocation for played in runs], axis=0)
+    return Played(service, movement, allocation, Mean.of([sum(played[:2]) for played in runs]))

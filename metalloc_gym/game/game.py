@@ -1,0 +1,120 @@
+"""One game: who is attacked, from where, and how its costs are counted."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.metrics import Metric, TreeMetric
+from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
+from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.online.compiled import CompiledAlgorithm, CompiledPlayer
+from metalloc_gym.online.custom import MovingPlayer
+from metalloc_gym.online.discrete import DiscretePlayer
+from metalloc_gym.online.field import FieldPlayer
+from metalloc_gym.online.player import MOVEMENT, SERVICE, Player
+from metalloc_gym.online.proof import Proof
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError, NotApplicableError
+from metalloc_gym.support.limits import check_choice
+from metalloc_gym.support.specs import Spec, parameters_of
+
+NO_MEMORY = "does not declare its memory, so no lap can be shown to close"
+
+
+@dataclass(frozen=True, eq=False)
+class Game(Rules):
+    algorithm: OnlineAlgorithm  # never played itself: each player has a copy
+    spec: Spec  # what files call the algorithm
+    metric: Metric
+    cost: CostKind
+    start: Floats
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        spokes, family = self.metric.spokes, self.algorithm.metrics
+        fits = {
+            "any": True,
+            "tree": isinstance(self.metric, TreeMetric),
+            "star": spokes is not None,
+            "uniform": spokes is not None and spokes.min() == spokes.max(),
+        }
+        check_choice("family of metrics", family, fits)
+        check_choice("family of costs", self.algorithm.costs, ("convex", "any"))
+        check_choice("cost", self.cost, COST_KINDS)
+        if not fits[family]:
+            raise NotApplicableError(
+                f"algorithm {self.spec.name} needs a {family} metric, but this is {self.metric}"
+            )
+        self._player_class  # noqa: B018 (refuses a class that cannot play)
+        self._check_convex("a step is not convex" if self.cost == "step" else None)
+
+    def of_requests(self, requests: Requests) -> "Game":
+        """This game, with the kind of cost that `requests` have."""
+        self._check_convex(requests.first_non_convex())
+        return dataclasses.replace(self, cost=requests.cost)
+
+    def _check_convex(self, fault: str | None) -> None:
+        if fault and self.algorithm.costs == "convex":
+            raise NotApplicableError(
+                f"algorithm {self.spec.name} takes convex costs only, such as hinges, but {fault}"
+            )
+
+    @cached_property
+    def _player_class(self) -> Any:
+        if self._compiled:
+            return CompiledPlayer
+        flows = type(self.algorithm).velocity is not OnlineAlgorithm.velocity
+        if flows == (type(self.algorithm).move is not OnlineAlgorithm.move):
+            raise InputError(f"algorithm {self.spec.name} must define either move or velocity")
+        return FieldPlayer if flows else MovingPlayer
+
+    @property
+    def _compiled(self) -> CompiledAlgorithm | None:
+        return self.algorithm if isinstance(self.algorithm, CompiledAlgorithm) else None
+
+    def player(self) -> Player:
+        player = self._player_class(self.algorithm, self.metric, self.start)
+        return player if self.accounting == "continuous" else DiscretePlayer(player, self.start)
+
+    @property
+    def slowness(self) -> int:
+        return self._player_class.slowness
+
+    @property
+    def bound(self) -> float | None:
+        """The proven bound on the sustained ratio, if there is one."""
+        return self._compiled.guarantee.on(self.objective) if self._compiled else None
+
+    def proof(self) -> Proof | None:
+        return self._compiled.proof() if self._compiled else None
+
+    @property
+    def randomized(self) -> bool:
+        return bool(self._compiled and self._compiled.randomized)
+
+    @property
+    def has_laps(self) -> bool:
+        """Whether the algorithm declares its memory, without which no lap can be shown to close."""
+        return self.player().memory() is not None
+
+    def check_memory(self) -> None:
+        if not self.has_laps:
+            raise NotApplicableError(f"algorithm {self.name} {NO_MEMORY}")
+
+    def score(self, paid: Floats) -> Floats:
+        """The part of (service, movement), on the last axis, that the adversary is after."""
+        if self.objective == "total":
+            return paid[..., SERVICE] + paid[..., MOVEMENT]
+        return paid[..., SERVICE if self.objective == "service" else MOVEMENT]
+
+    @property
+    def name(self) -> str:
+        """The algorithm's. Ours show only the parameters that differ from their defaults."""
+        usual = parameters_of(type(self.algorithm)) if self._compiled else {}
+        changed = {k: v for k, v in self.spec.parameters.items() if v != usual.get(k)}
+        return str(Spec(self.spec.name, changed))
+
+    def __str__(self) -> str:
+        return f"{self.name} with {self.cost} costs on {self.metric}"

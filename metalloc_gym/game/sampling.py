@@ -1,0 +1,52 @@
+"""Averages over the seeds of a randomized algorithm."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.support.limits import MAX_SAMPLES, MAX_SEED, check_count
+from metalloc_gym.support.specs import Spec
+
+SAMPLES = 30
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A sample's mean, with Student's 95% confidence interval from `low` to `high`."""
+
+    mean: float
+    low: float
+    high: float
+    samples: int
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> Self:
+        from scipy.special import stdtrit
+
+        mean, count = float(np.mean(values)), len(values)
+        if count < 2 or not math.isfinite(mean):
+            return cls(mean, math.nan, math.nan, count)
+        margin = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1)) / math.sqrt(count)
+        return cls(mean, mean - margin, mean + margin, count)
+
+    def __str__(self) -> str:
+        interval = (
+            f"95% interval {self.low:.4g} to {self.high:.4g}, " if math.isfinite(self.low) else ""
+        )
+        return f"{self.mean:.6g} ({interval}{self.samples} samples)"
+
+
+def fresh_copies(game: Game, samples: int) -> Iterator[Game]:
+    """The game with other seeds, which follow from the algorithm's own and never equal it."""
+    check_count("samples", samples, 1, MAX_SAMPLES)
+    own = game.spec.parameters["seed"]
+    for offset in np.random.default_rng(own).choice(MAX_SEED, samples, replace=False).tolist():
+        seed = (own + 1 + offset) % (MAX_SEED + 1)
+        algorithm = dataclasses.replace(game.algorithm, seed=seed)  # type: ignore[type-var]
+        spec = Spec(game.spec.name, game.spec.parameters | {"seed": seed})
+        yield dataclasses.replace(game, algorithm=algorithm, spec=spec)

@@ -1,1 +1,0 @@
-"""Laps: request sequences that are repeated for ever, and the ratios that they sustain."""

@@ -1,7 +1,0 @@
-"""Metric spaces, and the price of moving mass in them."""
-
-from metalloc_gym.metrics.base import Metric
-from metalloc_gym.metrics.matrix import MatrixMetric
-from metalloc_gym.metrics.tree import StarMetric, TreeMetric, UniformMetric
-
-__all__ = ["MatrixMetric", "Metric", "StarMetric", "TreeMetric", "UniformMetric"]

@@ -1,0 +1,1 @@
+"""What the paper's problem is made of: metrics, requests and instances."""

@@ -1,0 +1,122 @@
+"""What every metric offers."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT
+
+# People type starts such as [0.333333333333, ...]. Such a start is scaled to sum to 1.
+_TYPED_SUM_TOLERANCE = 1e-9
+
+
+class Metric(ABC):
+    """A metric space on the points 0 to n − 1, which may have names."""
+
+    kind: ClassVar[str]
+    diameter: float
+
+    def __init__(self, n: int, geometry: Geometry, names: Sequence[str] | None) -> None:
+        self.n = n
+        self.geometry = geometry
+        self.names = None if names is None else _checked_names(names, n)
+
+    @abstractmethod
+    def hops(self, rows: Floats) -> Floats:
+        """The earth mover's distance from each allocation in `rows` to the next."""
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]: ...
+
+    @property
+    def spokes(self) -> Floats | None:
+        """Each point's distance to the centre, if this is a star."""
+        return None
+
+    def distance(self, x: ArrayLike, y: ArrayLike) -> float:
+        """The earth mover's distance between two allocations."""
+        rows = np.array([x, y], dtype=np.float64)
+        if rows.shape != (2, self.n):
+            raise InputError(f"an allocation on this metric has {self.n} entries")
+        return float(self.hops(rows)[0])
+
+    def distances_from(self, point: int) -> Floats:
+        distances = np.empty(self.n)
+        scratch = np.empty(len(self.geometry.parents))
+        fill_distances(self.geometry, range(self.n)[point], scratch, distances)
+        return distances
+
+    def table(self) -> Floats:
+        """All distances, n × n."""
+        if self.n > MAX_MATRIX_POINTS:
+            raise InputError(f"a distance table holds at most {MAX_MATRIX_POINTS:,} points")
+        return np.array([self.distances_from(point) for point in range(self.n)])
+
+    def label(self, point: int) -> str:
+        return self.names[point] if self.names else str(point)
+
+    def allocation(self, start: ArrayLike | None) -> Floats:
+        """`start` as a checked allocation. None is the uniform one."""
+        if start is None:
+            return np.full(self.n, 1 / self.n)
+        x = float_array("start", start, dimensions=1)
+        if len(x) != self.n:
+            raise InputError(f"start has {len(x)} entries, but the metric has {self.n} points")
+        for point in np.flatnonzero(~((x >= 0) & (x <= 1)))[:1]:
+            raise InputError(f"start is no allocation: entry {point} is {x[point]}, not in [0, 1]")
+        if abs(x.sum() - 1) > _TYPED_SUM_TOLERANCE:
+            raise InputError(f"start is no allocation: it sums to {x.sum():.12g}, not to 1")
+        # Scaling twice must not change the last digit, or a saved start would not load as itself.
+        return x if abs(x.sum() - 1) <= 1e-14 else x / x.sum()
+
+    def to_json(self) -> dict[str, Any]:
+        names = {"names": list(self.names)} if self.names else {}
+        return {"kind": self.kind, **self._fields(), **names}
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Metric) and self.to_json() == other.to_json())
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.n))
+
+    def __str__(self) -> str:
+        return f"a {self.kind} metric on {self.n} points"
+
+
+def float_array(what: str, values: ArrayLike, dimensions: int) -> Floats:
+    shape = "a list of numbers" if dimensions == 1 else "rows of numbers, all of one length"
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be {shape}") from None
+    if array.ndim != dimensions:
+        raise InputError(f"{what} must be {shape}")
+    return array
+
+
+def check_lengths(what: str, lengths: Floats, zero_allowed: bool = False) -> None:
+    good = (lengths >= MIN_WEIGHT) & (lengths <= MAX_WEIGHT) | (zero_allowed & (lengths == 0))
+    for index in np.argwhere(~good)[:1]:
+        raise InputError(
+            f"{what}{''.join(f'[{i}]' for i in index)} must be {'0 or ' if zero_allowed else ''}"
+            f"between {MIN_WEIGHT:g} and {MAX_WEIGHT:g}, not {lengths[tuple(index)]}"
+        )
+
+
+def _checked_names(names: Sequence[str], n: int) -> tuple[str, ...]:
+    if len(names) != n:
+        raise InputError(f"there are {len(names)} names for {n} points")
+    for point, text in enumerate(map(str, names)):
+        if text.encode(errors="ignore").decode() != text:
+            raise InputError(f"the name of point {point} is not valid Unicode")
+    name, count = Counter(map(str, names)).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} points have the name {name!r}")
+    return tuple(map(str, names))

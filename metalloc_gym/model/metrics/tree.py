@@ -1,0 +1,124 @@
+"""Tree metrics, with stars and uniform metrics as their special cases."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metalloc_gym.model.metrics.base import Metric, check_lengths, float_array
+from metalloc_gym.model.metrics.geometry import Geometry, tree_hops
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import (
+    MAX_POINTS,
+    MAX_VERTICES,
+    MAX_WEIGHT,
+    MIN_WEIGHT,
+    check_count,
+    check_number,
+)
+
+
+class TreeMetric(Metric):
+    """The leaves of a rooted tree, in index order. The root has parent −1 and weight 0."""
+
+    kind = "tree"
+
+    def __init__(
+        self, parents: Sequence[int], weights: ArrayLike, names: Sequence[str] | None = None
+    ) -> None:
+        size = check_count("the number of vertices", len(parents), 3, MAX_VERTICES)
+        parent_of = np.array(
+            [check_count(f"parents[{u}]", p, -1, size - 1) for u, p in enumerate(parents)]
+        )
+        lengths = float_array("weights", weights, dimensions=1)
+        if len(lengths) != size:
+            raise InputError(f"a tree with {size} parents needs {size} weights, not {len(lengths)}")
+        check_lengths("weights", lengths, zero_allowed=True)
+        order = _parents_first(parent_of)
+        if lengths[order[0]] != 0:
+            raise InputError(f"weights[{order[0]}] is the root's, and must be 0")
+        leaves = np.setdiff1d(np.arange(size), parent_of)
+        n = check_count("the number of leaves", len(leaves), 2, MAX_POINTS)
+        super().__init__(n, Geometry(parent_of, lengths, leaves, order, np.empty((0, 0))), names)
+        self.diameter = _diameter_of_distinct_leaves(self.geometry)
+
+    @cached_property
+    def spokes(self) -> Floats | None:
+        tree = self.geometry
+        spokes = tree.weights[tree.leaves]
+        return spokes if len(tree.parents) == self.n + 1 and spokes.all() else None
+
+    def hops(self, rows: Floats) -> Floats:
+        return tree_hops(self.geometry, np.ascontiguousarray(rows))
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "parents": self.geometry.parents.tolist(),
+            "weights": self.geometry.weights.tolist(),
+        }
+
+
+class StarMetric(TreeMetric):
+    """d(i, j) = weights[i] + weights[j]."""
+
+    kind = "star"
+
+    def __init__(self, weights: ArrayLike, names: Sequence[str] | None = None) -> None:
+        spokes = float_array("weights", weights, dimensions=1)
+        n = check_count("the number of points", len(spokes), 2, MAX_POINTS)
+        check_lengths("weights", spokes)
+        super().__init__([-1] + [0] * n, np.append(0.0, spokes), names)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"weights": self.geometry.weights[1:].tolist()}
+
+
+class UniformMetric(StarMetric):
+    """A star of n equal spokes, so every distance is 2·weight."""
+
+    kind = "uniform"
+
+    def __init__(self, n: int, weight: float = 1.0, names: Sequence[str] | None = None) -> None:
+        check_count("the number of points", n, 2, MAX_POINTS)
+        super().__init__(np.full(n, check_number("weight", weight, MIN_WEIGHT, MAX_WEIGHT)), names)
+
+    def _fields(self) -> dict[str, Any]:
+        weight = float(self.geometry.weights[1])
+        return {"n": self.n} if weight == 1 else {"n": self.n, "weight": weight}
+
+
+def _parents_first(parents: Ints) -> Ints:
+    roots = np.flatnonzero(parents < 0).tolist()
+    if len(roots) != 1:
+        raise InputError(f"a tree has one root, with parent -1, but this has {len(roots)}")
+    children: list[list[int]] = [[] for _ in parents]
+    for vertex, parent in enumerate(parents.tolist()):
+        if parent >= 0:
+            children[parent].append(vertex)
+    order = roots
+    for vertex in order:
+        order.extend(children[vertex])
+    if len(order) < len(parents):
+        stray = min(set(range(len(parents))) - set(order))
+        raise InputError(f"parents has a cycle: vertex {stray} does not lead to the root")
+    return np.array(order)
+
+
+def _diameter_of_distinct_leaves(tree: Geometry) -> float:
+    parents, weights = tree.parents.tolist(), tree.weights.tolist()
+    height = dict.fromkeys(tree.leaves.tolist(), 0.0)
+    leaf_at = {leaf: leaf for leaf in height}  # the leaf at distance 0 below a vertex
+    diameter = 0.0
+    for vertex in tree.order[:0:-1].tolist():
+        parent, reach = parents[vertex], height[vertex] + weights[vertex]
+        if parent in height:
+            diameter = max(diameter, height[parent] + reach)
+        height[parent] = max(height.get(parent, 0.0), reach)
+        if weights[vertex] == 0 and vertex in leaf_at:
+            other = leaf_at.setdefault(parent, leaf_at[vertex])
+            if other != leaf_at[vertex]:
+                raise InputError(f"the leaves {leaf_at[vertex]} and {other} are at distance 0")
+    return diameter

@@ -1,0 +1,1 @@
+"""The edge: here names, paths and users' classes become objects."""

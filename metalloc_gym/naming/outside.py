@@ -1,0 +1,90 @@
+"""Loads a user's class, named as `file.py:Class` or `module:Class`.
+
+Only a caller's own argument may get here. A name that was read from a file never does.
+"""
+
+import hashlib
+import importlib
+import os
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+from metalloc_gym.support.errors import InputError, unknown
+from metalloc_gym.support.specs import Spec
+
+Base = TypeVar("Base")
+
+
+def is_outside(name: str) -> bool:
+    return ":" in name
+
+
+def outside_name(kind: type) -> str:
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def load_class(what: str, given: Any, base: type[Base]) -> type[Base]:
+    """Only text counts as a caller's own argument."""
+    name = (spec := Spec.parse(what, given)).name
+    if not isinstance(given, str):
+        raise InputError(
+            f"the file names the outside {what} {str(spec)!r}, and a file never makes us import "
+            f"code. If you trust that code, name it again with --{what}"
+        )
+    source, _, attribute = name.rpartition(":")
+    try:
+        module = _load_file(Path(source)) if source.endswith(".py") else _load_module(source)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {source}: {type(error).__name__}: {error}") from error
+    offered = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, base) and value is not base
+    }
+    if attribute in offered:
+        return offered[attribute]
+    if hasattr(module, attribute):
+        raise InputError(f"{name} must be a subclass of {base.__name__}")
+    raise unknown(f"class in {source}:", attribute, offered)
+
+
+def _load_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"cannot read {path}: no such file")
+    source = path.read_bytes()
+    # Named after its content, so that an edit is seen and no real module is replaced.
+    name = f"_metalloc_{hashlib.sha256(os.fsencode(path.resolve()) + source).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        _search_last(path.resolve().parent)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _load_module(name: str) -> ModuleType:
+    _search_last(Path.cwd())
+    return importlib.import_module(name)
+
+
+def _search_last(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+def same_class(name: str, other: str) -> bool:
+    """Outside code may have moved, so only its class and parameters must be the same."""
+    return (
+        is_outside(name)
+        and is_outside(other)
+        and name.rpartition(":")[2] == other.rpartition(":")[2]
+    )

@@ -1,0 +1,1 @@
+"""What counts: laps, their certificates, the verifier and the audit."""

@@ -1,0 +1,122 @@
+"""A certificate: a closed lap, with an offline schedule that ends where it began."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.offline.optimum import Search
+from metalloc_gym.offline.schedule import price
+from metalloc_gym.referee.closure import close_lap
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import (
+    MAX_MEASURED_REQUESTS,
+    MAX_WARMUP_REQUESTS,
+    check_count,
+    check_number,
+)
+from metalloc_gym.support.specs import Spec
+
+WARMUP_BUDGET = 2_000_000
+# Laps of steps up to this length get branch and bound. Its limit counts nodes and not seconds,
+# so that one seed gives one certificate.
+_BRANCHED_LENGTH, _BRANCHED_NODES = 48, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate(Rules):
+    """A claim, which counts once `verify` accepts it. An unbounded `ratio` is ∞."""
+
+    instance: Instance  # its requests are one lap
+    algorithm: Spec
+    warmup_laps: int
+    laps: int
+    offline: Floats = field(repr=False)
+    ratio: float
+    prefix: Requests = field(default_factory=Requests)
+    found_by: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        length, n = len(self.instance.requests), self.instance.metric.n
+        if not length:
+            raise InputError("a lap needs one request at least")
+        check_count("warmup_laps", self.warmup_laps, 0, MAX_WARMUP_REQUESTS // length)
+        check_count("laps", self.laps, 1, max(MAX_MEASURED_REQUESTS // length, 1))
+        check_number("ratio", self.ratio, 0, math.inf)
+        if self.offline.shape != (length, n):
+            raise InputError(
+                f"offline needs a row for each of the {length} requests, with {n} entries in it"
+            )
+        self.prefix.check_points(n)
+
+    def unrolled(self) -> Requests:
+        """The attack as one finite play: the prefix, then a few thousand requests of laps."""
+        lap = self.instance.requests
+        return self.prefix + lap * max(2048 // len(lap), 4)
+
+    def game(self, other: Game) -> Game:
+        """The game of this lap, against the algorithm of `other`."""
+        if other.metric != self.instance.metric:
+            raise InputError("the algorithm was made for another metric than this one")
+        other.of_requests(self.prefix)
+        own = other.of_requests(self.instance.requests)
+        return dataclasses.replace(own, start=self.instance.start, **self.rules)
+
+
+def sustained_ratio(online: float, offline: float) -> float:
+    return online / offline if offline > 0 else math.inf
+
+
+def draft_certificate(
+    game: Game,
+    lap: Requests,
+    prefix: Requests | None = None,
+    budget: int = WARMUP_BUDGET,
+    found_by: str | None = None,
+) -> Certificate | None:
+    """The claim that `lap` supports, not yet verified. None if it does not close in `budget`."""
+    prefix = prefix or Requests()
+    closure = close_lap(game, lap, prefix, budget // game.slowness)
+    if closure is None:
+        return None
+    instance = Instance(game.metric, lap, game.start)
+    search = Search(instance, lap=True)
+    if len(lap) <= _BRANCHED_LENGTH:
+        search.branch(node_limit=_BRANCHED_NODES)
+    offline = search.result()
+    return Certificate(
+        instance,
+        game.spec,
+        closure.warmup_laps,
+        closure.laps,
+        offline.schedule,
+        sustained_ratio(closure.cost, offline.upper),
+        prefix,
+        found_by,
+        **game.rules,
+    )
+
+
+def replayed(
+    game: Game, certificate: Certificate, budget: int = WARMUP_BUDGET // 10
+) -> Certificate | None:
+    """The same lap and schedule as a claim about the algorithm of `game`, not yet verified."""
+    game, lap = certificate.game(game), certificate.instance.requests
+    budget = max(budget, 2 * certificate.warmup_laps * len(lap))
+    closure = close_lap(game, lap, certificate.prefix, budget // game.slowness)
+    if closure is None:
+        return None
+    return dataclasses.replace(
+        certificate,
+        algorithm=game.spec,
+        warmup_laps=closure.warmup_laps,
+        laps=closure.laps,
+        ratio=sustained_ratio(
+            closure.cost, price(game.metric, lap, certificate.offline, None).total
+        ),
+    )

@@ -1,0 +1,83 @@
+"""When a lap has closed, and the warm-up that gets it there."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.game.game import NO_MEMORY, Game
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.player import Player, State
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import NotApplicableError
+from metalloc_gym.support.limits import CLOSED, LEAST_LAP_COST
+from metalloc_gym.support.progress import report
+
+# The warm-up goes on to this, well inside CLOSED, so that the last digits of a ratio stand.
+_SETTLED = 1e-8
+# An orbit may span several laps. The plain replay is slow, so it gets about this many requests.
+_MOST_LAPS, _MOST_MEASURED = 64, 2_000
+
+
+class Closure(NamedTuple):
+    warmup_laps: int
+    laps: int
+    cost: float  # of one lap
+
+
+def drift(metric: Metric, before: State, after: State) -> float:
+    """How far the whole state has moved, in cost units."""
+    if before.memory is None or after.memory is None:
+        raise NotApplicableError(f"the algorithm {NO_MEMORY}")
+    if before.memory.shape != after.memory.shape:
+        return math.inf
+    return metric.distance(before.x, after.x) + float(np.abs(after.memory - before.memory).sum())
+
+
+def least_cost(metric: Metric) -> float:
+    return LEAST_LAP_COST * metric.diameter
+
+
+def repeat(player: Player, lap: Requests, times: int) -> Floats:
+    """Play `lap` so many times. Returns the (service, movement) of the last time."""
+    most = max(20_000 // len(lap), 1)
+    block = lap * min(most, times) if times > 1 else lap
+    paid = np.zeros((0, 2))
+    for done in range(0, times, most):
+        paid = player.play(block if done + most <= times or not done else lap * (times - done))
+        report("warm-up", min(done + most, times), times)
+    return paid[-len(lap) :].sum(axis=0)
+
+
+def close_lap(game: Game, lap: Requests, prefix: Requests, budget: int) -> Closure | None:
+    """Warm up for `budget` requests at most. None if the lap dies out or is still open by then."""
+    player = game.player()
+    player.play(prefix)
+    played, block = 0, 1
+    while True:
+        before = player.state()
+        cost = float(game.score(repeat(player, lap, 1)))
+        moved = drift(game.metric, before, player.state())
+        if cost == math.inf or cost + moved < least_cost(game.metric):
+            return None
+        if moved <= _SETTLED * cost:
+            return Closure(played, 1, cost)
+        played += 1
+        if (played + block) * len(lap) > budget:
+            return _close_over_several_laps(game, player, lap, played)
+        repeat(player, lap, block)
+        played += block
+        block = max(played // 2, 1)
+
+
+def _close_over_several_laps(
+    game: Game, player: Player, lap: Requests, played: int
+) -> Closure | None:
+    before, cost = player.state(), 0.0
+    for laps in range(1, min(_MOST_LAPS, max(_MOST_MEASURED // len(lap), 1)) + 1):
+        cost += float(game.score(repeat(player, lap, 1)))
+        closed = drift(game.metric, before, player.state()) <= CLOSED / 4 * cost
+        if closed and cost >= laps * least_cost(game.metric):
+            return Closure(played, laps, cost / laps)
+    return None

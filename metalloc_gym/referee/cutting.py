@@ -1,0 +1,131 @@
+"""Cuts the best lap out of live play. Every adversary gets this one procedure, `random` too."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.player import Player
+from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
+from metalloc_gym.referee.estimate import LapEstimator
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.limits import CLAIM
+
+# Each doubling of the length gets up to this many candidates, and about this many requests.
+_CANDIDATES, _REQUESTS = 12, 1024
+_FINALISTS = 6
+
+
+class Candidate(NamedTuple):
+    estimate: float
+    play: Requests
+    begin: int
+    end: int
+
+
+def cut_lap(
+    game: Game,
+    plays: Sequence[Requests],
+    found_by: str | None = None,
+    budget: int = WARMUP_BUDGET,
+) -> Certificate | None:
+    """The best verified lap in `plays`, each of which began at the start."""
+    for draft in draft_laps(game, plays, found_by, budget):
+        if certificate := confirmed(game, draft, budget):
+            return certificate
+    return None
+
+
+def draft_laps(
+    game: Game, plays: Sequence[Requests], found_by: str | None, budget: int
+) -> list[Certificate]:
+    """The most promising laps that close after their live past, not yet verified, best first."""
+    estimator = LapEstimator(game)
+    candidates = [found for play in plays for found in _candidates(estimator, play, len(plays))]
+    # Among equals, the shortest is the easiest to read.
+    candidates.sort(key=lambda found: (-_rounded(found.estimate), found.end - found.begin))
+    drafts: list[Certificate] = []
+    tried: set[tuple[int, str]] = set()
+    for estimate, play, begin, end in candidates:
+        enough = len(drafts) == _FINALISTS or len(tried) == 2 * _FINALISTS
+        # An estimate is too low where the memory has not settled, so it must trail by much.
+        best = drafts[0].ratio if drafts else 0.0
+        if enough or estimate < best / 3 or best >= (game.bound or math.inf) * (1 - CLAIM / 10):
+            break
+        # Periodic play offers the same lap again and again.
+        if (likeness := (end - begin, f"{estimate:.3g}")) in tried:
+            continue
+        tried.add(likeness)
+        if draft := draft_certificate(game, play[begin:end], play[:begin], budget, found_by):
+            drafts.append(draft)
+            drafts.sort(key=lambda draft: -_rounded(draft.ratio))
+            if math.isclose(draft.ratio, estimate, rel_tol=CLAIM):
+                break  # the play had settled, so the estimates rank truly
+    return drafts
+
+
+def confirmed(game: Game, draft: Certificate, budget: int) -> Certificate | None:
+    """`draft` if the verifier accepts it, and without its prefix if the lap does as well so."""
+    alone = replayed(game, dataclasses.replace(draft, prefix=Requests()), budget)
+    as_good = [alone] if alone and alone.ratio >= draft.ratio * (1 - CLAIM / 10) else []
+    return next((lap for lap in [*as_good, draft] if verify_lap(game, lap).valid), None)
+
+
+def _longest_lap(game: Game) -> int:
+    n = game.metric.n
+    return min(max(4096, 16 * n * n), 2**24 // n)
+
+
+def _rounded(ratio: float) -> float:
+    return float(f"{ratio:.5g}")
+
+
+def _candidates(estimator: LapEstimator, play: Requests, plays: int) -> Iterator[Candidate]:
+    game, player = estimator.game, estimator.game.player()
+    # Candidates come from the end of a play, when the algorithm has had the longest to adapt.
+    played = max(len(play) - 2 * _longest_lap(game), len(play) // 4)
+    player.play(play[:played])
+    skipped = played
+    for begin, end in sorted(_near_returns(game, player.copy(), play[skipped:], plays), key=max):
+        player.play(play[played : skipped + end])
+        played = skipped + end
+        lap = _one_period(play[skipped + begin : played])
+        laps = min(max(1024 // len(lap) // game.slowness, 3), 32)
+        if estimate := estimator.ratio(player.copy(), lap, laps):
+            yield Candidate(estimate, play, played - len(lap), played)
+
+
+def _one_period(lap: Requests) -> Requests:
+    """The last period of a lap that repeats itself."""
+    columns = lap.points, lap.thresholds, lap.durations, lap.steps
+    for period in () if lap.general else np.flatnonzero(len(lap) % np.arange(1, len(lap)) == 0) + 1:
+        if all(np.array_equal(column[period:], column[:-period]) for column in columns):
+            return lap[-period:]
+    return lap
+
+
+def _near_returns(game: Game, player: Player, play: Requests, plays: int) -> set[tuple[int, int]]:
+    """Stretches of every length after which x is nearly back, for what they cost."""
+    path = np.empty((len(play) + 1, game.metric.n))
+    path[0] = player.x
+    spent = np.append(0.0, np.cumsum(np.minimum(game.score(player.play(play, path[1:])), 1e100)))
+    spokes = game.metric.spokes
+    path *= 1.0 if spokes is None else spokes
+    found = set()
+    shortest = 1
+    while 2 * shortest <= min(len(play), _longest_lap(game)):
+        wanted = math.ceil(min(_CANDIDATES, _REQUESTS / shortest) * 4 / max(plays, 4))
+        returns = []
+        for end in np.unique(np.linspace(2 * shortest, len(play), 4 * wanted).astype(int)).tolist():
+            begins = slice(end - 2 * shortest, end - shortest)
+            apart = np.abs(path[begins] - path[end]).sum(axis=1)
+            cost = spent[end] - spent[begins]
+            misses = np.divide(apart, cost, out=np.full(shortest, math.inf), where=cost > 0)
+            returns.append((misses.min(), begins.start + int(misses.argmin()), end))
+        found |= {(begin, end) for miss, begin, end in sorted(returns)[:wanted] if miss < math.inf}
+        shortest *= 2
+    return found

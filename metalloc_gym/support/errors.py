@@ -1,0 +1,77 @@
+"""The errors that we raise on purpose. Each message names its cause."""
+
+import difflib
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class MetallocError(Exception):
+    """The base of our own errors. The command line prints these without a traceback."""
+
+
+class InputError(MetallocError, ValueError):
+    """A file, argument or action that cannot be used."""
+
+
+class NotApplicableError(InputError):
+    """An algorithm or adversary was given a metric or a cost that it is not made for."""
+
+
+class OutputError(MetallocError, OSError):
+    """A file could not be written. What it held before is still there."""
+
+
+class AlgorithmError(MetallocError, RuntimeError):
+    """An algorithm failed, or left the simplex, while it served a request."""
+
+
+class NumericalError(MetallocError, ArithmeticError):
+    """A solver or an integrator did not reach an answer."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the work. The message says what was saved."""
+
+    def __init__(self, signal: int, message: str = "interrupted") -> None:
+        super().__init__(message)
+        self.signal = signal
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not one of `choices`, with the nearest one as a hint."""
+    known = list(choices)
+    folded = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(name).lower()[:200], folded, n=1)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    listed = f"Choose from: {', '.join(known)}." if known else "There is none to choose."
+    return InputError(f"unknown {what} {name!r}.{hint} {listed}")
+
+
+@contextmanager
+def blaming(where: object) -> Iterator[None]:
+    """Put `where` in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{where}: {error}") from None
+
+
+def guarded(call: Callable[[], Any], occasion: object) -> Any:
+    """Run a user's code, and say where and on what it failed."""
+    try:
+        return call()
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) and isinstance(occasion, str):
+            raise  # it refuses a parameter, and says why itself
+        place = traceback.extract_tb(error.__traceback__)[1:]
+        theirs = [frame for frame in place if not _is_library(frame.filename)] or place
+        where = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
+        raise AlgorithmError(
+            f"on {occasion}, it raised {type(error).__name__}: {error}{where}"
+        ) from error
+
+
+def _is_library(filename: str) -> bool:
+    return "site-packages" in filename or "metalloc_gym" in filename

@@ -1,0 +1,15 @@
+"""Every registered adversary gets this test."""
+
+import pytest
+
+from adversaries.attacking import ADVERSARIES
+from metalloc_gym import verify
+from tests.games import attack_game, make_game
+
+
+@pytest.mark.parametrize("name", ADVERSARIES)
+def test_an_adversary_gives_a_verified_lap_and_the_same_one_again(name):
+    game = make_game("tree", ADVERSARIES[name].costs[0], 3)
+    first, again = (attack_game(game, name, seed=1, steps=1500) for _ in range(2))
+    assert verify(first).valid
+    assert (first.found_by, first.instance.requests) == (name, again.instance.requests)

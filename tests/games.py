@@ -1,0 +1,26 @@
+"""Short ways to the objects that tests play with, and to the files that they read."""
+
+from pathlib import Path
+
+from adversaries import base
+from adversaries.attacking import make_adversary
+from metalloc_gym.naming.setting import Setting
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "tests" / "formats" / "1"
+EXAMPLES = ROOT / "examples"
+
+
+def make_game(algorithm="tree", cost=None, points=None, metric="uniform", start=None, **rules):
+    setting = Setting(
+        algorithm=algorithm, cost=cost, points=points, metric=metric, start=start, **rules
+    )
+    return setting.game()
+
+
+def attack_game(game, adversary, **options):
+    return base.attack_game(game, make_adversary(adversary), **options)
+
+
+def long_run(game, adversary, **options):
+    return base.long_run(game, make_adversary(adversary), **options)

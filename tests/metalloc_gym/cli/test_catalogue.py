@@ -1,0 +1,17 @@
+"""`metalloc list`."""
+
+from adversaries.attacking import ADVERSARIES
+from metalloc_gym.model.metrics.generators import GENERATORS
+from metalloc_gym.naming.algorithms import ALGORITHMS
+
+
+def test_list_shows_all_that_is_registered(metalloc):
+    listed, text = metalloc("list", "--json").json, metalloc("list").out
+    for title, names in (
+        ("algorithms", ALGORITHMS),
+        ("adversaries", ADVERSARIES),
+        ("metrics", GENERATORS),
+    ):
+        assert [entry["name"] for entry in listed[title]] == list(names)
+        assert all(entry["summary"] and entry["name"] in text for entry in listed[title])
+    assert listed["algorithms"][1]["parameters"]["epsilon"] == 0.5
