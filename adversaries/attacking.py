@@ -14,6 +14,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.naming.outside import is_outside, load_class
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.support import deadline
 from metalloc_gym.support.errors import guarded, unknown
 from metalloc_gym.support.specs import Spec
 
@@ -26,15 +27,23 @@ AdversaryLike = str | Spec | Adversary | type[Adversary]
 
 
 def attack(
-    adversary: AdversaryLike, *, seed: int = 0, steps: int | None = None, **setting: Any
+    adversary: AdversaryLike,
+    *,
+    seed: int = 0,
+    steps: int | None = None,
+    time_limit: float | None = None,
+    **setting: Any,
 ) -> Certificate | None:
     """The best verified lap that `adversary` finds in `steps` requests. None if no lap closes.
 
-    The other keywords name the game, as the flags of `metalloc attack` do.
+    After `time_limit` seconds it is the best so far. The other keywords
+    name the game, as the flags of `metalloc attack` do.
     """
     Setting.check_keywords(setting)
     attacker = make_adversary(adversary)
-    return attack_game(game_for(attacker, Setting(**setting)), attacker, seed=seed, steps=steps)
+    game = game_for(attacker, Setting(**setting))
+    with deadline.time_limit(time_limit):
+        return attack_game(game, attacker, seed=seed, steps=steps)
 
 
 def game_for(adversary: Adversary, setting: Setting) -> Game:

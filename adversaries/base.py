@@ -2,20 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from metalloc_gym.env.core import Core
 from metalloc_gym.game.episode import Episode, episode_of
 from metalloc_gym.game.game import Game
+from metalloc_gym.game.probing import sample_requests
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.cutting import cut_lap
+from metalloc_gym.referee.cutting import NO_LAP, cut_lap, why_no_lap
 from metalloc_gym.support.arrays import Floats32
-from metalloc_gym.support.errors import NotApplicableError
+from metalloc_gym.support.deadline import clock, stage
+from metalloc_gym.support.errors import AlgorithmError, NotApplicableError
 from metalloc_gym.support.limits import MAX_REQUESTS, MAX_SEED, check_count
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.progress import report, within
+
+OUT_OF_TIME = "no lap was verified within the time limit. Raise it, or use fewer points"
 
 
 class Adversary(ABC):
@@ -49,30 +53,73 @@ class Adversary(ABC):
             return self.default_steps(game), rng
         return check_count("steps", steps, 1, self.most_steps), rng
 
-    def attack(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
-        """The best verified lap that `steps` requests lead to."""
-        return self.play_and_attack(game, steps, rng)[1]
-
     def play_and_attack(
         self, game: Game, steps: int, rng: np.random.Generator
     ) -> tuple[list[Requests], Certificate | None]:
+        """What it played, and the best verified lap that this leads to."""
         plays = self.play(game, steps, rng)
         return plays, cut_lap(game, plays, self.name) if game.has_laps else None
+
+
+class Finding(NamedTuple):
+    """What an attack found. Without a lap there is the reason, and one play as an episode."""
+
+    certificate: Certificate | None = None
+    episode: Episode | None = None
+    reason: str = OUT_OF_TIME
+
+    @classmethod
+    def without_lap(cls, game: Game, play: Requests) -> "Finding":
+        finding = cls()
+        with stage(1), within("looking why no lap closes", 0, 1):
+            finding = cls(None, episode_of(game, play), NO_LAP)
+            finding = finding._replace(reason=why_no_lap(game, play))
+        return finding
 
 
 def attack_game(
     game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None
 ) -> Certificate | None:
-    budget, rng = adversary.prepare(game, seed, steps)
     game.check_memory()
-    return adversary.attack(game, budget, rng)
+    return _attack(game, adversary, seed, steps)[1]
 
 
-def long_run(
-    game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None
-) -> Episode:
-    """One play from the start: all that can be measured where no memory is declared."""
-    return episode_of(game, adversary.play(game, *adversary.prepare(game, seed, steps))[0])
+def find(game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None) -> Finding:
+    play, lap = _attack(game, adversary, seed, steps)
+    if lap or play is None:
+        return Finding(lap)
+    # A search that found nothing has no play to show, so random requests stand in.
+    return Finding.without_lap(game, play or sample_requests(game.player(), game.cost == "step"))
+
+
+def _attack(
+    game: Game, adversary: Adversary, seed: int, steps: int | None
+) -> tuple[Requests | None, Certificate | None]:
+    """Under a time limit the steps grow fourfold up to the budget, so a lap is always at hand."""
+    budget, rng = adversary.prepare(game, seed, steps)
+    if not clock().limited:
+        plays, best = adversary.play_and_attack(game, budget, rng)
+        return plays[0], best
+    play, best, size = None, None, 2 * game.metric.n
+    try:
+        with stage(0.9):
+            game = game.paced()
+            while size < budget or play is None:
+                size = min(4 * size, budget)
+                with within(
+                    "attack", size, budget, f"best verified ratio {best.ratio:.4g}" if best else ""
+                ):
+                    plays, lap = adversary.play_and_attack(
+                        game, *adversary.prepare(game, seed, size)
+                    )
+                play, best = (
+                    plays[0],
+                    lap if lap and (not best or lap.ratio >= best.ratio) else best,
+                )
+    except AlgorithmError as error:
+        error.kept = best
+        raise
+    return play, best
 
 
 def training_steps(game: Game) -> int:

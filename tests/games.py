@@ -23,4 +23,4 @@ def attack_game(game, adversary, **options):
 
 
 def long_run(game, adversary, **options):
-    return base.long_run(game, make_adversary(adversary), **options)
+    return base.find(game, make_adversary(adversary), **options).episode

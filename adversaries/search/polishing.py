@@ -10,15 +10,17 @@ from adversaries.search import simpler
 from adversaries.search.annealer import Judge, anneal
 from adversaries.search.edits import DURATION, THRESHOLD, Editor, as_lap, as_table
 from metalloc_gym.game.game import Game
+from metalloc_gym.game.probing import KERNEL_SECONDS
 from metalloc_gym.naming.algorithms import AlgorithmLike
 from metalloc_gym.naming.games import game_of
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.cutting import confirmed
 from metalloc_gym.referee.verify import verify_lap, warmed_up
+from metalloc_gym.support import deadline
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError
 from metalloc_gym.support.limits import CLAIM, MAX_SEED, check_count, check_kind, check_number
-from metalloc_gym.support.progress import report, watching
+from metalloc_gym.support.progress import report, watching, within
 
 STEPS = 2_000_000
 _WARMUP = 150_000
@@ -33,13 +35,17 @@ def polish(
     steps: int | None = None,
     keep: float = 0.99,
     seed: int = 0,
+    time_limit: float | None = None,
 ) -> Certificate:
     """A verified certificate that is short, has round numbers, and is marked as polished.
 
     The search plays `steps` requests. Shrinking then keeps the share `keep` of the best ratio.
+    After `time_limit` seconds it is the best so far.
     """
     check_kind("certificate", certificate, Certificate)
-    return polish_lap(game_of(certificate, algorithm), certificate, steps, keep, seed)
+    game = game_of(certificate, algorithm)
+    with deadline.time_limit(time_limit):
+        return polish_lap(game, certificate, steps, keep, seed)
 
 
 def polish_lap(
@@ -49,21 +55,24 @@ def polish_lap(
     rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
     if steps is not None:
         check_count("steps", steps, 0, 10**12)
-    polisher = _Polisher(game, certificate)
-    polisher.improve(STEPS // game.slowness if steps is None else steps, rng)
-    least = keep * polisher.best.ratio
-    # Rounding can make requests needless, so the lap is shortened once more.
-    for phase in (polisher.shorten, polisher.round, polisher.shorten):
-        phase(least)
-    origin = (certificate.found_by or "").removesuffix("polished").removesuffix(", ")
-    return dataclasses.replace(polisher.best, found_by=f"{origin}, polished".removeprefix(", "))
+    polisher = None
+    try:
+        with deadline.stage(1):
+            polisher = _Polisher(game.paced(), certificate)
+            polisher.run(steps, keep, rng)
+    except AlgorithmError as error:
+        error.kept = polisher and polisher.result()
+        raise
+    if polisher is None:
+        raise MetallocError("the time limit is too short to verify the certificate. Raise it")
+    return polisher.result()
 
 
 class _Polisher:
     """`best` is always verified. The lap in hand, `draft`, has closed but may not be verified."""
 
     def __init__(self, game: Game, certificate: Certificate) -> None:
-        self.game = game
+        self.game, self.origin = game, certificate.found_by
         if certificate.instance.requests.general:
             raise InputError("only laps of single hinges and steps can be polished")
         verdict = verify_lap(self.game, certificate)
@@ -74,6 +83,30 @@ class _Polisher:
         self.effort = _EFFORT * 8 // max(self.game.metric.n, 8) // self.game.slowness
         self._hold(self.best)
 
+    def run(self, steps: int | None, keep: float, rng: np.random.Generator) -> None:
+        """Under a time limit each phase ends at its share of it, and what it has is verified."""
+        if steps is None:
+            # An annealing that is cut short never cools. A request takes it about 4 of a kernel's.
+            affordable = min(STEPS, deadline.clock().seconds / 2 / (4 * KERNEL_SECONDS))
+            steps = int(affordable) // self.game.slowness
+        with deadline.stage(0.5):
+            self.improve(steps, rng)
+        self._confirm(self.best.ratio)
+        least = keep * self.best.ratio
+        with deadline.stage(0.7):
+            self.shorten(least, "shortening")
+        self._confirm(0)
+        with deadline.stage(0.8):
+            self.round(least)
+        self._confirm(0)
+        with deadline.stage(0.9):  # rounding can make requests needless
+            self.shorten(least, "shortening again")
+        self._confirm(0)
+
+    def result(self) -> Certificate:
+        origin = (self.origin or "").removesuffix("polished").removesuffix(", ")
+        return dataclasses.replace(self.best, found_by=f"{origin}, polished".removeprefix(", "))
+
     def improve(self, steps: int, rng: np.random.Generator) -> None:
         if not steps or self.best.ratio >= (self.game.bound or math.inf) * (1 - CLAIM):
             return
@@ -82,26 +115,21 @@ class _Polisher:
         editor = Editor(self.game, rng, max(2 * len(self.table), 8 * self.game.metric.n))
         for table in anneal(self.game, self.player, self.table, editor, steps, (0.002, 0.0001)):
             self._take(table, self.draft.ratio)
-        if self.draft.ratio > self.best.ratio:
-            self._confirm()
-        self._hold(self.best)
 
-    def shorten(self, least: float) -> None:
+    def shorten(self, least: float, phase: str) -> None:
         self.judge.spent = 0
-        paid = self.player.copy().play(self.draft.instance.requests).sum(axis=1)
+        with watching(None):
+            paid = self.player.copy().play(self.draft.instance.requests).sum(axis=1)
         if not paid.all():
             self._take(self.table[paid > 0], least)
         if len(merged := simpler.merged(self.table)) < len(self.table):
             self._take(merged, least)
-        while self._goes_on("shortening") and self._take_best_of(
-            simpler.stretches(self.table), least
-        ):
+        while self._goes_on(phase) and self._take_best_of(simpler.stretches(self.table), least):
             pass
         size = max(len(self.table) // 4, 1)
-        while size and self._goes_on("shortening"):
+        while size and self._goes_on(phase):
             if not self._take_best_of(simpler.cuts(self.table, size), least):
                 size //= 2
-        self._confirm()
 
     def round(self, least: float) -> None:
         """All numbers of a column at once, and then one by one."""
@@ -115,7 +143,6 @@ class _Polisher:
                         self._take(table, least)
                         for table in simpler.rounded(self.table, column, value)
                     )
-        self._confirm()
 
     def _goes_on(self, phase: str) -> bool:
         report(
@@ -142,12 +169,15 @@ class _Polisher:
         return True
 
     def _hold(self, draft: Certificate) -> None:
-        self.draft, self.table = draft, as_table(draft.instance.requests)
         with watching(None):
             self.player = warmed_up(self.game, draft)
+        self.draft, self.table = draft, as_table(draft.instance.requests)
 
-    def _confirm(self) -> None:
+    def _confirm(self, above: float) -> None:
         if self.draft is not self.best:
-            lap = confirmed(self.game, self.draft, _WARMUP)
+            with within("verifying", 0, 1):
+                lap = (
+                    confirmed(self.game, self.draft, _WARMUP) if self.draft.ratio > above else None
+                )
             self.best = lap or self.best
             self._hold(self.best)

@@ -10,9 +10,9 @@ from adversaries.search.edits import Editor, as_lap
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate
-from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.referee.verify import accepted
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.progress import report, within
 
 _FINALISTS = 8
 
@@ -28,15 +28,17 @@ class LapSearch(Adversary):
         """As many as training gets."""
         return training_steps(game)
 
-    def attack(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
+    def _best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
         game.check_memory()
         editor = Editor(game, rng, longest=max(64, 8 * game.metric.n))
-        drafts = [
-            draft_certificate(game, as_lap(table), None, WARMUP_BUDGET // 10, self.name)
-            for table in self.search(game, steps, editor)
-        ]
+        tables, drafts = self.search(game, steps, editor), list[Certificate | None]()
+        for table in tables:
+            with within("closing laps", len(drafts), len(tables)):
+                drafts.append(
+                    draft_certificate(game, as_lap(table), None, WARMUP_BUDGET // 10, self.name)
+                )
         closed = sorted(filter(None, drafts), key=lambda draft: -draft.ratio)
-        return next((draft for draft in closed if verify_lap(game, draft).valid), None)
+        return next(filter(None, (accepted(game, draft) for draft in closed)), None)
 
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
         return self.play_and_attack(game, steps, rng)[0]
@@ -44,7 +46,7 @@ class LapSearch(Adversary):
     def play_and_attack(
         self, game: Game, steps: int, rng: np.random.Generator
     ) -> tuple[list[Requests], Certificate | None]:
-        found = self.attack(game, steps, rng)
+        found = self._best_lap(game, steps, rng)
         return [found.unrolled() if found else Requests()], found
 
 

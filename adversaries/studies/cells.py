@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -62,6 +62,10 @@ class Spread:
     most: float
     count: int
 
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Spread":
+        return cls(statistics.median(values), min(values), max(values), len(values))
+
     def __str__(self) -> str:
         median, least, most = (
             "unbounded" if value == math.inf else f"{value:.4g}"
@@ -77,15 +81,12 @@ class Cell:
     pairing: Pairing
     bound: float | None
     seeds: tuple[Measurement, ...]
+    unchecked: tuple[float, ...] = ()  # claims in files, about code that we may not import
 
     def spread(self, figure: str) -> Spread | None:
         """Over the seeds that have this one of `FIGURES`."""
         values = [value for seed in self.seeds if (value := getattr(seed, figure)) is not None]
-        return (
-            Spread(statistics.median(values), min(values), max(values), len(values))
-            if values
-            else None
-        )
+        return Spread.of(values) if values else None
 
     @property
     def status(self) -> Status:
@@ -104,6 +105,8 @@ class Cell:
             return f"{sustained}" + (
                 f", no lap on {missing} of {len(self.seeds)} seeds" if missing else ""
             )
+        if self.unchecked:
+            return f"{Spread.of(self.unchecked)}, stored and not rechecked"
         return "no lap" if self.status == "done" else self.status
 
 
@@ -111,9 +114,12 @@ def merged(cells: Iterable[Cell]) -> list[Cell]:
     """Cells of the same pairing as one."""
     found: dict[Pairing, Cell] = {}
     for cell in cells:
-        earlier = found.get(cell.pairing, dataclasses.replace(cell, seeds=()))
+        earlier = found.get(cell.pairing, dataclasses.replace(cell, seeds=(), unchecked=()))
         found[cell.pairing] = Cell(
-            cell.pairing, earlier.bound or cell.bound, earlier.seeds + cell.seeds
+            cell.pairing,
+            earlier.bound or cell.bound,
+            earlier.seeds + cell.seeds,
+            earlier.unchecked + cell.unchecked,
         )
     return list(found.values())
 
@@ -131,7 +137,7 @@ def measured(
     ratio, reasons = lap.ratio if lap else None, [] if lap else [no_lap]
     if lap and (score := oblivious_score(game, lap)):
         ratio = score.ratio.mean
-        reasons.append(f"the mean over trees that the adversary never saw: {score.ratio}")
+        reasons.append(f"the mean over seeds that the adversary never saw: {score.ratio}")
     costs = {}
     if episode:
         online = {"service": episode.service, "movement": episode.movement}

@@ -14,7 +14,7 @@ from metalloc_gym.files.certificates import load_certificate
 from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS, check_out
 from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_name
+from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec
 from metalloc_gym.naming.games import game_of
 from metalloc_gym.naming.metrics import metric_name
 from metalloc_gym.naming.outside import is_outside, same_class
@@ -22,8 +22,9 @@ from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import Trace
 from metalloc_gym.referee.verify import verify_lap
-from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.errors import AlgorithmError, InputError
 from metalloc_gym.support.progress import report as report_progress, watching
+from metalloc_gym.support.specs import Spec
 
 _MOST_FIGURES = 12
 
@@ -73,7 +74,7 @@ class _Gathered:
     ) -> None:
         game, ratio, reason = self.check(lap)
         pairing = Pairing(
-            algorithm=game.name if game else lap.algorithm.name,
+            algorithm=game.name if game else str(lap.algorithm),
             adversary=lap.found_by or path.name,
             actions=actions,
             metric=metric or metric_name(lap.instance.metric),
@@ -81,23 +82,44 @@ class _Gathered:
             cost=lap.instance.requests.cost,
             **lap.rules,
         )
-        if game and game.randomized:
-            reason = "on the one tree that the adversary saw"
         measurement = Measurement(seed=seed, sustained_ratio=ratio, reason=reason)
-        self.cells.append(Cell(pairing, game.bound if game else None, (measurement,)))
+        unchecked = (lap.ratio,) if self.lacks_code(lap) else ()
+        self.cells.append(Cell(pairing, game.bound if game else None, (measurement,), unchecked))
         self.laps.append((path, lap))
 
+    def code_of(self, lap: Certificate) -> AlgorithmLike | None:
+        """The caller's class of that name, wherever that lies, with the lap's parameters."""
+        wanted = lap.algorithm
+        named = {algorithm_spec(each).name: each for each in self.algorithms}
+        for name in sorted(named, key=lambda name: name != wanted.name):
+            if same_class(name, wanted.name):
+                return (
+                    str(Spec(name, wanted.parameters))
+                    if isinstance(named[name], str)
+                    else named[name]
+                )
+        return None
+
+    def lacks_code(self, lap: Certificate) -> bool:
+        return is_outside(lap.algorithm.name) and self.code_of(lap) is None
+
     def check(self, lap: Certificate) -> tuple[Game | None, float | None, str | None]:
-        """The lap's game and verified ratio, or why there are none."""
-        named = str(lap.algorithm)
-        given = [each for each in self.algorithms if same_class(algorithm_name(each), named)]
-        if not given and is_outside(lap.algorithm.name):
-            return None, None, f"not verified: name {lap.algorithm.name} again with --algorithm"
-        with watching(None):
-            verdict = verify_lap(game := game_of(lap, *given[:1]), lap)
-        if verdict.valid:
-            return game, verdict.ratio, None
-        return None, None, f"rejected: {verdict.reason}"
+        """The lap's game, its verified ratio and any caveat. Or why there are none."""
+        if self.lacks_code(lap):
+            reason = (
+                "not verified, because a file never makes us import code. "
+                f"To recheck it, add --algorithm {lap.algorithm.name}"
+            )
+            return None, None, reason
+        try:
+            with watching(None):
+                verdict = verify_lap(game := game_of(lap, self.code_of(lap)), lap)
+        except AlgorithmError as error:
+            return None, None, f"the algorithm failed: {error}"
+        if not verdict.valid:
+            return None, None, f"rejected: {verdict.reason}"
+        one_seed = "on the one seed that the adversary saw" if game.randomized else None
+        return game, verdict.ratio, verdict.reason if verdict.spread else one_seed
 
 
 def report(
@@ -145,13 +167,14 @@ def _best_laps(found: _Gathered) -> Iterator[str]:
         report_progress("drawing laps", done, min(len(games), _MOST_FIGURES))
         for path, lap in laps:
             game, _, reason = found.check(lap)
-            if game:
-                trace = Trace.of(game, lap)
+            if not game:
+                yield page.paragraph(f"{path}: {reason}")
+            if game or found.lacks_code(lap):
+                trace = Trace.of(game, lap) if game else Trace.stored(lap)
                 yield page.image(
                     trace_figure(trace), trace.title, f"{lap.found_by or 'From'}: {path}"
                 )
                 break
-            yield page.paragraph(f"{path}: {reason}")
     yield from _left_out(len(games), "games")
 
 

@@ -23,7 +23,8 @@ from metalloc_gym.naming.algorithms import AlgorithmLike
 from metalloc_gym.naming.games import game_on
 from metalloc_gym.naming.metrics import metric_name
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
-from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.referee.cutting import why_no_lap
+from metalloc_gym.referee.verify import accepted
 from metalloc_gym.shipped import COLLECTION, collection, in_collection
 from metalloc_gym.support.errors import InputError
 
@@ -88,7 +89,8 @@ def measure_live(
 ) -> tuple[Measurement, Certificate | None]:
     plays, lap = adversary.play_and_attack(game, *adversary.prepare(game, seed, steps))
     episode = episode_of(game, plays[0][:4096], SAMPLES) if plays[0] else None
-    return measured(game, seed, episode, lap, no_lap(game)), lap
+    reason = why_no_lap(game, plays[0]) if plays[0] and not lap else no_lap(game)
+    return measured(game, seed, episode, lap, reason), lap
 
 
 def actions_of(adversary: Adversary) -> str:
@@ -128,7 +130,7 @@ class Replay(Source):
             reason = "the instance is played once, and not repeated as a lap"
         elif game.has_laps:
             draft = draft_certificate(game, requests, None, WARMUP_BUDGET // 10)
-        draft = draft if draft and verify_lap(game, draft).valid else None
+        draft = draft and accepted(game, draft)
         episode = episode_of(game, self.lap.unrolled() if self.lap else requests, SAMPLES)
         return measured(game, seed, episode, draft, reason), draft
 

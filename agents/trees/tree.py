@@ -66,9 +66,9 @@ class TreeProof(Proof):
 
         P = Σ w_u·[x_u − y_u]₊        Q = −Σ n_u·w_u·x_u        H = Σ w_u·x_u
 
-    The paper counts rising movement, which is α − λ at the root. H′ is rising less falling movement,
-    and turns its 2n − 1 into 3n − 2 for both directions. Its identity for Q′ is an inequality here,
-    because an empty leaf gives nothing.
+    The paper counts rising movement, which is α − λ at the root. H′ is rising less falling
+    movement, and turns its 2n − 1 into 3n − 2 for both directions. Its identity for Q′ is an
+    inequality here, because an empty leaf gives nothing.
     """
 
     def __init__(self, metric: TreeMetric) -> None:

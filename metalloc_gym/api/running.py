@@ -1,17 +1,15 @@
 """Plays an instance once."""
 
 import math
-from collections.abc import Mapping
 
 from metalloc_gym.game.episode import Episode, play_out
 from metalloc_gym.game.rules import Accounting
 from metalloc_gym.game.sampling import SAMPLES
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec
 from metalloc_gym.naming.games import game_of
 from metalloc_gym.offline.optimum import check_schedule_size, optimum
 from metalloc_gym.support.limits import MAX_SAMPLES, check_count, check_kind, check_number
-from metalloc_gym.support.specs import Spec
 
 
 def run(
@@ -31,9 +29,6 @@ def run(
     check_schedule_size(instance)
     check_number("time_limit", time_limit, 0, math.inf)
     check_count("samples", samples, 1, MAX_SAMPLES)
-    seeded = (
-        not isinstance(algorithm, str | Mapping | Spec)
-        or "seed" in Spec.parse("algorithm", algorithm).parameters
-    )
+    seeded = "seed" in algorithm_spec(algorithm).parameters
     played = play_out(game, instance.requests, None if seeded else samples)
     return Episode(*played[:3], optimum(instance, time_limit=time_limit), played.spread)

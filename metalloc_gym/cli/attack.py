@@ -15,6 +15,7 @@ def attack(
     setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
     seed: int = 0,
     steps: int | None = None,
+    time_limit: float | None = None,
     out: Path | None = None,
     as_json: Json = False,
 ) -> int:
@@ -28,26 +29,26 @@ def attack(
         The seed of the adversary's random choices.
     steps
         How many requests the adversary may play. The default suits the adversary and the size.
+    time_limit
+        Seconds after which to stop, with the best verified lap so far.
     out
         Where to write the certificate.
     """
     from adversaries import attacking, base
-    from metalloc_gym.cli.summary import Summary
+    from metalloc_gym.cli.summary import Summary, keeping
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.overwriting import check_out
+    from metalloc_gym.support import deadline
 
     with working():
         attacker = attacking.make_adversary(adversary)
         game = attacking.game_for(attacker, setting)
         if out:
             check_out(out, setting.metric)
-        certificate = episode = None
-        if game.has_laps:
-            certificate = base.attack_game(game, attacker, seed=seed, steps=steps)
-        else:
-            episode = base.long_run(game, attacker, seed=seed, steps=steps)
-        if certificate and out:
-            save_certificate(certificate, out)
-        summary = Summary(game, certificate, episode)
+        with deadline.time_limit(time_limit), keeping(out):
+            found = base.find(game, attacker, seed=seed, steps=steps)
+            if found.certificate and out:
+                save_certificate(found.certificate, out)
+            summary = Summary(game, found)
     summary.add_certificate(out)
     return summary.show(as_json)

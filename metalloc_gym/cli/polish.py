@@ -15,6 +15,7 @@ def polish(
     steps: int | None = None,
     keep: float = 0.99,
     seed: int = 0,
+    time_limit: float | None = None,
     as_json: Json = False,
 ) -> int:
     """Improve a certificate by local search, then shrink it to few requests and round numbers.
@@ -33,20 +34,25 @@ def polish(
         The share of the best ratio that shrinking must keep.
     seed
         The seed of the search.
+    time_limit
+        Seconds after which to stop, with the best verified lap so far.
     """
+    from adversaries.base import Finding
     from adversaries.search import polishing
-    from metalloc_gym.cli.summary import Summary
+    from metalloc_gym.cli.summary import Summary, keeping
     from metalloc_gym.files.certificates import load_certificate, save_certificate
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.naming.games import game_of
+    from metalloc_gym.support import deadline
 
     with working():
         before = load_certificate(file)
         check_out(out, file)
         game = game_of(before, algorithm)
-        after = polishing.polish_lap(game, before, steps, keep, seed)
-        save_certificate(after, out)
-        summary = Summary(game, after, None)
+        with deadline.time_limit(time_limit), keeping(out):
+            after = polishing.polish_lap(game, before, steps, keep, seed)
+            save_certificate(after, out)
+            summary = Summary(game, Finding(after))
     lengths = [len(lap.instance.requests) for lap in (before, after)]
     summary.fields |= {
         "requests": lengths[1],

@@ -1,17 +1,20 @@
 """`metalloc report`."""
 
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from metalloc_gym.cli.output import Json, show
 from metalloc_gym.cli.working import working
 
 
 def report(
-    paths: list[Path],
+    paths: list[Path] | None = None,
     /,
     *,
     out: Path = Path("report.html"),
-    algorithm: list[str] | None = None,
+    algorithm: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
     as_json: Json = False,
 ) -> None:
     """Write one self-contained HTML page on runs, evaluations, sweeps and certificates.
@@ -23,10 +26,15 @@ def report(
     out
         The page to write.
     algorithm
-        An outside algorithm whose laps may be verified and drawn. Repeat it for several.
+        The outside algorithms whose laps may be rechecked. Other laps show their stored figures.
     """
     from adversaries.studies import reporting
+    from metalloc_gym.naming.algorithms import ALGORITHMS
 
+    # Paths may follow the algorithms, and look different.
+    later = [word for word in (algorithm or [])[1:] if Path(word).exists() or ":" not in word]
+    named = [word for word in algorithm or [] if word not in later]
+    later = [word for word in later if word not in ALGORITHMS]
     with working():
-        reporting.report(paths, out, algorithms=algorithm or [])
+        reporting.report([*(paths or []), *later], out, algorithms=named)
     show(as_json, {"report": str(out)}, {"report": out})

@@ -1,28 +1,42 @@
-"""What `attack` and `train` say at the end."""
+"""What `attack`, `train` and `polish` say at the end."""
 
 import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from adversaries.base import Finding
 from metalloc_gym.cli.output import command_line, number, ratio_fields, show
-from metalloc_gym.game.episode import Episode
-from metalloc_gym.game.game import NO_MEMORY, Game
+from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.game.game import Game
 from metalloc_gym.naming.outside import is_outside
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.oblivious import oblivious_score
+from metalloc_gym.support.deadline import stage
+from metalloc_gym.support.errors import AlgorithmError
+
+
+@contextmanager
+def keeping(out: Path | None) -> Iterator[None]:
+    """If the algorithm fails, the best lap that was verified before that is still written."""
+    try:
+        yield
+    except AlgorithmError as error:
+        if not (out and error.kept):
+            raise
+        save_certificate(error.kept, out)
+        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
 
 
 class Summary:
-    """The same facts as JSON `fields` and as `lines` of text. `episode` stands in for no lap."""
+    """The same facts as JSON `fields` and as `lines` of text."""
 
-    def __init__(
-        self, game: Game, certificate: Certificate | None, episode: Episode | None
-    ) -> None:
-        self.found = certificate is not None or episode is not None
+    def __init__(self, game: Game, finding: Finding) -> None:
+        certificate, episode, missing = finding
+        # Where no memory is declared, an episode is all that was promised.
+        self.found = certificate is not None or (episode is not None and not game.declares_memory)
         self.certificate = certificate
-        missing = "no lap closed. The adversary may need more steps"
-        if episode:
-            missing = f"the algorithm {NO_MEMORY}"
         ratio = certificate.ratio if certificate else None
         self.fields: dict[str, Any] = {**ratio_fields(ratio, missing), "bound": game.bound}
         self.lines = {
@@ -34,13 +48,25 @@ class Summary:
             self.fields["episode"] = costs | ratio_fields(episode.ratio, "the offline optimum is 0")
             quotient = " / ".join(map(number, costs.values()))
             self.lines["episode ratio"] = f"{number(episode.ratio)} = {quotient}"
-        if certificate and (score := oblivious_score(game, certificate)):
+        if certificate and game.randomized:
+            self._add_fresh_seeds(game, certificate)
+        self.lines["proven bound"] = number(game.bound) if game.bound else "none"
+
+    def _add_fresh_seeds(self, game: Game, certificate: Certificate) -> None:
+        score = None
+        with stage(1.15):
+            score = oblivious_score(game, certificate)
+        if score:
             self.fields["oblivious"] = dataclasses.asdict(score.ratio) | {
                 "verified": score.verified
             }
-            self.lines["sustained ratio"] += ", on the one tree that the adversary saw"
-            self.lines["on fresh trees"] = f"{score.ratio}, of which {score.verified} closed"
-        self.lines["proven bound"] = number(game.bound) if game.bound else "none"
+        if score and score.is_claim:
+            self.lines["sustained ratio"] = f"{score.ratio}, expected over fresh seeds (verified)"
+        elif score:
+            self.lines["sustained ratio"] += ", on the one seed that the adversary saw"
+            self.lines["on fresh seeds"] = f"{score.ratio}, of which {score.verified} closed"
+        else:
+            self.lines["on fresh seeds"] = "not measured within the time limit"
 
     def add_certificate(self, path: Path | None) -> None:
         self.fields["certificate"] = str(path) if path and self.certificate else None

@@ -32,6 +32,7 @@ def train(
     overwrite
         Replace the run that `--out` holds.
     """
+    from adversaries.base import Finding
     from adversaries.learned import training
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.overwriting import CERTIFICATE
@@ -39,7 +40,7 @@ def train(
     chosen = given(config, words)
     with working():
         run = training.train(out=out, init=init, resume=resume, overwrite=overwrite, **chosen)
-        summary = Summary(run.game, run.certificate, run.episode)
+        summary = Summary(run.game, Finding(run.certificate, run.episode))
     summary.fields |= {"random": run.random_ratio, "steps": run.steps, "folder": str(run.folder)}
     if run.random_ratio is not None:
         summary.lines["random play"] = (

@@ -30,5 +30,8 @@ def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False
             "movement a lap": number(verdict.movement),
             "offline a lap": number(verdict.offline),
         }
-    show(as_json, dataclasses.asdict(verdict), lines)
+    fields = dataclasses.asdict(verdict)
+    if verdict.spread is None:
+        del fields["spread"]
+    show(as_json, fields, lines)
     return 0 if verdict.valid else 1

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.sampling import Mean, fresh_copies
+from metalloc_gym.game.sampling import Mean, over_seeds
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import Optimum, optimum
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.progress import report, watching
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +61,7 @@ def play_out(game: Game, requests: Requests, samples: int | None) -> Played:
         player = game.player()
         paid = player.play(requests)
         return Played(math.fsum(paid[:, 0]), math.fsum(paid[:, 1]), player.x.copy(), None)
-    runs = []
-    for fresh in fresh_copies(game, samples):
-        with watching(None):
-            runs.append(play_out(fresh, requests, None))
-        report("fresh trees", len(runs), samples)
+    runs = over_seeds(game, samples, lambda fresh: play_out(fresh, requests, None))
     service, movement = np.mean([played[:2] for played in runs], axis=0).tolist()
     allocation = np.mean([played.allocation for played in runs], axis=0)
     return Played(service, movement, allocation, Mean.of([sum(played[:2]) for played in runs]))

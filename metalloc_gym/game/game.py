@@ -1,10 +1,12 @@
 """One game: who is attacked, from where, and how its costs are counted."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from metalloc_gym.game import probing
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
@@ -13,14 +15,18 @@ from metalloc_gym.online.compiled import CompiledAlgorithm, CompiledPlayer
 from metalloc_gym.online.custom import MovingPlayer
 from metalloc_gym.online.discrete import DiscretePlayer
 from metalloc_gym.online.field import FieldPlayer
-from metalloc_gym.online.player import MOVEMENT, SERVICE, Player
+from metalloc_gym.online.player import MOVEMENT, SERVICE, Player, State
 from metalloc_gym.online.proof import Proof
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.deadline import clock
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.limits import check_choice
 from metalloc_gym.support.specs import Spec, parameters_of
 
-NO_MEMORY = "does not declare its memory, so no lap can be shown to close"
+NO_MEMORY = (
+    "does not declare its memory, and its attributes do not return to their values, "
+    "so no lap can be shown to close"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,9 @@ class Game(Rules):
     metric: Metric
     cost: CostKind
     start: Floats
+    # A randomized algorithm for any seed. Its guarantee is an average over those.
+    reseeded: Callable[[int], OnlineAlgorithm] | None = None
+    timed_slowness: int = 1  # under a time limit, how slow the algorithm was seen to be
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,8 +88,12 @@ class Game(Rules):
         return player if self.accounting == "continuous" else DiscretePlayer(player, self.start)
 
     @property
-    def slowness(self) -> int:
+    def usual_slowness(self) -> int:
         return self._player_class.slowness
+
+    @property
+    def slowness(self) -> int:
+        return max(self.usual_slowness, self.timed_slowness)
 
     @property
     def bound(self) -> float | None:
@@ -92,12 +105,35 @@ class Game(Rules):
 
     @property
     def randomized(self) -> bool:
-        return bool(self._compiled and self._compiled.randomized)
+        return self.reseeded is not None
 
-    @property
-    def has_laps(self) -> bool:
-        """Whether the algorithm declares its memory, without which no lap can be shown to close."""
+    @cached_property
+    def declares_memory(self) -> bool:
         return self.player().memory() is not None
+
+    @cached_property
+    def has_laps(self) -> bool:
+        """Whether a lap can be shown to close."""
+        step = self.cost == "step"
+        return self.declares_memory or probing.ever_returns(self.player, step, self._idle)
+
+    @cached_property
+    def _idle(self) -> frozenset[str]:
+        return probing.idle_attributes(self.player, self.cost == "step")
+
+    def state(self, player: Player) -> State:
+        memory = player.memory()
+        attributes = probing.attributes(player, self._idle) if memory is None else None
+        return State(player.x.copy(), memory, attributes)
+
+    def paced(self) -> "Game":
+        """Under a time limit, with the budgets of searches cut to the algorithm's real speed."""
+        if self._compiled or not clock().limited:
+            return self
+        seconds = probing.seconds_a_request(
+            self.player(), self.cost == "step", clock().seconds / 50
+        )
+        return dataclasses.replace(self, timed_slowness=int(seconds / probing.KERNEL_SECONDS))
 
     def check_memory(self) -> None:
         if not self.has_laps:

@@ -2,17 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.support.limits import MAX_SAMPLES, MAX_SEED, check_count
+from metalloc_gym.support.progress import within
 from metalloc_gym.support.specs import Spec
 
 SAMPLES = 30
+Measured = TypeVar("Measured")
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,22 @@ class Mean:
         return f"{self.mean:.6g} ({interval}{self.samples} samples)"
 
 
-def fresh_copies(game: Game, samples: int) -> Iterator[Game]:
-    """The game with other seeds, which follow from the algorithm's own and never equal it."""
+def over_seeds(
+    game: Game, samples: int, measure: Callable[[Game], Measured], apart: bool = False
+) -> list[Measured]:
+    """`measure` with other seeds, which follow from the algorithm's own and never equal it.
+
+    A search keeps `apart` from the seeds on which its result will be scored.
+    """
     check_count("samples", samples, 1, MAX_SAMPLES)
-    own = game.spec.parameters["seed"]
-    for offset in np.random.default_rng(own).choice(MAX_SEED, samples, replace=False).tolist():
+    assert game.reseeded
+    own, found = game.spec.parameters.get("seed", 0), list[Measured]()
+    offsets = np.random.default_rng(own + apart * 2**32).choice(MAX_SEED, samples, replace=False)
+    for offset in offsets.tolist():
         seed = (own + 1 + offset) % (MAX_SEED + 1)
-        algorithm = dataclasses.replace(game.algorithm, seed=seed)  # type: ignore[type-var]
         spec = Spec(game.spec.name, game.spec.parameters | {"seed": seed})
-        yield dataclasses.replace(game, algorithm=algorithm, spec=spec)
+        with within("fresh seeds", len(found), samples):
+            found.append(
+                measure(dataclasses.replace(game, algorithm=game.reseeded(seed), spec=spec))
+            )
+    return found

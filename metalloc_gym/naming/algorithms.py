@@ -1,7 +1,12 @@
 """Finds an algorithm by name. The table holds strings, so this package imports none of them."""
 
-from collections.abc import Mapping
-from typing import Any
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.naming.outside import is_outside, load_class, outside_name
@@ -9,6 +14,7 @@ from metalloc_gym.naming.packages import import_agents
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.compiled import CompiledAlgorithm
 from metalloc_gym.support.errors import InputError, guarded, unknown
+from metalloc_gym.support.limits import MAX_SEED, check_count
 from metalloc_gym.support.specs import Spec, parameters_of
 
 ALGORITHMS = {
@@ -27,18 +33,44 @@ ALGORITHMS = {
 AlgorithmLike = str | Mapping[str, Any] | Spec | OnlineAlgorithm | type[OnlineAlgorithm]
 
 
-def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> tuple[OnlineAlgorithm, Spec]:
-    """The object, and what files call it."""
+class Made(NamedTuple):
+    algorithm: OnlineAlgorithm
+    spec: Spec  # what files call it
+    reseeded: Callable[[int], OnlineAlgorithm] | None
+
+
+def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Made:
+    spec = algorithm_spec(algorithm)
     if isinstance(algorithm, OnlineAlgorithm):
         if getattr(algorithm, "metric", metric) != metric:
             raise InputError("the algorithm was made for another metric than this one")
-        made, spec = algorithm, algorithm_spec(algorithm)
+        made = algorithm
+    elif _wants_generator(kind := _class_of(algorithm, spec), spec):
+        given = dict(spec.parameters)
+        seed = given.get("seed", 0) if "seed" in parameters_of(kind) else given.pop("seed", 0)
+        reseeded = partial(_with_generator, kind, metric, Spec(spec.name, given))
+        return Made(reseeded(check_count("seed", seed, 0, MAX_SEED)), spec, reseeded)
     else:
-        spec = algorithm_spec(algorithm)
-        kind = _class_of(algorithm, spec)
         parameters = spec.checked(kind, 1)
         made = guarded(lambda: kind(metric, **parameters), "being created")
-    return made, algorithm_spec(made) if isinstance(made, CompiledAlgorithm) else spec
+    if not isinstance(made, CompiledAlgorithm):
+        return Made(made, spec, None)
+    return Made(made, algorithm_spec(made), partial(_with_seed, made) if made.randomized else None)
+
+
+def _wants_generator(kind: type[OnlineAlgorithm], spec: Spec) -> bool:
+    """Its first argument after the metric is `rng`, and nobody else has a value for that."""
+    first = list(parameters_of(kind, 1).items())[:1]
+    return first == [("rng", inspect.Parameter.empty)] and "rng" not in spec.parameters
+
+
+def _with_generator(kind: Any, metric: Metric, spec: Spec, seed: int) -> OnlineAlgorithm:
+    rng, parameters = np.random.default_rng(seed), spec.checked(kind, 2)
+    return guarded(lambda: kind(metric, rng, **parameters), "being created")
+
+
+def _with_seed(algorithm: Any, seed: int) -> OnlineAlgorithm:
+    return dataclasses.replace(algorithm, seed=seed)
 
 
 def _class_of(algorithm: AlgorithmLike, spec: Spec) -> type[OnlineAlgorithm]:

@@ -21,10 +21,10 @@ def game_on(
     **rules: Any,
 ) -> Game:
     """The cost defaults to the hardest kind that the algorithm takes."""
-    made, spec = make_algorithm(algorithm, metric)
+    made, spec, reseeded = make_algorithm(algorithm, metric)
     if cost is None:
         cost = "hinge" if made.costs == "convex" else "step"
-    return Game(made, spec, metric, cost, metric.allocation(start), **rules)
+    return Game(made, spec, metric, cost, metric.allocation(start), reseeded, **rules)
 
 
 def game_of(

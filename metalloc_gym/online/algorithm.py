@@ -18,7 +18,8 @@ class OnlineAlgorithm:
     """Subclass this, and write either `move` or `velocity`. Each game gets a deep copy.
 
     Declare as `memory` all that the algorithm remembers, as a vector in cost units, or `()` if
-    it remembers nothing. While it is None, the algorithm gets episode ratios only.
+    it remembers nothing. While it is None, a lap closes only if the object returns exactly.
+    To draw random numbers, take a second argument `rng` in `__init__`, with no default.
     """
 
     metrics: ClassVar[MetricFamily] = "any"

@@ -8,7 +8,7 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, charge
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.online.player import Paid, Player
+from metalloc_gym.online.player import ALLOCATION, Paid, Player
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, guarded
 
@@ -36,6 +36,9 @@ class CustomPlayer(Player):
         """A memory with one entry a point is shown to white-box adversaries."""
         memory = self.memory()
         return memory if memory is not None and len(memory) == len(self.x) else None
+
+    def roots(self) -> dict[str, object]:
+        return {ALLOCATION: self.x, "": self.own}
 
     def copy(self) -> Self:
         return type(self)(self.own, self.metric, self.x)

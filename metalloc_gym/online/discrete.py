@@ -45,6 +45,9 @@ class DiscretePlayer(Player):
     def rates(self) -> Floats | None:
         return self.guide.rates()
 
+    def roots(self) -> dict[str, object]:
+        return self.guide.roots()
+
     def copy(self) -> Self:
         return type(self)(self.guide.copy(), self.x)
 

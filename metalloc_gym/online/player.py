@@ -12,8 +12,10 @@ from metalloc_gym.model.requests import AnyRequest, CostKind, Request, Requests
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.progress import report
+from metalloc_gym.support.slots import Slots
 
 SERVICE, MOVEMENT = 0, 1
+ALLOCATION = "the allocation"
 
 
 class Paid(NamedTuple):
@@ -26,6 +28,7 @@ class State(NamedTuple):
 
     x: Floats
     memory: Floats | None
+    attributes: Slots | None = None  # where there is no memory, these stand in for it
 
 
 class Player(ABC):
@@ -65,8 +68,9 @@ class Player(ABC):
             report("requests", index + 1, len(requests))
         return paid
 
-    def state(self) -> State:
-        return State(self.x.copy(), self.memory())
+    def roots(self) -> dict[str, object]:
+        """All that this player holds, declared or not. A user's object has the empty name."""
+        return {ALLOCATION: self.x, "memory": self.rates()}
 
     def copy(self) -> Self:
         return copy.deepcopy(self, {id(self.metric): self.metric})

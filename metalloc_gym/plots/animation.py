@@ -32,9 +32,9 @@ def animation(trace: Trace) -> bytes:
     images = []
     for time in times:
         paid = f"paid {online[time]:.4g}, offline {offline[time]:.4g}"
-        title = f"{trace.game.name}, request {time} of {length}: {paid}"
+        title = f"{trace.algorithm}, request {time} of {length}: {paid}"
         frame = Frame(trace.online[time], trace.offline[time], demands[time], title)
-        images.append(Image.fromarray(frame_pixels(trace.game.metric, frame, top)))
+        images.append(Image.fromarray(frame_pixels(trace.metric, frame, top)))
         report("frames", len(images), len(times))
     buffer = io.BytesIO()
     images[0].save(buffer, "GIF", save_all=True, append_images=images[1:], duration=400, loop=0)

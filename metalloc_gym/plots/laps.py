@@ -26,9 +26,12 @@ def trace_figure(trace: Trace) -> Figure:
     durations = np.array([trace.requests[int(t)].duration for t in marks[:, 0]])
     _, ranks = np.unique(durations, return_inverse=True)
     sizes = (1 + 3 * ranks / max(ranks.max(initial=0), 1)) * np.clip(600 / (len(marks) + 1), 3, 22)
-    draw = _draw_lines if trace.game.metric.n <= _MOST_LINES else _draw_heat
+    draw = _draw_lines if trace.metric.n <= _MOST_LINES else _draw_heat
     draw(figure, trace, marks, sizes, (requests, online, offline))
     _draw_costs(costs, trace)
+    if np.isnan(trace.online).all():
+        online.text(0.5, 0.5, "Its code was not run.", ha="center", transform=online.transAxes)
+        online.set_yticks([])
     titles = (
         "Requests (larger marks last longer)",
         "The algorithm",
@@ -59,16 +62,16 @@ def _draw_lines(
     requests.set_ylabel("threshold")
     online.set_ylabel("mass")
     offline.set(ylabel="mass, stacked", ylim=(0, 1))
-    labels = point_ticks(trace.game.metric)[1]
+    labels = point_ticks(trace.metric)[1]
     figure.legend(lines, labels, title="point", loc="outside right center", frameon=False)
 
 
 def _draw_heat(
     figure: Figure, trace: Trace, marks: Floats, sizes: Floats, panels: tuple[Axes, Axes, Axes]
 ) -> None:
-    metric, length = trace.game.metric, len(trace.requests)
+    metric, length = trace.metric, len(trace.requests)
     rows = slice(1 if length else 0, None, length // _MOST_MARKS + 1)
-    scale = {"vmin": 0, "vmax": max(trace.online.max(), trace.offline.max())}
+    scale = {"vmin": 0, "vmax": np.fmax(trace.online.max(), trace.offline.max())}
     panels[0].scatter(marks[:, 0], marks[:, 1], sizes, marks[:, 2], **scale)
     for axes, allocations in zip(panels[1:], (trace.online, trace.offline), strict=True):
         extent = (0, max(length, 1), -0.5, metric.n - 0.5)
@@ -88,7 +91,8 @@ def _draw_costs(axes: Axes, trace: Trace) -> None:
         ("offline", trace.offline_costs.sum(axis=1), OFFLINE, "-"),
     ):
         so_far = np.append(0.0, paid.cumsum())
-        axes.plot(so_far, dashes, color=colour, label=f"{name}: {so_far[-1]:.4g}")
+        if not np.isnan(so_far[-1]):
+            axes.plot(so_far, dashes, color=colour, label=f"{name}: {so_far[-1]:.4g}")
     axes.set(xlabel="request", ylabel="cost", xlim=(0, max(len(trace.requests), 1)))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper left", frameon=False, fontsize=9)

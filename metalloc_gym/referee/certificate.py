@@ -10,7 +10,8 @@ from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import Search
 from metalloc_gym.offline.schedule import price
-from metalloc_gym.referee.closure import close_lap
+from metalloc_gym.referee.closure import Closure, close_lap
+from metalloc_gym.referee.expectation import close_in_mean, keeps_drawing
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.limits import (
@@ -72,6 +73,15 @@ def sustained_ratio(online: float, offline: float) -> float:
     return online / offline if offline > 0 else math.inf
 
 
+def _closure(game: Game, lap: Requests, prefix: Requests, budget: int) -> Closure | None:
+    if game.randomized:
+        player = game.player()
+        player.play(prefix + lap * 4)
+        if keeps_drawing(game, player, lap, 8):
+            return close_in_mean(game, lap, prefix)
+    return close_lap(game, lap, prefix, budget // game.slowness)
+
+
 def draft_certificate(
     game: Game,
     lap: Requests,
@@ -81,7 +91,7 @@ def draft_certificate(
 ) -> Certificate | None:
     """The claim that `lap` supports, not yet verified. None if it does not close in `budget`."""
     prefix = prefix or Requests()
-    closure = close_lap(game, lap, prefix, budget // game.slowness)
+    closure = _closure(game, lap, prefix, budget)
     if closure is None:
         return None
     instance = Instance(game.metric, lap, game.start)
@@ -108,7 +118,7 @@ def replayed(
     """The same lap and schedule as a claim about the algorithm of `game`, not yet verified."""
     game, lap = certificate.game(game), certificate.instance.requests
     budget = max(budget, 2 * certificate.warmup_laps * len(lap))
-    closure = close_lap(game, lap, certificate.prefix, budget // game.slowness)
+    closure = _closure(game, lap, certificate.prefix, budget)
     if closure is None:
         return None
     return dataclasses.replace(

@@ -1,18 +1,19 @@
 """When a lap has closed, and the warm-up that gets it there."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.game.game import NO_MEMORY, Game
+from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.limits import CLOSED, LEAST_LAP_COST
 from metalloc_gym.support.progress import report
+from metalloc_gym.support.slots import changed
 
 # The warm-up goes on to this, well inside CLOSED, so that the last digits of a ratio stand.
 _SETTLED = 1e-8
@@ -29,10 +30,35 @@ class Closure(NamedTuple):
 def drift(metric: Metric, before: State, after: State) -> float:
     """How far the whole state has moved, in cost units."""
     if before.memory is None or after.memory is None:
-        raise NotApplicableError(f"the algorithm {NO_MEMORY}")
+        back = not changed(before.attributes or {}, after.attributes or {})
+        return metric.distance(before.x, after.x) if back else math.inf
     if before.memory.shape != after.memory.shape:
         return math.inf
     return metric.distance(before.x, after.x) + float(np.abs(after.memory - before.memory).sum())
+
+
+def what_moved(metric: Metric, before: State, after: State, cost: float) -> str:
+    """Which part of the state keeps a lap open, by how much, and what to try."""
+    if moved := changed(before.attributes or {}, after.attributes or {}):
+        return (
+            f"{listed(slot.name for slot in moved.values())} does not return exactly to its value. "
+            "Declare `memory`, in cost units, so that a near return counts"
+        )
+    in_x, in_all = metric.distance(before.x, after.x), drift(metric, before, after)
+    if in_all == math.inf:
+        return "the memory changes its length. Give it a fixed one"
+    part, remedy = "allocation", "It may need more warm-up laps, or longer requests"
+    if before.memory is not None and after.memory is not None and in_all > 2 * in_x:
+        part = f"memory, most in entry {np.abs(after.memory - before.memory).argmax()},"
+        remedy += ". If the memory grows for ever, declare only what matters, such as differences"
+    return (
+        f"the algorithm's {part} moves by {in_all / cost:.3g} of the cost, "
+        f"and {CLOSED:g} is allowed. {remedy}"
+    )
+
+
+def listed(names: Iterable[str]) -> str:
+    return " or ".join(f"`{name}`" for name in sorted(set(names))[:5])
 
 
 def least_cost(metric: Metric) -> float:
@@ -50,15 +76,24 @@ def repeat(player: Player, lap: Requests, times: int) -> Floats:
     return paid[-len(lap) :].sum(axis=0)
 
 
+def total_over(player: Player, lap: Requests, times: int) -> Floats:
+    """Play `lap` so many times. Returns the (service, movement) of them all."""
+    most = max(20_000 // len(lap), 1)
+    blocks = (lap * min(most, times - done) if times > 1 else lap for done in range(0, times, most))
+    return sum((player.play(block).sum(axis=0) for block in blocks), np.zeros(2))
+
+
 def close_lap(game: Game, lap: Requests, prefix: Requests, budget: int) -> Closure | None:
     """Warm up for `budget` requests at most. None if the lap dies out or is still open by then."""
     player = game.player()
     player.play(prefix)
     played, block = 0, 1
+    if not game.declares_memory:  # an exact return comes soon or never
+        budget = max(budget // 20, 8 * len(lap))
     while True:
-        before = player.state()
+        before = game.state(player)
         cost = float(game.score(repeat(player, lap, 1)))
-        moved = drift(game.metric, before, player.state())
+        moved = drift(game.metric, before, game.state(player))
         if cost == math.inf or cost + moved < least_cost(game.metric):
             return None
         if moved <= _SETTLED * cost:
@@ -74,10 +109,10 @@ def close_lap(game: Game, lap: Requests, prefix: Requests, budget: int) -> Closu
 def _close_over_several_laps(
     game: Game, player: Player, lap: Requests, played: int
 ) -> Closure | None:
-    before, cost = player.state(), 0.0
+    before, cost = game.state(player), 0.0
     for laps in range(1, min(_MOST_LAPS, max(_MOST_MEASURED // len(lap), 1)) + 1):
         cost += float(game.score(repeat(player, lap, 1)))
-        closed = drift(game.metric, before, player.state()) <= CLOSED / 4 * cost
+        closed = drift(game.metric, before, game.state(player)) <= CLOSED / 4 * cost
         if closed and cost >= laps * least_cost(game.metric):
             return Closure(played, laps, cost / laps)
     return None

@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.game.game import Game
+from metalloc_gym.game.game import NO_MEMORY, Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
+from metalloc_gym.referee.closure import least_cost, repeat, what_moved
 from metalloc_gym.referee.estimate import LapEstimator
-from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.referee.verify import accepted, verify_lap
 from metalloc_gym.support.limits import CLAIM
+from metalloc_gym.support.progress import within
 
 # Each doubling of the length gets up to this many candidates, and about this many requests.
 _CANDIDATES, _REQUESTS = 12, 1024
 _FINALISTS = 6
+NO_LAP = "no lap closed. The adversary may need more steps"
 
 
 class Candidate(NamedTuple):
@@ -34,10 +37,33 @@ def cut_lap(
     budget: int = WARMUP_BUDGET,
 ) -> Certificate | None:
     """The best verified lap in `plays`, each of which began at the start."""
-    for draft in draft_laps(game, plays, found_by, budget):
-        if certificate := confirmed(game, draft, budget):
-            return certificate
-    return None
+    with within("cutting laps", 0, 2):
+        drafts = draft_laps(game, plays, found_by, budget)
+    with within("cutting laps", 1, 2, "verifying"):
+        return next(filter(None, (confirmed(game, draft, budget) for draft in drafts)), None)
+
+
+def why_no_lap(game: Game, play: Requests) -> str:
+    """What keeps the most promising lap of `play` from counting, and what to try."""
+    if not game.has_laps:
+        return f"the algorithm {NO_MEMORY}"
+    last = Candidate(0.0, play, max(len(play) - 2 * game.metric.n, 0), len(play))
+    found = _candidates(LapEstimator(game), play, 1)
+    _, _, begin, end = max(found, key=lambda each: each.estimate, default=last)
+    lap, prefix, budget = play[begin:end], play[:begin], WARMUP_BUDGET // 100
+    if draft := draft_certificate(game, lap, prefix, budget):
+        verdict = verify_lap(game, draft)
+        return (
+            NO_LAP if verdict.valid else f"no lap counts. Of the most promising, {verdict.reason}"
+        )
+    player = game.player()
+    player.play(prefix)
+    repeat(player, lap, max(budget // game.slowness // len(lap), 1))
+    before, cost = game.state(player), float(game.score(repeat(player, lap, 1)))
+    if not least_cost(game.metric) <= cost < math.inf:
+        return f"{NO_LAP}: the most promising lap ends up costing the algorithm {cost:.3g}"
+    moved = what_moved(game.metric, before, game.state(player), cost)
+    return f"no lap closed. On the most promising, {moved}"
 
 
 def draft_laps(
@@ -72,7 +98,7 @@ def confirmed(game: Game, draft: Certificate, budget: int) -> Certificate | None
     """`draft` if the verifier accepts it, and without its prefix if the lap does as well so."""
     alone = replayed(game, dataclasses.replace(draft, prefix=Requests()), budget)
     as_good = [alone] if alone and alone.ratio >= draft.ratio * (1 - CLAIM / 10) else []
-    return next((lap for lap in [*as_good, draft] if verify_lap(game, lap).valid), None)
+    return next(filter(None, (accepted(game, lap) for lap in [*as_good, draft])), None)
 
 
 def _longest_lap(game: Game) -> int:

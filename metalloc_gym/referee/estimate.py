@@ -12,7 +12,8 @@ from metalloc_gym.offline.network import Routes
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.offline.terms import Terms, unavoidable_cost
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.closure import drift, least_cost, repeat
+from metalloc_gym.referee.closure import drift, least_cost, repeat, total_over
+from metalloc_gym.referee.expectation import keeps_drawing
 
 
 class LapEstimator:
@@ -21,13 +22,17 @@ class LapEstimator:
 
     def ratio(self, player: Player, lap: Requests, laps: int) -> float:
         """Plays `lap` on `player` so many times, and judges by the last."""
+        if self.game.randomized and keeps_drawing(self.game, player, lap, 2):
+            cost = float(self.game.score(total_over(player, lap, 2 * laps))) / (2 * laps)
+            offline = self.offline(lap)
+            return cost / offline if offline > 1e-9 * cost else 0.0
         repeat(player, lap, laps - 1)
-        before = player.state()
+        before = self.game.state(player)
         cost = float(self.game.score(repeat(player, lap, 1)))
         if not least_cost(self.game.metric) <= cost < math.inf:
             return 0.0
         # A state that still drifts is spending potential, which the offline player once paid for.
-        owed = 3 * drift(self.game.metric, before, player.state())
+        owed = 3 * drift(self.game.metric, before, self.game.state(player))
         return cost / max(self.offline(lap) + owed, 1e-12 * cost)
 
     def offline(self, lap: Requests) -> float:

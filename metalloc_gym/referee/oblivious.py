@@ -1,12 +1,11 @@
-"""Scores a lap against a randomized algorithm as its theorem says: on trees that it never saw."""
+"""Scores a lap against a randomized algorithm as its theorem says: on seeds that it never saw."""
 
 from dataclasses import dataclass
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.sampling import SAMPLES, Mean, fresh_copies
+from metalloc_gym.game.sampling import SAMPLES, Mean, over_seeds
 from metalloc_gym.referee.certificate import Certificate, replayed
-from metalloc_gym.referee.verify import verify_lap
-from metalloc_gym.support.progress import report, watching
+from metalloc_gym.referee.verify import accepted, verify_lap
 
 
 @dataclass(frozen=True)
@@ -15,6 +14,7 @@ class ObliviousScore:
 
     ratio: Mean
     verified: int
+    is_claim: bool = False  # the certificate claims this mean, and nothing of a single seed
 
 
 def oblivious_score(
@@ -23,10 +23,13 @@ def oblivious_score(
     """The mean verified ratio over fresh seeds. None where the algorithm is deterministic."""
     if not game.randomized:
         return None
-    ratios = []
-    for done, fresh in enumerate(fresh_copies(game, samples)):
-        with watching(None):
-            draft = replayed(fresh, certificate)
-            ratios.append(draft.ratio if draft and verify_lap(fresh, draft).valid else 0.0)
-        report("fresh trees", done + 1, samples)
-    return ObliviousScore(Mean.of(ratios), sum(ratio > 0 for ratio in ratios))
+    if spread := verify_lap(game, certificate).spread:
+        return ObliviousScore(spread, spread.samples, is_claim=True)
+
+    def ratio(fresh: Game) -> float:
+        draft = replayed(fresh, certificate)
+        lap = draft and accepted(fresh, draft)
+        return lap.ratio if lap else 0.0
+
+    ratios = over_seeds(game, samples, ratio)
+    return ObliviousScore(Mean.of(ratios), sum(each > 0 for each in ratios))

@@ -7,6 +7,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online.player import Player
@@ -19,7 +20,8 @@ from metalloc_gym.support.arrays import Floats
 class Trace:
     """Row 0 of `online` and `offline` is where each stood before the first request."""
 
-    game: Game
+    metric: Metric
+    algorithm: str
     requests: Requests
     online: Floats
     offline: Floats
@@ -33,12 +35,28 @@ class Trace:
         online = np.empty_like(offline)
         online[0] = player.x
         paid = player.play(requests, online[1:])
-        owed = np.column_stack([requests.charges(offline[1:]), game.metric.hops(offline)])
-        shown = "one run"
-        if isinstance(subject, Certificate):
-            ratio = "unbounded" if subject.ratio == math.inf else f"{subject.ratio:.4g}"
-            shown = f"sustained ratio {ratio}"
-        return cls(game, requests, online, offline, paid, owed, f"{game}: {shown}")
+        owed = _offline_costs(game.metric, requests, offline)
+        shown = "one run" if isinstance(subject, Instance) else f"sustained ratio {_ratio(subject)}"
+        return cls(
+            game.metric, game.name, requests, online, offline, paid, owed, f"{game}: {shown}"
+        )
+
+    @classmethod
+    def stored(cls, lap: Certificate) -> "Trace":
+        """What a file shows without its algorithm's code. That side is all NaN."""
+        metric, requests, name = lap.instance.metric, lap.instance.requests, str(lap.algorithm)
+        offline = np.vstack([lap.offline[-1], lap.offline])
+        owed = _offline_costs(metric, requests, offline)
+        title = f"{name} on {metric}: stored ratio {_ratio(lap)}, not rechecked"
+        return cls(metric, name, requests, offline * np.nan, offline, owed * np.nan, owed, title)
+
+
+def _offline_costs(metric: Metric, requests: Requests, rows: Floats) -> Floats:
+    return np.column_stack([requests.charges(rows[1:]), metric.hops(rows)])
+
+
+def _ratio(lap: Certificate) -> str:
+    return "unbounded" if lap.ratio == math.inf else f"{lap.ratio:.4g}"
 
 
 def opening(game: Game, subject: Instance | Certificate) -> tuple[Player, Requests, Floats]:

@@ -1,26 +1,31 @@
 """The verifier. It trusts nothing in a certificate, and no compiled kernel beyond the warm-up."""
 
+import dataclasses
 import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from metalloc_gym.game.game import NO_MEMORY, Game
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.sampling import SAMPLES, Mean, over_seeds
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate, sustained_ratio
-from metalloc_gym.referee.closure import drift, least_cost, repeat
+from metalloc_gym.referee.closure import drift, least_cost, repeat, what_moved
+from metalloc_gym.referee.expectation import fault_in_mean, keeps_drawing, least_laps, window
+from metalloc_gym.referee.lasting import Outlook
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.progress import within
 
 
 @dataclass(frozen=True)
 class Verdict:
     """`ratio` is what the replay measured: None without a closed lap, ∞ if unbounded.
 
-    The costs are those of one lap.
+    The costs are those of one lap. Where the algorithm keeps drawing random numbers, they are means
+    over fresh seeds, and `spread` is that of the ratio.
     """
 
     valid: bool
@@ -29,28 +34,79 @@ class Verdict:
     service: float | None = None
     movement: float | None = None
     offline: float | None = None
+    spread: Mean | None = None
 
 
 def verify_lap(game: Game, certificate: Certificate) -> Verdict:
     """Check a certificate's claim against the algorithm of `game`."""
-    game = certificate.game(game)
+    with within("verifying", 0, 1):
+        return _verdict(certificate.game(game), certificate, certificate.ratio)
+
+
+def accepted(game: Game, draft: Certificate) -> Certificate | None:
+    """`draft`, if it is verified. A search only guesses a mean, so that becomes the verifier's."""
+    with within("verifying", 0, 1):
+        verdict = _verdict(draft.game(game), draft, None)
+    if not verdict.valid:
+        return None
+    return dataclasses.replace(draft, ratio=verdict.spread.mean) if verdict.spread else draft
+
+
+def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -> Verdict:
     if fault := infeasibility(certificate.offline):
         return Verdict(False, f"the offline schedule is infeasible: {fault}")
     offline = price(game.metric, certificate.instance.requests, certificate.offline, None).total
     if offline == math.inf:
         reason = "the offline schedule is infeasible: it misses a request of infinite duration"
         return Verdict(False, reason)
-    if not game.has_laps:
-        return Verdict(False, f"algorithm {game.name} {NO_MEMORY}")
-    paid, fault = _measure(game, certificate)
+    lap, laps, player = (
+        certificate.instance.requests,
+        certificate.laps,
+        warmed_up(game, certificate),
+    )
+    if keeps_drawing(game, player, lap, laps + SETTLING_LAPS):
+        return _verdict_in_mean(game, certificate, offline, claimed_mean)
+    paid, played, fault = _measure(game, certificate, player.twin())
     if fault:
         return Verdict(False, f"the lap is not closed: {fault}")
-    ratio = sustained_ratio(float(game.score(paid)), offline)
-    fault = _fault_in_claim(game, certificate.ratio, ratio)
-    accepted = "the lap closes, and its replay confirms the claim"
+    cost = float(game.score(paid))
+    ratio = sustained_ratio(cost, offline)
+    if not (fault := _fault_in_claim(game, certificate.ratio, ratio)):
+        repeat(player, lap, played - laps)
+        if fading := Outlook(game, lap, laps, cost, ratio == math.inf).fault(player):
+            return Verdict(False, f"the lap does not last: {fading}")
+    reason = "the lap closes, and its replay confirms the claim"
     if ratio == math.inf:
-        accepted = "unbounded: the lap closes, and it costs the offline player nothing"
-    return Verdict(not fault, fault or accepted, ratio, float(paid[0]), float(paid[1]), offline)
+        reason = "unbounded: the lap closes, and it costs the offline player nothing"
+    return Verdict(not fault, fault or reason, ratio, float(paid[0]), float(paid[1]), offline)
+
+
+def _verdict_in_mean(
+    game: Game, certificate: Certificate, offline: float, claimed: float | None
+) -> Verdict:
+    if offline == 0:
+        reason = (
+            "no sample shows that a randomized algorithm is unbounded: "
+            "some later draw may end its costs for good"
+        )
+        return Verdict(False, reason)
+    lap, prefix = certificate.instance.requests, certificate.prefix
+    warmup, laps = (
+        max(each, least_laps(lap)) for each in (certificate.warmup_laps, certificate.laps)
+    )
+    windows = over_seeds(game, SAMPLES, lambda fresh: window(fresh, lap, prefix, warmup, laps))
+    if fault := fault_in_mean(game, windows, laps):
+        return Verdict(False, f"the lap is not closed: {fault}")
+    costs = np.array([game.score(each.paid) for each in windows])
+    outlook = Outlook(game, lap, laps, costs.mean(), False, costs.std(ddof=1))
+    if fault := outlook.fault(windows[0].player):
+        return Verdict(False, f"the lap does not last: {fault}")
+    ratio = Mean.of((costs / offline).tolist())
+    if claimed is not None and not ratio.low * (1 - CLAIM) <= claimed <= ratio.high * (1 + CLAIM):
+        fault = f"the claim {claimed:.6g} is off: fresh seeds give {ratio}"
+    service, movement = np.mean([each.paid for each in windows], axis=0).tolist()
+    reason = fault or f"the expected ratio over fresh seeds is {ratio}"
+    return Verdict(not fault, reason, ratio.mean, service, movement, offline, ratio)
 
 
 def warmed_up(game: Game, certificate: Certificate) -> Player:
@@ -61,37 +117,38 @@ def warmed_up(game: Game, certificate: Certificate) -> Player:
     return player
 
 
-def _measure(game: Game, certificate: Certificate) -> tuple[Floats, str | None]:
-    """The plain player's (service, movement) a lap, over the first run of laps that closes."""
-    player, laps = warmed_up(game, certificate).twin(), certificate.laps
+def _measure(
+    game: Game, certificate: Certificate, player: Player
+) -> tuple[Floats, int, str | None]:
+    """The plain player's (service, movement) a lap, over the first run of laps that closes.
+
+    Also how many laps it has played by then, and the fault if none closes.
+    """
+    laps = certificate.laps
     # Only the laps that can begin a measured run need their state kept.
-    beginnings = deque([(player.state(), np.zeros(2))])
+    beginnings = deque([(game.state(player), np.zeros(2))])
     so_far, fault = np.zeros(2), None
     for played in range(1, laps + SETTLING_LAPS + 1):
         so_far = so_far + player.play(certificate.instance.requests).sum(axis=0)
-        report("replay", min(played, laps), laps)
         if not np.isfinite(so_far).all():
-            return so_far, "the algorithm never meets a request of infinite duration"
+            return so_far, played, "the algorithm never meets a request of infinite duration"
         if played <= SETTLING_LAPS:
-            beginnings.append((player.state(), so_far))
+            beginnings.append((game.state(player), so_far))
         if played < laps:
             continue
         state, paid_before = beginnings.popleft()
         paid = so_far - paid_before
-        cost, moved = float(game.score(paid)), drift(game.metric, state, player.state())
+        cost, moved = float(game.score(paid)), drift(game.metric, state, game.state(player))
         if cost < laps * least_cost(game.metric):
             fault = (
                 f"a lap costs the algorithm {cost / laps:.3g}, "
                 f"less than {LEAST_LAP_COST:g} of the diameter"
             )
         elif moved <= CLOSED * cost:
-            return paid / laps, None
+            return paid / laps, played, None
         else:
-            fault = (
-                f"the algorithm's state moves by {moved / cost:.3g} of the cost, "
-                f"and {CLOSED:g} is allowed. It may need more warm-up laps"
-            )
-    return so_far, fault
+            fault = what_moved(game.metric, state, game.state(player), cost)
+    return so_far, played, fault
 
 
 def _fault_in_claim(game: Game, claimed: float, ratio: float) -> str | None:

@@ -26,6 +26,12 @@ class OutputError(MetallocError, OSError):
 class AlgorithmError(MetallocError, RuntimeError):
     """An algorithm failed, or left the simplex, while it served a request."""
 
+    kept: Any = None  # the best verified lap that the work had found by then
+
+
+class NoAnswerError(TimeoutError):
+    """Raised inside a user's code that is still running when the time is up."""
+
 
 class NumericalError(MetallocError, ArithmeticError):
     """A solver or an integrator did not reach an answer."""
@@ -68,9 +74,9 @@ def guarded(call: Callable[[], Any], occasion: object) -> Any:
         place = traceback.extract_tb(error.__traceback__)[1:]
         theirs = [frame for frame in place if not _is_library(frame.filename)] or place
         where = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
-        raise AlgorithmError(
-            f"on {occasion}, it raised {type(error).__name__}: {error}{where}"
-        ) from error
+        hung = isinstance(error, NoAnswerError)
+        fault = error if hung else f"raised {type(error).__name__}: {error}"
+        raise AlgorithmError(f"on {occasion}, it {fault}{where}") from error
 
 
 def _is_library(filename: str) -> bool:

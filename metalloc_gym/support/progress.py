@@ -4,14 +4,27 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from metalloc_gym.support.deadline import check_time
+
 Watcher = Callable[[str, int, int, str], None]
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
 def report(task: str, done: int, total: int, note: str = "") -> None:
+    """This is also where work that has run out of time ends."""
+    check_time()
     if watcher := _watcher.get():
-        watcher(task, done, total, note)
+        watcher(task, min(done, total), total, note)
+
+
+@contextmanager
+def within(task: str, done: int, total: int, note: str = "") -> Iterator[None]:
+    """One step of `task`. The watcher hears of that, and not of the step's own progress."""
+    outer = _watcher.get()
+    with watching(outer and (lambda *_: outer(task, min(done, total), total, note))):
+        report(task, done, total, note)
+        yield
 
 
 @contextmanager

@@ -156,9 +156,9 @@ def test_the_raw_dynamics_go_negative_alike(name, cost):
 @each_game
 def test_nothing_moves_while_the_cost_is_zero(name, cost):
     player = make_game(name, cost, 4).player()
-    before = player.state()
+    before = player.x.copy(), player.memory()
     assert player.serve(Request(0, 0.25, math.inf, cost)) == (0, 0)
-    assert all(map(np.array_equal, before, player.state()))
+    assert all(map(np.array_equal, before, (player.x, player.memory())))
 
 
 @each_game

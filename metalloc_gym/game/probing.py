@@ -1,0 +1,84 @@
+"""What a few hundred requests show of an algorithm that does not say it itself."""
+
+import copy
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.player import ALLOCATION, Player
+from metalloc_gym.support.progress import watching
+from metalloc_gym.support.slots import Slots, Survey, changed
+
+# What a request takes on a compiled kernel, which has slowness 1.
+KERNEL_SECONDS = 5e-6
+_REQUESTS, _LAPS = 64, 64
+
+
+def survey(player: Player) -> Survey:
+    return Survey(player.roots(), skipped=player.metric)
+
+
+def attributes(player: Player, idle: frozenset[str]) -> Slots:
+    """Generators are left out: whether one is drawn from is judged apart."""
+    return {
+        path: slot
+        for path, slot in survey(player).slots.items()
+        if slot.name not in (ALLOCATION, *idle) and not slot.outside and slot.kind != "generator"
+    }
+
+
+def sample_requests(player: Player, step: bool, count: int = _REQUESTS) -> Requests:
+    rng, metric = np.random.default_rng(0), player.metric
+    durations = metric.diameter * 10 ** rng.uniform(-1.5, 1.5, count)
+    thresholds = np.minimum(rng.uniform(0.5, 3, count) / metric.n, 1)
+    return Requests.from_columns(rng.integers(metric.n, size=count), thresholds, durations, step)
+
+
+def idle_attributes(new_player: Callable[[], Player], step: bool) -> frozenset[str]:
+    """Counters and logs: those that can be held at their first value without changing the play."""
+    first, player = new_player(), new_player()
+    requests, original = sample_requests(first, step), first.roots()[""]
+    with watching(None):
+        paid = player.play(requests)
+
+    def is_idle(name: str) -> bool:
+        held = new_player()
+        try:
+            for request, usual in zip(requests, paid, strict=True):
+                setattr(held.roots()[""], name, copy.deepcopy(getattr(original, name)))
+                if held.serve(request) != tuple(usual):
+                    return False
+        except Exception:  # it needed that attribute
+            return False
+        return True
+
+    moved = changed(attributes(first, frozenset()), attributes(player, frozenset()))
+    return frozenset(filter(is_idle, {slot.name for slot in moved.values()}))
+
+
+def ever_returns(new_player: Callable[[], Player], step: bool, idle: frozenset[str]) -> bool:
+    """Whether the object comes back exactly, on a lap that asks two points for all in turn."""
+    player = new_player()
+    lap = Requests.from_columns([0, 1], 1.0, 32 * player.metric.diameter, step)
+    mark = attributes(player, idle)
+    for count in range(1, _LAPS):
+        with watching(None):
+            player.play(lap)
+        if not changed(mark, now := attributes(player, idle)):
+            return True
+        mark = now if count & (count - 1) == 0 else mark
+    return False
+
+
+def seconds_a_request(player: Player, step: bool, patience: float) -> float:
+    """The median, so that loading a kernel does not count."""
+    times: list[float] = []
+    for request in sample_requests(player, step, 16):
+        began = time.perf_counter()
+        player.serve(request)
+        times.append(time.perf_counter() - began)
+        if len(times) > 2 and sum(times[1:]) > patience:
+            break
+    return float(np.median(times))

@@ -1,0 +1,130 @@
+"""Where an algorithm's state is heading, and a jump to there.
+
+With the changes d₁, d₂ over two equal stretches and q = d₂/d₁, a number is taken to go on as
+
+    v(k) = v + d₂·(q + q² + … + qᵏ)
+
+That is a counter for q = 1, growth for q > 1, and convergence for q < 1, at any scale.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.game.probing import survey
+from metalloc_gym.online.player import ALLOCATION, Player
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.slots import Slots, changed
+
+# A change of this share of a number is rounding.
+ROUNDING = 1e-12
+_LARGEST, _LONGEST_LOG = 1e150, 2**17
+Path = tuple[object, ...]
+
+
+class Trend(NamedTuple):
+    name: str
+    value: Floats
+    step: Floats  # over the last stretch: 0 where there is no trend
+    factor: Floats  # q
+    to_zero: Floats  # where it shrinks by that factor itself, and so never passes 0
+
+    def after(self, stretches: float) -> Floats:
+        with np.errstate(all="ignore"):
+            power = self.factor**stretches
+            gone = self.factor * (power - 1) / (self.factor - 1)
+            ahead = self.value + self.step * np.where(self.factor == 1, stretches, gone)
+            # Whatever has not underflowed in real play must be able to grow back.
+            shrunk = np.copysign(np.maximum(np.abs(self.value) * power, 1e-300), self.value)
+        ahead = np.clip(np.where(self.to_zero, shrunk, ahead), -_LARGEST, _LARGEST)
+        return np.where(self.step == 0, self.value, ahead)
+
+
+Trends = dict[Path, Trend]
+
+
+def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
+    """Of the numbers that move one way all through `history`, an odd count of evenly spaced looks.
+
+    Where the play is `noisy`, a trend is either straight or exponential.
+    """
+    trends, half = {}, len(history) // 2
+    for path, slot in changed(history[0], history[-1]).items():
+        seen = [np.asarray(slots[path].value) for slots in history if path in slots]
+        numeric = slot.kind in ("numbers", "length") and slot.write and len(seen) == len(history)
+        if not numeric or any(
+            each.shape != seen[0].shape or each.dtype.kind not in "fi" for each in seen
+        ):
+            continue
+        rows = np.array(seen, float)
+        first, middle, last = rows[0], rows[half], rows[-1]
+        with np.errstate(all="ignore"):
+            moves, step = np.diff(rows, axis=0), last - middle
+            noise = ROUNDING * np.abs(last)
+            steady = ((moves > 0).all(axis=0) | (moves < 0).all(axis=0)) & (np.abs(step) > noise)
+            factor, own_factor = step / (middle - first), last / middle
+            straight = np.abs(step - (middle - first)) <= noise
+            if noisy:
+                straight = ~(np.abs(np.log(factor / own_factor)) < np.abs(np.log(factor)) / 2)
+                factor = own_factor
+            to_zero = ~straight & (factor < 1) & (np.abs(factor / own_factor - 1) < 1e-6)
+        if steady.any():
+            step, factor = np.where(steady, step, 0), np.where(straight | ~steady, 1, factor)
+            trends[path] = Trend(slot.name, last, step, factor, to_zero)
+    return trends
+
+
+def horizons(trends: Trends, thresholds: Collection[float], rounds: int) -> list[float]:
+    """How far to jump, in stretches of so many `rounds`.
+
+    Powers of 8 find what changes for good. But a counter may be compared with a number of the
+    code for equality, so each is also brought to a round before each of those `thresholds`.
+    """
+    exact = set()
+    for trend in trends.values():
+        counting = (trend.factor == 1) & (trend.step != 0)
+        for value, step in list(zip(trend.value[counting], trend.step[counting], strict=True))[:2]:
+            exact |= {np.ceil((at - value) / step * rounds) - 1 for at in thresholds}
+    whole = {*sorted(each for each in exact if 0 < each < 1e15)[-24:]}
+    whole |= {8.0**power * rounds for power in range(14) if 8.0**power * rounds < 1e13}
+    return [each / rounds for each in sorted(whole)]
+
+
+def turns_back(trends: Trends, values: dict[Path, Floats], before: Slots, after: Slots) -> bool:
+    """Whether the move from `before` to `after` goes against the jump to `values`."""
+    along = 0.0
+    for path in trends.keys() & before.keys() & after.keys():
+        jump, ends = values[path] - trends[path].value, (before[path].value, after[path].value)
+        if (
+            before[path].kind == after[path].kind == "numbers"
+            and ends[0].shape == ends[1].shape == jump.shape
+        ):
+            size = np.abs(values[path]) + np.abs(trends[path].value) + 1e-300
+            move = np.where(np.abs(ends[1] - ends[0]) > ROUNDING * size, ends[1] - ends[0], 0)
+            along += float((jump / size * (move / size)).sum())
+    return along < 0
+
+
+@contextmanager
+def jumped(player: Player, values: dict[Path, Floats]) -> Iterator[Player]:
+    """A copy of `player` that holds `values`. State that copies share is put back afterwards."""
+    ahead = player.copy()
+    slots = survey(ahead).slots
+    try:
+        for path, value in values.items():
+            slot = slots.get(path)
+            if slot and slot.write and slot.kind == "length":
+                slot.write(int(np.clip(value, 0, slot.value + _LONGEST_LOG)))
+            elif slot and slot.write and slot.name == ALLOCATION:
+                inside = np.clip(value, np.minimum(slot.value, 1e-300), 1)
+                slot.write(inside / inside.sum())
+            elif slot and slot.write and np.shape(slot.value) == value.shape:
+                slot.write(value)
+        yield ahead
+    finally:
+        shared = {path: slot for path, slot in slots.items() if slot.outside}
+        for path in changed(shared, survey(ahead).slots).keys() & shared.keys():
+            if shared[path].write:
+                shared[path].write(shared[path].value)  # type: ignore[misc]
