@@ -104,7 +104,8 @@ class Board:
     def best_lap(self, certificate: Certificate) -> None:
         figure = trace_figure(Trace.of(self.game, certificate))
         self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
-        self._scalars({"best_lap/length": len(certificate.instance.requests)})
+        length = len(certificate.instance.requests)
+        self._scalars({"best_lap/length": length, "ratio/sustained_best": certificate.ratio})
         if self.game.proof():
             checked = audit_in(self.game, certificate)
             self._scalars(

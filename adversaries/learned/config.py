@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from metalloc_gym.env.options import View
 from metalloc_gym.naming.setting import Setting
-from metalloc_gym.support.limits import MAX_GAMES, MAX_SEED, check_choice, check_count, check_number
+from metalloc_gym.support.limits import (
+    MAX_GAMES,
+    MAX_SEED,
+    check_choice,
+    check_count,
+    check_number,
+    plain,
+)
 
 if TYPE_CHECKING:
     from metalloc_gym.game.game import Game
@@ -40,6 +47,10 @@ class TrainConfig(Setting):
     """Where torch runs the policy, such as `cuda`."""
 
     def __post_init__(self) -> None:
+        # The fields are saved as JSON. A metric's path stays one, or it might pass for a generator.
+        fields = vars(self)
+        fields |= {name: plain(value) for name, value in fields.items() if name != "metric"}
+        fields |= {"closure": bool(self.closure), "device": str(self.device)}
         super().__post_init__()
         check_count("seed", self.seed, 0, MAX_SEED)
         check_count("games", self.games, 2, MAX_GAMES)
@@ -55,8 +66,8 @@ class TrainConfig(Setting):
             "budget": (1e-15, 10),
         }
         for name, (least, most) in ranges.items():
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), least, most)
+            if fields[name] is not None:
+                fields[name] = check_number(name, fields[name], least, most)
 
     def completed(self, game: "Game") -> Self:
         """This config, with a value that suits `game` in place of every None."""

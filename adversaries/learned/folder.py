@@ -5,6 +5,7 @@ import itertools
 import platform
 import re
 import sys
+from contextlib import AbstractContextManager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import metalloc_gym
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.files.documents import format_document, read_document, shaped
 from metalloc_gym.files.instances import metric_from_json
-from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RUN_FILES, clear_earlier
+from metalloc_gym.files.overwriting import CELLS, CONFIG, POLICY, RESULTS, RUN_FILES, replacing
 from metalloc_gym.files.text import PathLike, check_writable, read_bytes, write_atomically
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import USUAL_RULES
@@ -116,15 +117,20 @@ def unused_folder(config: TrainConfig) -> Path:
     return path
 
 
-def clear_for_new_run(folder: Path, overwrite: bool) -> None:
+def new_run(folder: Path, overwrite: bool) -> AbstractContextManager[None]:
     """Only a run's own files are ever removed."""
     if (folder / RESULTS).exists() or (folder / CELLS).exists():
         raise InputError(f"{folder} holds an evaluation or a sweep. Choose another folder")
     if is_run(folder) and b'"metalloc_gym/' not in read_bytes(folder / CONFIG):
         raise InputError(f"{folder} has a {CONFIG} that is not ours. Choose another folder")
-    clear_earlier(
-        [*folder.glob(EVENTS), *(folder / name for name in RUN_FILES)],
-        overwrite,
-        f"{folder} holds a run already. Go on with it by --resume, replace it by --overwrite, "
-        "or choose another folder",
-    )
+
+    def own() -> list[Path]:
+        named = (folder / name for name in RUN_FILES)
+        return [*folder.glob(EVENTS), *filter(Path.exists, named)]
+
+    if own() and not overwrite:
+        raise InputError(
+            f"{folder} holds a run already. Go on with it by --resume, replace it by --overwrite, "
+            "or choose another folder"
+        )
+    return replacing(folder, own, POLICY)

@@ -80,6 +80,8 @@ class Trainer(BaseCallback):
                 self._learn()
             except Interrupted:
                 self._save()
+                if hasattr(self, "trials"):
+                    self._show_best()
                 raise
             self._save()
 
@@ -96,6 +98,8 @@ class Trainer(BaseCallback):
                 self.progress.random_ratio = (
                     min(baseline.ratio, sys.float_info.max) if baseline else None
                 )
+            # A kill may have come between the certificate and its picture.
+            self._show_best()
         self.board.add_random(self.random_ratio)
         if self.learner.num_timesteps < self.steps:
             self.learner.learn(
@@ -112,6 +116,10 @@ class Trainer(BaseCallback):
             self.trials.draw()
         self.progress.judged_at = self.learner.num_timesteps
         self._dump()
+
+    def _show_best(self) -> None:
+        self.trials.draw()
+        self.board.logger.dump(self.learner.num_timesteps)
 
     def _count(self, step: Step) -> None:
         self.costs += step.costs.sum(axis=0)

@@ -12,15 +12,16 @@ from adversaries.learned.learners import one_thread
 from adversaries.learned.trainer import Trainer
 from adversaries.learned.weights import Stored, read_stored
 from metalloc_gym.files.locking import locked
-from metalloc_gym.files.overwriting import CHECKPOINT, POLICY
+from metalloc_gym.files.overwriting import CHECKPOINT, POLICY, drop_replaced
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.episode import Episode
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.metrics import make_start
+from metalloc_gym.naming.metrics import make_start, metric_name
 from metalloc_gym.naming.outside import is_outside, same_class
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, Interrupted
 from metalloc_gym.support.interruption import deferred_stop
+from metalloc_gym.support.limits import plain
 
 _FREE_ON_RESUME = ("steps", "device")
 
@@ -78,8 +79,7 @@ def _start(
     config = config.completed(game)
     trainer = Trainer(game, config, None, _policy_of(init))
     folder = folders.unused_folder(config) if out is None else Path(out)
-    with locked(folder):
-        folders.clear_for_new_run(folder, overwrite)
+    with locked(folder), folders.new_run(folder, overwrite):
         return _run(trainer, folder, folders.new_record(config, game, init))
 
 
@@ -88,7 +88,9 @@ def _resume(folder: Path, given: dict[str, Any]) -> Run:
     with locked(folder):
         record = folders.read_record(folder)
         game = record.game(given.get("algorithm"))
-        asked = given | {"algorithm": game.name}
+        asked = plain(given) | {"algorithm": game.name}
+        if "metric" in asked:
+            asked["metric"] = metric_name(given["metric"])
         if asked.get("start") is not None:
             asked["start"] = tuple(make_start(game.metric, asked["start"]).tolist())
         if same_class(asked["algorithm"], record.config.algorithm):
@@ -111,11 +113,10 @@ def _resume(folder: Path, given: dict[str, Any]) -> Run:
             raise InputError(f"{folder} has no {CHECKPOINT}. Start a new run from it with --init")
         else:  # it was killed before its first step
             checkpoint = None
-        return _run(
-            Trainer(game, config, checkpoint, None),
-            folder,
-            dataclasses.replace(record, config=config),
-        )
+        trainer = Trainer(game, config, checkpoint, None)
+        run = _run(trainer, folder, dataclasses.replace(record, config=config))
+        drop_replaced(folder)
+        return run
 
 
 def _run(trainer: Trainer, folder: Path, record: folders.Record) -> Run:

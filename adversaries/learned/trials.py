@@ -43,7 +43,7 @@ class Trials:
         if (folder / CERTIFICATE).exists():
             earlier = load_certificate(folder / CERTIFICATE)
             if verify_lap(game, earlier).valid:
-                self.best = self._drawn = earlier
+                self.best = earlier
 
     def hold(self, policy: Policy, progress: Progress) -> None:
         plays = play_policy(policy, self.core, _GREEDY, self.length)
@@ -72,7 +72,7 @@ class Trials:
         )
 
     def draw(self) -> None:
-        """Drawing is slow, so a small gain is drawn only at the end."""
+        """Drawing is slow, so a small gain is drawn only when training stops or resumes."""
         if self.best is not None and self.best is not self._drawn:
             self._drawn = self.best
             self.board.best_lap(self.best)

@@ -1,8 +1,8 @@
 """Algorithms against adversaries: the cross table."""
 
 import re
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from adversaries.studies.sources import Asked, Source, SourceLike, sources_of
 from adversaries.studies.tables import detailed_table
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.locking import locked
-from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RESULTS_CSV, clear_earlier
+from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RESULTS_CSV, replacing
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import USUAL_RULES, Rules
@@ -59,9 +59,9 @@ def evaluate(
     Rules(**rules)
     if cost is not None:
         check_choice("cost", cost, COST_KINDS)
-    check_count("seeds", seeds, 1, 10_000)
+    seeds = check_count("seeds", seeds, 1, 10_000)
     if steps is not None:
-        check_count("steps", steps, 1, MAX_REQUESTS)
+        steps = check_count("steps", steps, 1, MAX_REQUESTS)
     if metric is None:
         metric = next(filter(None, map(own_metric, algorithms)), None)
     space, name = make_metric(metric, points, closure=closure), metric_name(metric)
@@ -79,9 +79,7 @@ def evaluate(
         (_game(each, source, asked), label, source) for each, label in named for source in sources
     ]
     folder = None if out is None else Path(out)
-    with locked(folder) if folder else nullcontext():
-        if folder:
-            _clear(folder, overwrite)
+    with _writing(folder, overwrite) if folder else nullcontext():
         cells: list[Cell] = []
         for game, called, source in pairs:
 
@@ -145,20 +143,22 @@ def _cell(
     return Cell(paired(cost=game.cost, **game.rules), game.bound, tuple(results)), best
 
 
-def _clear(folder: Path, overwrite: bool) -> None:
-    if (folder / CONFIG).exists() or (folder / CELLS).exists():
-        raise InputError(f"{folder} holds a run or a sweep. Choose another folder")
-    own = [
-        folder / RESULTS,
-        folder / RESULTS_CSV,
-        *folder.glob(EVENTS),
-        *folder.glob(f"{LAPS}/[0-9]*-*.json"),
-    ]
-    clear_earlier(
-        own,
-        overwrite,
-        f"{folder} holds results already. Replace them by --overwrite, or choose another folder",
-    )
+@contextmanager
+def _writing(folder: Path, overwrite: bool) -> Iterator[None]:
+    def own() -> list[Path]:
+        patterns = (RESULTS, RESULTS_CSV, EVENTS, f"{LAPS}/[0-9]*-*.json")
+        return [path for pattern in patterns for path in folder.glob(pattern)]
+
+    with locked(folder):
+        if (folder / CONFIG).exists() or (folder / CELLS).exists():
+            raise InputError(f"{folder} holds a run or a sweep. Choose another folder")
+        if own() and not overwrite:
+            raise InputError(
+                f"{folder} holds results already. "
+                "Replace them by --overwrite, or choose another folder"
+            )
+        with replacing(folder, own, RESULTS):
+            yield
 
 
 def _save(folder: Path, cells: list[Cell], lap: Certificate | None) -> None:

@@ -3,6 +3,7 @@
 import numbers
 import os
 from collections.abc import Iterable
+from typing import Any
 
 from metalloc_gym.support.errors import InputError, unknown
 
@@ -34,6 +35,20 @@ MAX_MEASURED_REQUESTS = 1_000_000
 MAX_FILE_BYTES = 1_000_000_000
 MIN_WEIGHT, MAX_WEIGHT = 1e-12, 1e12
 MAX_FINITE_DURATION = 1e100
+
+
+def plain(value: Any) -> Any:
+    """`value` with Python's numbers, lists and text in place of NumPy's and of paths."""
+    if type(value) in (list, tuple):
+        return type(value)(map(plain, value))
+    if type(value) is dict:
+        return {plain(key): plain(each) for key, each in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    # By its module, so that `metalloc --help` does not load NumPy.
+    return (
+        value.tolist() if type(value).__module__ == "numpy" and hasattr(value, "tolist") else value
+    )
 
 
 def check_count(what: str, value: object, least: int, most: int) -> int:

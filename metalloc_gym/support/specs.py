@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from metalloc_gym.support.errors import InputError, unknown
+from metalloc_gym.support.limits import plain
 
 Made = TypeVar("Made")
 
@@ -20,9 +21,10 @@ class Spec(NamedTuple):
     @classmethod
     def parse(cls, what: str, spec: "str | Mapping[str, Any] | Spec") -> "Spec":
         if isinstance(spec, Spec):
-            return spec
+            return cls(spec.name, plain(spec.parameters))
         if isinstance(spec, Mapping) and isinstance(spec.get("name"), str):
-            return cls(spec["name"], {key: value for key, value in spec.items() if key != "name"})
+            parameters = plain(dict(spec))
+            return cls(parameters.pop("name"), parameters)
         if not isinstance(spec, str):
             raise InputError(f"{what} must be a name, or an object with a name, not {spec!r}")
         name, *settings = spec.split(",")
@@ -45,7 +47,7 @@ class Spec(NamedTuple):
         except Exception:  # a user's annotation that only a type checker can resolve
             hints = {}
         checked = {}
-        for key, value in self.parameters.items():
+        for key, value in plain(self.parameters).items():
             if key not in accepted:
                 raise unknown(f"parameter of {self.name}:", key, accepted)
             try:
@@ -60,12 +62,12 @@ class Spec(NamedTuple):
         return checked
 
     def to_json(self) -> dict[str, Any]:
-        return {"name": self.name, **self.parameters}
+        return {"name": self.name, **plain(self.parameters)}
 
     def __str__(self) -> str:
         settings = (
             f"{key}={value if isinstance(value, str) else json.dumps(value)}"
-            for key, value in self.parameters.items()
+            for key, value in plain(self.parameters).items()
         )
         return ",".join([self.name, *settings])
 
