@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +26,15 @@ from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.files.overwriting import CHECKPOINT
 from metalloc_gym.game.game import Game
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.errors import Interrupted
+from metalloc_gym.support.deadline import check_time, clock, stage
+from metalloc_gym.support.errors import AlgorithmError, Interrupted
 from metalloc_gym.support.interruption import StopSignal
 from metalloc_gym.support.progress import report, watching
 
 _FIRST_EPISODE = 32  # requests for each point
 _CHECKPOINT_SECONDS = 5.0
+# Shares of a time limit. The rest of it is for the last trial.
+_LEARNING, _BETWEEN_TRIALS = 0.7, 0.15
 
 
 class Trainer(BaseCallback):
@@ -70,17 +74,22 @@ class Trainer(BaseCallback):
         )
         returns.count = progress.return_count
         self.costs, self.played, self.saved_at = np.zeros(3), 0, -math.inf
+        self.next_trial = _BETWEEN_TRIALS
 
     def run(self, folder: Path, stop: StopSignal) -> None:
         self.folder, self.stop = folder, stop
         with Board(folder, self.game, self.config, self.progress.steps) as self.board:
             self.learner.set_logger(self.board.logger)
             try:
+                self.trials = Trials(self.game, self.config, folder, self.board)
                 self._save()
-                self._learn()
-            except Interrupted:
+                with stage(1):
+                    self._learn()
+                with stage(1.1):
+                    self._show_best()
+            except (Interrupted, AlgorithmError):
                 self._save()
-                if hasattr(self, "trials"):
+                with stage(1.1), suppress(AlgorithmError):
                     self._show_best()
                 raise
             self._save()
@@ -92,33 +101,31 @@ class Trainer(BaseCallback):
 
     def _learn(self) -> None:
         with watching(self.stop.check):
-            self.trials = Trials(self.game, self.config, self.folder, self.board)
+            self.trials.recall()
             if self.progress.random_ratio is None and self.game.has_laps:
-                baseline = attack_game(self.game, RandomPlay(), seed=self.config.seed)
-                self.progress.random_ratio = (
-                    min(baseline.ratio, sys.float_info.max) if baseline else None
-                )
+                with stage(0.1):
+                    if baseline := attack_game(self.game, RandomPlay(), seed=self.config.seed):
+                        self.progress.random_ratio = min(baseline.ratio, sys.float_info.max)
             # A kill may have come between the certificate and its picture.
             self._show_best()
         self.board.add_random(self.random_ratio)
         if self.learner.num_timesteps < self.steps:
-            self.learner.learn(
-                self.steps - self.learner.num_timesteps,
-                self,
-                log_interval=10**9,
-                reset_num_timesteps=False,
-            )
+            with stage(_LEARNING):
+                left = self.steps - self.learner.num_timesteps
+                self.learner.learn(left, self, log_interval=10**9, reset_num_timesteps=False)
             self._on_rollout_start(last=True)
         elif self.progress.judged_at == self.learner.num_timesteps and self.trials.best:
             return
         with watching(self.stop.check):
             self._hold_trial()
+            self.trials.explain()
             self.trials.draw()
         self.progress.judged_at = self.learner.num_timesteps
         self._dump()
 
     def _show_best(self) -> None:
-        self.trials.draw()
+        with watching(None):
+            self.trials.draw()
         self.board.logger.dump(self.learner.num_timesteps)
 
     def _count(self, step: Step) -> None:
@@ -127,6 +134,7 @@ class Trainer(BaseCallback):
 
     def _on_step(self) -> bool:
         self.stop.check()
+        check_time()
         return True
 
     def _on_rollout_start(self, last: bool = False) -> None:
@@ -139,8 +147,9 @@ class Trainer(BaseCallback):
         self._steer(costs / self.reward.length)
         self._follow_schedules()
         if self._trial_is_due() and not last:
-            with watching(self.stop.check):
+            with watching(self.stop.check), stage(clock().used + _BETWEEN_TRIALS):
                 self._hold_trial()
+            self.next_trial = clock().used + _BETWEEN_TRIALS
         self.progress.trials = trials_due(done, self.steps)
         self._dump()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
@@ -174,7 +183,8 @@ class Trainer(BaseCallback):
             self.learner.ent_coef = (self.config.entropy or 0) * 0.25 ** (done / self.steps)
 
     def _trial_is_due(self) -> bool:
-        return trials_due(self.learner.num_timesteps, self.steps) > self.progress.trials
+        by_steps = trials_due(self.learner.num_timesteps, self.steps) > self.progress.trials
+        return by_steps or clock().used > self.next_trial
 
     def _dump(self) -> None:
         self.board.dump(self.learner.num_timesteps, self.learner.ep_info_buffer or [])

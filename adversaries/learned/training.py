@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from adversaries.base import Finding
 from adversaries.learned import folder as folders
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.learners import one_thread
@@ -19,7 +20,8 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.naming.metrics import make_start, metric_name
 from metalloc_gym.naming.outside import is_outside, same_class
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.support.errors import InputError, Interrupted
+from metalloc_gym.support import deadline
+from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted
 from metalloc_gym.support.interruption import deferred_stop
 from metalloc_gym.support.limits import plain
 
@@ -30,15 +32,22 @@ _FREE_ON_RESUME = ("steps", "device")
 class Run:
     """What a training run found. `ratio` is that of its verified `certificate`.
 
-    Against an algorithm that declares no memory there is only an `episode`.
+    Where no lap counts there is only an `episode`.
     """
 
     folder: Path
     steps: int
     random_ratio: float | None
     game: Game = field(repr=False)
-    certificate: Certificate | None = field(repr=False)
-    episode: Episode | None = field(repr=False)
+    finding: Finding = field(repr=False)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self.finding.certificate
+
+    @property
+    def episode(self) -> Episode | None:
+        return self.finding.episode
 
     @property
     def ratio(self) -> float | None:
@@ -51,39 +60,46 @@ def train(
     init: PathLike | None = None,
     resume: PathLike | None = None,
     overwrite: bool = False,
+    time_limit: float | None = None,
     **config: Any,
 ) -> Run:
     """Train an adversary on the reward alone. The keywords are the flags of `metalloc train`."""
     TrainConfig.check_keywords(config)
+    deadline.check_limit(time_limit)
     with one_thread():
         if resume is None:
             chosen = TrainConfig(**config)
-            return _start(chosen.game(), chosen, out, init, overwrite)
+            return _start(chosen.game(), chosen, out, init, overwrite, time_limit)
         if out is not None or init is not None or overwrite:
             raise InputError(
                 "--resume goes on in the run's own folder. It takes no --out, --init or --overwrite"
             )
-        return _resume(Path(resume), config)
+        return _resume(Path(resume), config, time_limit)
 
 
 def train_game(game: Game, out: PathLike, **config: Any) -> Run:
     """For a caller that has made the game already."""
     chosen = TrainConfig(**game.rules, **config)
     with one_thread():
-        return _start(game, chosen, out, None, False)
+        return _start(game, chosen, out, None, False, None)
 
 
 def _start(
-    game: Game, config: TrainConfig, out: PathLike | None, init: PathLike | None, overwrite: bool
+    game: Game,
+    config: TrainConfig,
+    out: PathLike | None,
+    init: PathLike | None,
+    overwrite: bool,
+    time_limit: float | None,
 ) -> Run:
     config = config.completed(game)
     trainer = Trainer(game, config, None, _policy_of(init))
     folder = folders.unused_folder(config) if out is None else Path(out)
     with locked(folder), folders.new_run(folder, overwrite):
-        return _run(trainer, folder, folders.new_record(config, game, init))
+        return _run(trainer, folder, folders.new_record(config, game, init), time_limit)
 
 
-def _resume(folder: Path, given: dict[str, Any]) -> Run:
+def _resume(folder: Path, given: dict[str, Any], time_limit: float | None) -> Run:
     folders.read_record(folder)  # so that no lock is left in a folder that holds no run
     with locked(folder):
         record = folders.read_record(folder)
@@ -114,33 +130,26 @@ def _resume(folder: Path, given: dict[str, Any]) -> Run:
         else:  # it was killed before its first step
             checkpoint = None
         trainer = Trainer(game, config, checkpoint, None)
-        run = _run(trainer, folder, dataclasses.replace(record, config=config))
+        run = _run(trainer, folder, dataclasses.replace(record, config=config), time_limit)
         drop_replaced(folder)
         return run
 
 
-def _run(trainer: Trainer, folder: Path, record: folders.Record) -> Run:
+def _run(trainer: Trainer, folder: Path, record: folders.Record, time_limit: float | None) -> Run:
     try:
-        with deferred_stop() as stop:
+        with deferred_stop() as stop, deadline.time_limit(time_limit):
             folders.write_record(folder, record)
             trainer.run(folder, stop)
-    except Interrupted as stopped:
-        again = (
-            ["--algorithm", record.config.algorithm] if is_outside(record.config.algorithm) else []
-        )
+    except (Interrupted, AlgorithmError) as ended:
+        algorithm = record.config.algorithm
+        again = ["--algorithm", algorithm] if is_outside(algorithm) else []
         command = shlex.join(["metalloc", "train", "--resume", str(folder), *again])
-        raise Interrupted(
-            stopped.signal, f"Saved at step {trainer.progress.steps:,}. Go on with: {command}"
-        ) from None
-    trials = trainer.trials
-    return Run(
-        folder,
-        trainer.progress.steps,
-        trainer.random_ratio,
-        trainer.game,
-        trials.best,
-        trials.episode,
-    )
+        saved = f"Saved at step {trainer.progress.steps:,}. Go on with: {command}"
+        if isinstance(ended, Interrupted):
+            raise Interrupted(ended.signal, saved) from None
+        raise AlgorithmError(f"{ended}. {saved}") from ended.__cause__
+    steps, finding = trainer.progress.steps, trainer.trials.finding
+    return Run(folder, steps, trainer.random_ratio, trainer.game, finding)
 
 
 def _policy_of(run: PathLike | None) -> Stored | None:

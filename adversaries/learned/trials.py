@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from adversaries.base import Finding
 from adversaries.learned.board import Board
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.learners import Policy, make_core, play_policy
@@ -10,17 +11,21 @@ from adversaries.learned.weights import Progress, save_policy
 from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.overwriting import CERTIFICATE, POLICY
-from metalloc_gym.game.episode import Episode, episode_of
 from metalloc_gym.game.game import Game
+from metalloc_gym.game.probing import KERNEL_SECONDS
+from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.cutting import confirmed, draft_laps
 from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.deadline import clock
 
 # Training is not monotone, and the greedy policy is often the weaker. So each trial plays both.
 _GREEDY = [True] + [False] * 7
 _WARMUP = 150_000
 _SHARES = (0.03, 0.1, 0.17, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9)
 _LONG_RUN = 2**21
+# A trial's games may take this share of a time limit, since cutting takes ten times as long.
+_PLAYING, _POLICY_SECONDS = 0.015, 3e-4
 
 
 def trials_due(done: int, steps: int) -> int:
@@ -38,23 +43,38 @@ class Trials:
         self.core = make_core(game, config, len(_GREEDY))
         self.length = min(max(512, 2 * game.metric.n**2), 8192) // (4 if game.slowness > 100 else 1)
         self.best: Certificate | None = None
-        self.episode: Episode | None = None
+        self.without_lap = Finding()
         self._drawn: Certificate | None = None
-        if (folder / CERTIFICATE).exists():
-            earlier = load_certificate(folder / CERTIFICATE)
-            if verify_lap(game, earlier).valid:
+        self._last_play = Requests()
+
+    @property
+    def finding(self) -> Finding:
+        return Finding(self.best) if self.best else self.without_lap
+
+    def recall(self) -> None:
+        """Take up the folder's lap, and under a time limit shorten the trials to fit."""
+        if (self.folder / CERTIFICATE).exists():
+            earlier = load_certificate(self.folder / CERTIFICATE)
+            if verify_lap(self.game, earlier).valid:
                 self.best = earlier
+        if clock().limited:
+            self.game, n = self.game.paced(), self.game.metric.n
+            step = _POLICY_SECONDS + len(_GREEDY) * KERNEL_SECONDS * max(self.game.slowness, n)
+            self.length = int(min(self.length, max(_PLAYING * clock().seconds / step, 4 * n)))
+
+    def explain(self) -> None:
+        if self.best is None:
+            self.without_lap = Finding.without_lap(self.game, self._last_play)
 
     def hold(self, policy: Policy, progress: Progress) -> None:
         plays = play_policy(policy, self.core, _GREEDY, self.length)
         totals, lap = self.core.table.totals.mean(axis=0), None
+        self._last_play = plays[-1]
         if self.game.has_laps:
             drafts = draft_laps(self.game, plays, "learned", _WARMUP)
             lap = next(
                 filter(None, (confirmed(self.game, draft, _WARMUP) for draft in drafts)), None
             )
-        else:
-            self.episode = episode_of(self.game, plays[-1])
         if lap and _better(lap, self.best):
             self.best = lap
             save_policy(self.folder / POLICY, policy, progress)

@@ -16,6 +16,7 @@ def train(
     init: Path | None = None,
     resume: Path | None = None,
     overwrite: bool = False,
+    time_limit: float | None = None,
     as_json: Json = False,
     words: Words,
 ) -> int:
@@ -31,16 +32,21 @@ def train(
         Go on with this run from its checkpoint. `--steps` is the new total.
     overwrite
         Replace the run that `--out` holds.
+    time_limit
+        Seconds after which to stop, with the best verified lap so far. `--resume` goes on.
     """
-    from adversaries.base import Finding
     from adversaries.learned import training
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.overwriting import CERTIFICATE
+    from metalloc_gym.support import deadline
 
     chosen = given(config, words)
     with working():
-        run = training.train(out=out, init=init, resume=resume, overwrite=overwrite, **chosen)
-        summary = Summary(run.game, Finding(run.certificate, run.episode))
+        run = training.train(
+            out=out, init=init, resume=resume, overwrite=overwrite, time_limit=time_limit, **chosen
+        )
+        with deadline.time_limit(time_limit and max(time_limit / 10, 1e-3)):
+            summary = Summary(run.game, run.finding)
     summary.fields |= {"random": run.random_ratio, "steps": run.steps, "folder": str(run.folder)}
     if run.random_ratio is not None:
         summary.lines["random play"] = (

@@ -24,7 +24,7 @@ class OutOfTime(BaseException):
 class Clock(NamedTuple):
     began: float = 0.0
     seconds: float = math.inf
-    share: float = 1.0  # of the seconds, at which the present stage ends
+    share: float = math.inf  # of the seconds, at which the present stage ends
 
     @property
     def limited(self) -> bool:
@@ -48,13 +48,19 @@ def check_time() -> None:
         raise OutOfTime
 
 
+def check_limit(seconds: float | None) -> None:
+    if seconds is not None:
+        check_number("time_limit", seconds, 1e-3, math.inf)
+
+
 @contextmanager
 def time_limit(seconds: float | None) -> Iterator[None]:
     """Starts the clock. The work inside belongs in `stage`s, each of which may be cut short."""
-    if seconds is None or check_number("time_limit", seconds, 1e-3, math.inf) == math.inf:
+    check_limit(seconds)
+    if seconds is None or seconds == math.inf:
         yield
         return
-    token = _clock.set(Clock(time.monotonic(), float(seconds), math.inf))
+    token = _clock.set(Clock(time.monotonic(), float(seconds)))
     try:
         with _alarm(min(max(seconds / 100, 0.02), 1)):
             yield
@@ -66,7 +72,7 @@ def time_limit(seconds: float | None) -> Iterator[None]:
 def stage(share: float) -> Iterator[None]:
     """Leave the block once this share of the limit has passed. Without a limit it runs out."""
     outer = _clock.get()
-    token = _clock.set(outer._replace(share=min(share, outer.share) if outer.limited else share))
+    token = _clock.set(outer._replace(share=min(share, outer.share)))
     try:
         yield
     except OutOfTime:

@@ -1,11 +1,13 @@
 """How a user's code is found, and that no file makes us import it."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
-from adversaries import train
-from tests.games import EXAMPLES
+from adversaries import attack, train
+from metalloc_gym import save_certificate
+from tests.games import EXAMPLES, SAMPLES
 
 RENT_OR_BUY = f"{EXAMPLES}/rent_or_buy.py:RentOrBuy"
 
@@ -78,3 +80,24 @@ def test_no_file_makes_us_import_code(metalloc):
     assert metalloc("report", "run").status == 0
     assert "not verified" in Path("report.html").read_text()
     assert not Path("imported").exists()
+
+
+def test_a_report_shows_users_laps_with_their_code_and_without(metalloc):
+    shutil.copytree(SAMPLES / "run-own", "runs/one")
+    shutil.copy(SAMPLES / "own.py", "moved.py")
+    save_certificate(attack("mts", algorithm=RENT_OR_BUY, points=2, steps=60), "runs/two.json")
+
+    def page(*arguments):
+        assert metalloc("report", *arguments).status == 0
+        return Path("report.html").read_text()
+
+    unchecked = page("runs")
+    assert "16.43, stored and not rechecked" in unchecked and ">no lap<" not in unchecked
+    assert unchecked.count(', not rechecked" width') == 2
+    assert "add --algorithm own.py:Halfway" in unchecked
+    for arguments in (
+        ["runs", "--algorithm", "moved.py:Halfway", RENT_OR_BUY],
+        ["--algorithm", RENT_OR_BUY, "--algorithm", "moved.py:Halfway,share=0.25", "runs"],
+    ):
+        checked = page(*arguments)
+        assert "not rechecked" not in checked and checked.count(": sustained ratio") == 2
