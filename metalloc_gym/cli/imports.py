@@ -24,18 +24,20 @@ def paging(
     Parameters
     ----------
     trace
-        One page a line, or a table.
+        One page a line, all on one line, or a table.
     servers
         The size of the cache.
     out
         The instance file to write.
     column
-        The name of the table's column that holds the pages.
+        The table's column that holds the pages: its name, or its position from 1.
     """
-    from metalloc_gym.files.traces import read_trace
+    from metalloc_gym.files.traces import load_trace
     from metalloc_gym.model import problems
 
-    _save(problems.paging(read_trace(trace, column), servers), out, as_json, trace)
+    pages, source = load_trace(trace, column)
+    read = f"{_many(len(pages), 'request')}, {_many(len(set(pages)), 'page')}, {source}"
+    _save(problems.paging(pages, servers), read, out, as_json, trace)
 
 
 @app.command
@@ -57,7 +59,7 @@ def k_server(
     Parameters
     ----------
     trace
-        One point a line, or a table.
+        One point a line, all on one line, or a table.
     metric
         A file, or a generator with any parameters.
     servers
@@ -71,16 +73,20 @@ def k_server(
     start
         Where the servers start: give it once for all, or once for each. By default the first point.
     column
-        The name of the table's column that holds the points.
+        The table's column that holds the points: its name, or its position from 1.
     """
-    from metalloc_gym.files.traces import read_trace
+    from metalloc_gym.files.traces import load_trace
     from metalloc_gym.model import problems
+    from metalloc_gym.model.metrics.base import points_by_name
     from metalloc_gym.naming.metrics import make_metric
 
     with working():
         space = make_metric(metric, points, closure=closure)
-        requested = read_trace(trace, column, {space.label(point) for point in range(space.n)})
-    _save(problems.k_server(space, requested, servers, start or [0]), out, as_json, trace, metric)
+        requested, source = load_trace(trace, column, points_by_name(space))
+    instance = problems.k_server(space, requested, servers, start or [0])
+    visited = len(set(instance.requests.points.tolist()))
+    read = f"{_many(len(requested), 'request')}, {visited:,} of {space.n:,} points, {source}"
+    _save(instance, read, out, as_json, trace, metric)
 
 
 @app.command
@@ -107,7 +113,7 @@ def mts(
     closure
         Replace a matrix that is no metric by its shortest paths.
     start
-        The first state. By default that of the first column.
+        The first state. By default the metric's first point, or that of the first column.
     """
     from metalloc_gym.files.tasks import read_task_system
     from metalloc_gym.naming.metrics import is_generator, make_metric
@@ -117,14 +123,21 @@ def mts(
 
     with working():
         instance = read_task_system(tasks, None if metric is None else space, start)
-    _save(instance, out, as_json, tasks, metric)
+    read = f"{_many(len(instance.requests), 'task')}, {instance.metric.n:,} states"
+    _save(instance, read, out, as_json, tasks, metric)
 
 
-def _save(instance: "Instance", out: Path, as_json: bool, *inputs: object) -> None:
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _save(instance: "Instance", read: str, out: Path, as_json: bool, *inputs: object) -> None:
     from metalloc_gym.files.instances import save_instance
     from metalloc_gym.files.overwriting import check_out
 
     check_out(out, *inputs)
     save_instance(instance, out)
     result = {"instance": str(out), "points": instance.metric.n, "requests": len(instance.requests)}
-    show(as_json, result, result | {"run it": command_line("metalloc", "run", out)})
+    show(
+        as_json, result, {"read": read} | result | {"run it": command_line("metalloc", "run", out)}
+    )

@@ -13,6 +13,7 @@ from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.model.curves import Curve, Knot
 from metalloc_gym.model.instance import Instance, Problem
 from metalloc_gym.model.metrics import MatrixMetric, Metric, StarMetric, TreeMetric, UniformMetric
+from metalloc_gym.model.metrics.base import with_aliases
 from metalloc_gym.model.requests import COST_KINDS, GeneralRequest, Requests
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.limits import (
@@ -26,6 +27,7 @@ from metalloc_gym.support.limits import (
 
 class MetricFields(Struct, tag_field="kind", forbid_unknown_fields=True, kw_only=True):
     names: list[str] | None = None
+    aliases: dict[str, int] | None = None
 
 
 class UniformFields(MetricFields, tag="uniform"):
@@ -106,7 +108,9 @@ def metric_from_json(document: Mapping[str, Any]) -> Metric:
         check_choice("kind", document.get("kind"), _METRICS)
         shape, make = _METRICS[document["kind"]]
         fields = shaped(dict(document), shape)
-        return make(**{name: getattr(fields, name) for name in shape.__struct_fields__})
+        given = {name: getattr(fields, name) for name in shape.__struct_fields__}
+        aliases = given.pop("aliases") or {}
+        return with_aliases(make(**given), aliases)
 
 
 def requests_from_fields(listed: list[RequestFields]) -> Requests:

@@ -1,18 +1,20 @@
 """Tables as people and spreadsheets save them. What is ambiguous is refused, with its line."""
 
 import csv
-import io
 import logging
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from metalloc_gym.support.errors import InputError
 
 _DELIMITERS = "\t;,|"
-_MOST_TITLES = 5
+MOST_TITLES = 5
+# A mark with no space after it may begin a name, such as #ff0000.
+_COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:[-=*#]{3,}.*|\s(.*))?")
+_TRAILING_COMMENT = re.compile(r'(?<=[\d}])\s+#\s[^"]*$')
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NO_NUMBER = re.compile(r"[+-]?(inf(inity)?|∞|nan)|n/?a|null|none|#.*[!?A]|[-?]", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2009])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
@@ -27,40 +29,91 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Rows without blank lines, empty columns, titles or stray spaces."""
+    """Rows without comments, blank lines, empty columns or stray spaces."""
 
     rows: list[Row]
     delimiter: str | None
+    comments: list[Row]  # without their marks
 
     @property
     def width(self) -> int:
         return Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
 
+    @property
+    def commented_header(self) -> Row | None:
+        """The last comment above the rows that has a cell for each column."""
+        above = [row for row in self.comments if row.line < self.rows[0].line]
+        width = self.width if above else 0
+        for line, cells in reversed(above):
+            # The mark may itself head a column of row numbers.
+            for names in (cells, [cell for cell in cells if cell], ["#", *cells]):
+                if len(names) == width:
+                    return Row(line, names)
+        return None
 
-def parse_table(text: str, spaces_split: bool) -> Table:
-    """With `spaces_split`, a file that has no delimiter is split at white space."""
+
+def split_table(text: str, spaces_split: bool, known: Collection[str] = ()) -> Table:
+    """With `spaces_split`, a file that has no delimiter is split at white space.
+
+    A line that is among `known` is no comment.
+    """
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # a spreadsheet's hint
-        lines[0], delimiter = "", declared[1]
-    else:
-        delimiter = _find_delimiter(lines)
-    if delimiter is None and spaces_split:
-        rows = [
-            Row(number, list(map(_clean, line.split()))) for number, line in enumerate(lines, 1)
-        ]
-    else:
-        rows = _split("\n".join(lines), delimiter)
+        lines[0] = ""
+    remarks = take_comments(lines, known)
+    delimiter = declared[1] if declared else _find_delimiter(lines)
+    separator = delimiter or (" " if spaces_split else None)
+    rows = [_split(number, line, separator) for number, line in enumerate(lines, 1) if line]
     rows = _without_empty_columns([row for row in rows if any(row.cells)])
     if not rows:
-        raise InputError("the file is empty")
-    table = Table(rows, delimiter)
-    return table._replace(rows=_without_titles(table))
+        raise InputError("the file holds only comments" if remarks else "the file is empty")
+    comments = [_split(line, remark.replace('"', ""), separator) for line, remark in remarks]
+    return Table(rows, delimiter, comments)
+
+
+def take_comments(lines: list[str], known: Collection[str] = ()) -> list[tuple[int, str]]:
+    """Blank the comments in `lines`. Those that filled a line come back, with its number."""
+    marked = [
+        index
+        for index, line in enumerate(lines)
+        if ("#" in line or "%" in line or "//" in line) and line.strip() not in known
+    ]
+    remarks = []
+    for index in marked:
+        if comment := _COMMENT.fullmatch(lines[index]):
+            remarks.append((index + 1, comment[1] or ""))
+            lines[index] = ""
+        elif 2 * len(marked) <= len(lines):  # on most lines, the mark is part of the data
+            lines[index] = _TRAILING_COMMENT.sub("", lines[index])
+    return remarks
+
+
+def without_titles(table: Table) -> Table:
+    """A title is text above the table: alone in its row, a comment, or set off by a blank line."""
+    rows, width, count = table.rows, table.width, 0
+    for row in rows[: min(MOST_TITLES, len(rows) - 1)]:
+        if width == 1 or (len(row.cells) == width and not row.cells[0].startswith("# ")):
+            break
+        words = any(cell and not is_number(cell) for cell in row.cells)
+        set_off = (
+            rows[count + 1].line > row.line + 1 and rows[-1].line < 2 * len(rows) + row.line - 3
+        )
+        prose = table.delimiter is None and len(row.cells) != width - 1
+        alone = sum(map(bool, row.cells)) == 1 or row.cells[0].startswith("#")
+        if not (words and (alone or set_off or prose)):
+            break
+        skip(row, "a title")
+        count += 1
+    return table._replace(rows=rows[count:])
+
+
+def notice(message: str) -> None:
+    logging.getLogger("metalloc_gym").warning("%s", message)
 
 
 def skip(row: Row, what: str) -> None:
     """Say that a line is not taken as data, so that no guess is silent."""
-    text = ", ".join(filter(None, row.cells))
-    logging.getLogger("metalloc_gym").warning("Line %d is read as %s: %.60s", row.line, what, text)
+    notice(f"Line {row.line} is read as {what}: {', '.join(filter(None, row.cells)):.60}")
 
 
 def note_lookalikes(names: Iterable[str]) -> None:
@@ -68,10 +121,13 @@ def note_lookalikes(names: Iterable[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
         if (other := seen.setdefault(name.casefold(), name)) != name:
-            logging.getLogger("metalloc_gym").warning(
-                "%r and %r are read as different names.", other, name
-            )
+            notice(f"{other!r} and {name!r} are read as different names.")
             return
+
+
+def is_counted(cells: list[str]) -> bool:
+    """0, 1, 2, … or 1, 2, 3, …, as pandas and R number what has no name."""
+    return any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1))
 
 
 def heading(cell: str) -> str:
@@ -127,28 +183,31 @@ def _proven_mark(cell: str) -> str | None:
     return {".": ",", ",": "."}[grouped[1]] if grouped[2] else "?"
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
     spaced = re.sub("[\u00a0\u202f]", " ", cell).replace("\u200b", "").replace("\u2212", "-")
     return unicodedata.normalize("NFC", spaced).strip()
 
 
-def _split(text: str, delimiter: str | None) -> list[Row]:
+def _split(number: int, line: str, separator: str | None) -> Row:
+    """A space stands for any white space, and None for a single column."""
+    if '"' not in line:
+        cells = line.split() if separator == " " else line.split(separator or "\n")
+        return Row(number, list(map(clean, cells)))
+    if separator == " ":
+        line = re.sub(r"\s", " ", line).strip()
     # A delimiter that no text holds still lets the reader take the quotes off a single column.
     reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=delimiter != "\t"
+        [line + "\n"], delimiter=separator or "\x1f", skipinitialspace=separator != "\t"
     )
-    rows, line = [], 1
     try:
-        for cells in reader:
-            if reader.line_num > line or any("\n" in cell for cell in cells):
-                raise InputError(f"line {line}: a quotation mark is not closed on its line")
-            rows.append(Row(line, list(map(_clean, cells))))
-            line += 1
+        cells = next(reader)
     except csv.Error as error:
-        raise InputError(f"line {line}: {error}") from None
-    return rows
+        raise InputError(f"line {number}: {error}") from None
+    if "\n" in cells[-1]:
+        raise InputError(f"line {number}: a quotation mark is not closed on its line")
+    return Row(number, list(map(clean, cells)))
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
@@ -173,21 +232,3 @@ def _without_empty_columns(rows: list[Row]) -> list[Row]:
             cells.pop()
         trimmed.append(Row(line, cells[first:]))
     return trimmed
-
-
-def _without_titles(table: Table) -> list[Row]:
-    """A title is text above the table: alone in its row, a comment, or set off by a blank line."""
-    rows, width = table.rows, table.width
-    for count, row in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
-        if width == 1 or (len(row.cells) == width and not row.cells[0].startswith("# ")):
-            return rows[count:]
-        words = any(cell and not is_number(cell) for cell in row.cells)
-        set_off = (
-            rows[count + 1].line > row.line + 1 and rows[-1].line < 2 * len(rows) + row.line - 3
-        )
-        prose = table.delimiter is None and len(row.cells) != width - 1
-        alone = sum(map(bool, row.cells)) == 1 or row.cells[0].startswith("#")
-        if not (words and (alone or set_off or prose)):
-            return rows[count:]
-        skip(row, "a title")
-    return rows[min(_MOST_TITLES, len(rows) - 1) :]

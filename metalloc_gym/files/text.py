@@ -6,7 +6,8 @@ import os
 import secrets
 from pathlib import Path
 
-from metalloc_gym.support.errors import InputError, OutputError
+from metalloc_gym.files.compression import decompressed
+from metalloc_gym.support.errors import InputError, OutputError, blaming
 from metalloc_gym.support.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
@@ -35,8 +36,10 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. Lines end in \\n."""
+    """UTF-8, UTF-16 or Windows-1252, marked or not, compressed or not. Lines end in \\n."""
     data = read_bytes(path)
+    with blaming(path):
+        data = decompressed(data)
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)

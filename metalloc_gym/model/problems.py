@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from metalloc_gym.model.curves import Curve, Knot
 from metalloc_gym.model.instance import Instance, Problem
 from metalloc_gym.model.metrics import Metric, UniformMetric
+from metalloc_gym.model.metrics.base import points_by_name
 from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request, Requests
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.limits import MAX_FINITE_DURATION, check_count, check_number
@@ -45,7 +46,7 @@ def k_server(
         raise InputError(
             f"{servers} servers start at one point, or at one each, not at {len(start)}"
         )
-    index = {metric.label(point): point for point in range(metric.n)}
+    index = points_by_name(metric)
     points = [index[name] if name in index else point_named(metric, name) for name in trace]
     held = np.bincount([point_named(metric, name) for name in start], minlength=metric.n)
     requests = Requests.from_columns(points, 1 / servers, np.inf)
@@ -55,10 +56,9 @@ def k_server(
 def point_named(metric: Metric, name: int | str) -> int:
     if not isinstance(name, str):
         return check_count("a point", name, 0, metric.n - 1)
-    for point in range(metric.n):
-        if metric.label(point) == name:
-            return point
-    raise InputError(f"{name!r} is not a point of the metric")
+    if (point := points_by_name(metric).get(name)) is None:
+        raise InputError(f"{name!r} is not a point of the metric")
+    return point
 
 
 def task_system(

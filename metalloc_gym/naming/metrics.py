@@ -12,6 +12,7 @@ import numpy as np
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.metrics import read_metric
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.metrics.base import points_by_name
 from metalloc_gym.model.metrics.generators import GENERATORS
 from metalloc_gym.model.problems import point_named
 from metalloc_gym.support.arrays import Floats
@@ -52,7 +53,7 @@ def make_start(metric: Metric, start: Any) -> Floats:
     if isinstance(start, tuple | list) and len(start) == 1:
         (start,) = start
         start = f"{start:.0f}" if isinstance(start, float) and start.is_integer() else str(start)
-    if isinstance(start, str) and "," in start and start not in (metric.names or ()):
+    if isinstance(start, str) and "," in start and start not in points_by_name(metric):
         start = start.strip("[]").split(",")
     if isinstance(start, str | numbers.Integral):
         start = np.arange(metric.n) == point_named(metric, start)  # type: ignore[arg-type]

@@ -1,9 +1,10 @@
 """What every metric offers."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT
+from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 
 # People type starts such as [0.333333333333, ...]. Such a start is scaled to sum to 1.
 _TYPED_SUM_TOLERANCE = 1e-9
@@ -26,7 +27,8 @@ class Metric(ABC):
     def __init__(self, n: int, geometry: Geometry, names: Sequence[str] | None) -> None:
         self.n = n
         self.geometry = geometry
-        self.names = None if names is None else _checked_names(names, n)
+        self.names = None if names is None else checked_names(names, n)
+        self.aliases: dict[str, int] = {}  # the names of points that were merged into others
 
     @abstractmethod
     def hops(self, rows: Floats) -> Floats:
@@ -78,7 +80,8 @@ class Metric(ABC):
 
     def to_json(self) -> dict[str, Any]:
         names = {"names": list(self.names)} if self.names else {}
-        return {"kind": self.kind, **self._fields(), **names}
+        aliases = {"aliases": dict(self.aliases)} if self.aliases else {}
+        return {"kind": self.kind, **self._fields(), **names, **aliases}
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Metric) and self.to_json() == other.to_json())
@@ -88,6 +91,26 @@ class Metric(ABC):
 
     def __str__(self) -> str:
         return f"a {self.kind} metric on {self.n} points"
+
+
+Kind = TypeVar("Kind", bound=Metric)
+
+
+def with_aliases(metric: Kind, aliases: Mapping[str, int]) -> Kind:
+    """A copy of `metric` whose points answer to further names."""
+    if not aliases:
+        return metric
+    checked_names([*map(metric.label, range(metric.n)), *aliases], metric.n + len(aliases))
+    metric = copy.copy(metric)
+    metric.aliases = {
+        name: check_count(f"the point of the alias {name!r}", point, 0, metric.n - 1)
+        for name, point in aliases.items()
+    }
+    return metric
+
+
+def points_by_name(metric: Metric) -> dict[str, int]:
+    return {metric.label(point): point for point in range(metric.n)} | metric.aliases
 
 
 def float_array(what: str, values: ArrayLike, dimensions: int) -> Floats:
@@ -110,7 +133,7 @@ def check_lengths(what: str, lengths: Floats, zero_allowed: bool = False) -> Non
         )
 
 
-def _checked_names(names: Sequence[str], n: int) -> tuple[str, ...]:
+def checked_names(names: Sequence[str], n: int) -> tuple[str, ...]:
     if len(names) != n:
         raise InputError(f"there are {len(names)} names for {n} points")
     for point, text in enumerate(map(str, names)):

@@ -34,17 +34,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content):
-        (tmp_path / "file.txt").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return tmp_path / "file.txt"
-
-    return write
-
-
 @pytest.mark.parametrize("way", SAVED)
 @pytest.mark.parametrize("text", [LABELLED, EDGES], ids=["matrix", "edges"])
 def test_a_metric_however_it_is_saved(text, way, file):
