@@ -23,7 +23,17 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.limits import SPECK
 
+from .pools import (
+    LEAST_POINTS,
+    Pools,
+    advance_pools,
+    pools_of,
+    settle_pools,
+    sort_pools,
+    until_pool_empties,
+)
 from .series import product, rise, time_to_rise
+from .state import EVENT, GAP, INFLOW, NEARLY_ALL, SCALE, SERVED, SPEED, TOTAL, Law as Law, Work
 
 ORDER = 12
 TOLERANCE = 2e-8
@@ -32,27 +42,6 @@ REMAINDER = 1e-10
 # Sliding begins and ends this far apart, so that rounding cannot flip between the two for ever.
 HYSTERESIS = 1e-9
 RISING, FALLING, SLIDING = 0, 1, 2
-# The rows of Work.series.
-GAP, SCALE, TOTAL, SPEED, INFLOW, EVENT, SERVED = 0, 1, 2, 3, 4, 5, 6
-
-
-class Law(NamedTuple):
-    delta: float
-    pull_gap: float
-    pull_rho: float
-    switch: float
-    fall_gap: float
-    fall_rho: float
-    empty_fall: float
-    floor: bool
-
-
-class Work(NamedTuple):
-    tolerance: float
-    weights: Floats
-    growth: Floats  # ρ_i′ = growth_i·(F/G)·(ρ_i + δS): positive at givers, negative at empty points
-    rho: Floats  # the series of each ρ_i
-    series: Floats  # α, S, G, F/G, x_r′, and two for scratch
 
 
 class Expansion(NamedTuple):
@@ -61,13 +50,19 @@ class Expansion(NamedTuple):
     reach: float  # how many units they are good for
 
 
-@kernel
 def run_baseline_flow(law: Law, weights: Floats, job: Job) -> None:
-    n = len(weights)
+    _start(law, weights, pools_of(weights) if len(weights) >= LEAST_POINTS else None, job)
+
+
+@kernel
+def _start(law: Law, weights: Floats, pools: Pools | None, job: Job) -> None:
     # An error in the mass is paid for at the heaviest weight, so a wide spread needs more care.
     tolerance = TOLERANCE / min(max(weights.max() / weights.min() / 10, 1.0), 100.0)
-    work = Work(tolerance, weights, np.empty(n), np.empty((n, ORDER + 1)), np.empty((7, ORDER + 1)))
-    _run(law, work, job)
+    if pools is not None:
+        weights = np.empty(1 + 4 * len(pools.weights))
+    n = len(weights)
+    rho, series = np.empty((n, ORDER + 1)), np.empty((7, ORDER + 1))
+    _run(law, Work(tolerance, weights, np.ones(n), np.empty(n), rho, series), pools, job)
 
 
 @inline_kernel
@@ -90,8 +85,8 @@ def _sort_points(law: Law, work: Work, x: Floats, rho: Floats, r: int) -> float:
 def _start_series(law: Law, work: Work, r: int, gap: float, conductance: float) -> None:
     scale = others = 0.0
     for i in range(len(work.growth)):
-        scale += work.rho[i, 0]
-        others += max(work.growth[i], 0.0) * work.rho[i, 0]
+        scale += work.counts[i] * work.rho[i, 0]
+        others += work.counts[i] * max(work.growth[i], 0.0) * work.rho[i, 0]
     others += law.delta * scale * conductance
     total = others + (work.rho[r, 0] + law.delta * scale) / work.weights[r]
     speed = (law.pull_gap * gap + law.pull_rho * work.rho[r, 0]) / work.weights[r] / total
@@ -140,10 +135,10 @@ def _next_order(
         if growth != 0:
             rate = law.delta * spread + product(series[SPEED], rho[i], k)
             rho[i, k + 1] = growth * rate * step
-            scale += rho[i, k + 1]
+            scale += work.counts[i] * rho[i, k + 1]
             if growth > 0:
-                inflow += growth * rate
-                others += growth * rho[i, k + 1]
+                inflow += work.counts[i] * growth * rate
+                others += work.counts[i] * growth * rho[i, k + 1]
     if mode == RISING:
         baseline = series[GAP, k] / work.weights[r]
     else:
@@ -215,47 +210,49 @@ def _until_empty(work: Work, x: Floats, order: int, end: float) -> float:
 
 @inline_kernel
 def _advance(
-    law: Law, work: Work, x: Floats, rho: Floats, r: int, order: int, t: float
+    law: Law, work: Work, pools: Pools | None, x: Floats, rho: Floats, r: int, order: int, t: float
 ) -> tuple[float, float]:
     """Move all points but x_r to time t. Returns the mass that left, and what that cost."""
+    rho[r] = max(rho[r] + rise(work.rho[r if pools is None else 0], order, t), 0.0)
+    if pools is not None:
+        return advance_pools(law, work, pools, x, rho, order, t)
     moved = movement = 0.0
     for i in range(len(x)):
         if work.growth[i] == 0:
             continue
         change = rise(work.rho[i], order, t)
         if work.growth[i] < 0:
-            rho[i] = rho[i] + change if -change < rho[i] * (1 - 1e-13) else 0.0
+            rho[i] = rho[i] + change if -change < rho[i] * NEARLY_ALL else 0.0
             continue
-        if law.floor and change >= x[i] * (1 - 1e-13):
+        if law.floor and change >= x[i] * NEARLY_ALL:
             change = x[i]
         x[i] -= change
         rho[i] += change
         moved += change
         movement += change * (work.weights[i] + work.weights[r])
-    rho[r] = max(rho[r] + rise(work.rho[r], order, t), 0.0)
     return moved, movement
 
 
 @inline_kernel
 def _close_remainder(
-    law: Law, work: Work, x: Floats, rho: Floats, r: int, remainder: float
+    law: Law, work: Work, pools: Pools | None, x: Floats, rho: Floats, r: int, remainder: float
 ) -> float:
     """Move the last of a gap by the present shares. Returns what that cost."""
     base = law.delta * work.series[SCALE, 0]
     shares = 0.0
-    for i in range(len(x)):
+    for i in range(len(work.growth)):
         work.growth[i] = max(work.growth[i], 0.0)
-        work.rho[i, 1] = work.growth[i] * (rho[i] + base)
-        shares += work.rho[i, 1]
-    work.rho[r, 1] = -2 * shares
-    movement = _advance(law, work, x, rho, r, 1, remainder / shares)[1]
+        work.rho[i, 1] = work.growth[i] * (work.rho[i, 0] + base)
+        shares += work.counts[i] * work.rho[i, 1]
+    work.rho[r if pools is None else 0, 1] = -2 * shares
+    movement = _advance(law, work, pools, x, rho, r, 1, remainder / shares)[1]
     if rho[r] < 1e-9 * remainder:  # rounding, which at a small ε would outweigh δS
         rho[r] = 0.0
     return movement
 
 
 @inline_kernel
-def _serve(law: Law, work: Work, job: Job, k: int) -> None:
+def _serve(law: Law, work: Work, pools: Pools | None, job: Job, k: int) -> None:
     x, rho, paid = job.x[job.games[k]], job.rho[job.games[k]], job.paid[k]
     r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]
     span = stop - x[r]
@@ -265,27 +262,34 @@ def _serve(law: Law, work: Work, job: Job, k: int) -> None:
         x[r] = stop
         return
     margin, short = job.pulls.thresholds[k] - stop, span  # α = short + margin
+    row = r if pools is None else 0
     for _ in range(100_000 + 100 * len(x)):
-        conductance = _sort_points(law, work, x, rho, r)
+        if pools is None:
+            conductance = _sort_points(law, work, x, rho, r)
+        else:
+            conductance = sort_pools(law, work, pools, x, rho, r)
         if conductance == 0:
             break
-        _start_series(law, work, r, short + margin, conductance)
+        _start_series(law, work, row, short + margin, conductance)
         if short <= REMAINDER * span:
-            paid[1] += _close_remainder(law, work, x, rho, r, short)
+            paid[1] += _close_remainder(law, work, pools, x, rho, r, short)
             break
         if left <= 0:
             x[r] += span - short
             return
-        mode = _mode(law, work, r)
-        order, unit, reach = _expand(law, work, r, mode, conductance, short + 0.03 * span)
+        mode = _mode(law, work, row)
+        order, unit, reach = _expand(law, work, row, mode, conductance, short + 0.03 * span)
         t = min(reach, left / unit)
         t = time_to_rise(work.series[GAP], order, 0.5 * REMAINDER * span - short, t)
-        t = _until_switch(law, work, r, mode, order, t)
+        t = _until_switch(law, work, row, mode, order, t)
         if law.floor:
-            t = _until_empty(work, x, order, t)
+            if pools is None:
+                t = _until_empty(work, x, order, t)
+            else:
+                t = until_pool_empties(work, pools, x, rho, order, t)
         for j in range(order):
             work.series[SERVED, j + 1] = work.series[GAP, j] / (j + 1)
-        moved, movement = _advance(law, work, x, rho, r, order, t)
+        moved, movement = _advance(law, work, pools, x, rho, r, order, t)
         short -= moved
         if mode == SLIDING:
             rho[r] = law.switch * max(short + margin, 0.0)
@@ -299,8 +303,10 @@ def _serve(law: Law, work: Work, job: Job, k: int) -> None:
 
 
 @leaf_kernel
-def _run(law: Law, work: Work, job: Job) -> None:
+def _run(law: Law, work: Work, pools: Pools | None, job: Job) -> None:
     for k, game in enumerate(job.games):
-        _serve(law, work, job, k)
+        _serve(law, work, pools, job, k)
+        if pools is not None:
+            settle_pools(work, pools, job.rho[game])
         for i in range(job.path.shape[1]):
             job.path[k, i] = job.x[game, i]
