@@ -4,6 +4,8 @@ For 0 ≤ μ ≤ slope, a hinge costs at least μ·(s − y). With those linear 
 is on its own, and its cheapest route is a dynamic program over the points.
 """
 
+import math
+
 import numpy as np
 
 from metalloc_gym.model.metrics import Metric
@@ -16,6 +18,13 @@ from metalloc_gym.support.jit import kernel
 def bound_from_start(metric: Metric, hinges: Terms, prices: Floats, start: Floats) -> float:
     prices = np.clip(prices, 0, hinges.slopes)
     return float(start @ _cost_to_go(metric.geometry, hinges, prices, np.zeros(metric.n)))
+
+
+def bound_on_star(spokes: Floats, hinges: Terms, prices: Floats, start: Floats) -> float:
+    """`bound_from_start` in O(1) a hinge."""
+    prices = np.clip(prices, 0, hinges.slopes)
+    earned = _earnings_on_star(spokes, hinges, prices)
+    return math.fsum(np.append(prices * hinges.thresholds, -start * earned))
 
 
 def bound_on_lap(metric: Metric, hinges: Terms, prices: Floats, at_end: Floats) -> float:
@@ -51,3 +60,23 @@ def _cost_to_go(geometry: Geometry, hinges: Terms, prices: Floats, to_go: Floats
         to_go += owed
         end = first
     return to_go
+
+
+@kernel
+def _earnings_on_star(spokes: Floats, hinges: Terms, prices: Floats) -> Floats:
+    """The most that a speck at each point collects in prices, less its way.
+
+    Every way leads through the centre, so a point catches up with that only when it is requested.
+    """
+    earned, at_centre = np.zeros(len(spokes)), -math.inf
+    end = len(prices)
+    while end > 0:
+        first = end
+        while first > 0 and hinges.times[first - 1] == hinges.times[end - 1]:
+            first -= 1
+            point = hinges.points[first]
+            earned[point] = max(earned[point], at_centre - spokes[point]) + prices[first]
+        for point in hinges.points[first:end]:
+            at_centre = max(at_centre, earned[point] - spokes[point])
+        end = first
+    return np.maximum(earned, at_centre - spokes)

@@ -1,5 +1,6 @@
 """The optimum of hinges from a start: exact while that is cheap, else in overlapping windows."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.augment import add_request
 from metalloc_gym.offline.network import Network, Routes, begin
 from metalloc_gym.offline.terms import Terms
-from metalloc_gym.offline.tracing import trace_rows
+from metalloc_gym.offline.tracing import Moves, trace_moves, trace_rows
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.jit import leaf_kernel
 from metalloc_gym.support.progress import report
@@ -28,37 +29,69 @@ class FlowSolution(NamedTuple):
     growth: Floats  # of the optimum, at each request
 
 
+class _Window(NamedTuple):
+    net: Network
+    flows: Floats
+    first_time: int
+    end_time: int
+
+
 def solve_flow(routes: Routes, hinges: Terms, start: Floats, length: int) -> FlowSolution:
     """`hinges` are the terms of `length` requests."""
-    count = len(hinges.times)
-    solution = FlowSolution(np.empty((length, routes.n)), np.zeros(count), np.zeros(length))
+    rows, prices = np.empty((length, routes.n)), np.zeros(len(hinges.times))
+    y, growth = start.copy(), np.zeros(length)
+    for net, flows, first_time, end_time in _windows(routes, hinges, y, prices, growth):
+        trace_rows(net, flows, y, first_time, rows[first_time:end_time])
+        if end_time < length:
+            y[:] = rows[end_time - 1]
+    return FlowSolution(rows, prices, growth)
+
+
+def solve_moves(routes: Routes, hinges: Terms, start: Floats, length: int) -> tuple[Moves, Floats]:
+    """The moves and prices of `solve_flow`, without a row for each request."""
+    y, prices = start.copy(), np.zeros(len(hinges.times))
+    parts = [
+        Moves(*(column.copy() for column in trace_moves(net, flows, y, end_time)))
+        for net, flows, _, end_time in _windows(routes, hinges, y, prices, np.zeros(length))
+    ]
+    return Moves(*map(np.concatenate, zip(*parts, strict=True))), prices
+
+
+def _windows(
+    routes: Routes, hinges: Terms, y: Floats, prices: Floats, growth: Floats
+) -> Iterator[_Window]:
+    """Fills `prices` and `growth`. Each window starts from `y`, which the caller moves on."""
+    count, length = len(hinges.times), len(growth)
     widest = int(np.bincount(hinges.times).max(initial=1))
     room = min(count, max(WINDOW_ARCS // routes.arcs, 8 * widest))
     net, arcs = routes.allocate(room + widest), np.zeros(count, np.int64)
     first = first_time = priced = 0
     while True:
-        begin(net, routes.geometry, start)
+        begin(net, routes.geometry, y)
         end = first
         while end < min(first + room, count) and _affordable(net, end - first, widest):
             stop, work = min(first + room, count), net.tally[0]["work"] + _WORK_PER_CALL
-            end = _extend(net, routes.geometry, hinges, end, stop, work, arcs, solution.growth)
+            end = _extend(net, routes.geometry, hinges, end, stop, work, arcs, growth)
             report("optimum", end, count)
         potentials, heads = net.nodes["potential"], net.arcs["head"]
         chosen = arcs[priced:end]
-        solution.prices[priced:end] = potentials[heads[chosen ^ 1]] - potentials[heads[chosen]]
+        prices[priced:end] = potentials[heads[chosen ^ 1]] - potentials[heads[chosen]]
         # The window's last eighth is solved again. Prices change hands in the middle of that,
         # where neither window feels its edge.
         last_time = length if end == count else int(hinges.times[end - 1 - (end - first) // 8])
         flows = net.arcs["room"][1 : net.tally[0]["arcs"] : 2].copy()
-        trace_rows(net, flows, start, first_time, solution.rows[first_time:last_time])
+        yield _Window(net, flows, first_time, last_time)
         if end == count:
-            return solution
+            return
         first, first_time = int(np.searchsorted(hinges.times, last_time)), last_time
-        start, priced = solution.rows[last_time - 1].copy(), max(priced, (first + end) // 2)
+        priced = max(priced, (first + end) // 2)
 
 
 def _affordable(net: Network, terms: int, widest: int) -> bool:
-    return terms < 8 * widest or net.tally[0]["work"] < WORK_PER_WINDOW + WORK_PER_TERM * terms
+    # A search may scan every point, and gathering a start that is spread takes one search a point.
+    n = len(net.mass)
+    allowance = WORK_PER_WINDOW + WORK_PER_TERM * terms + n * (n + terms)
+    return terms < 8 * widest or net.tally[0]["work"] < allowance
 
 
 @leaf_kernel

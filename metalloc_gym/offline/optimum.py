@@ -8,8 +8,9 @@ import numpy as np
 
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.offline import duals
+from metalloc_gym.offline.changes import Changes
 from metalloc_gym.offline.fixed import best_fixed_allocation
-from metalloc_gym.offline.flow import solve_flow
+from metalloc_gym.offline.flow import solve_flow, solve_moves
 from metalloc_gym.offline.network import Routes
 from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_up
 from metalloc_gym.offline.terms import Terms, unavoidable_cost
@@ -20,6 +21,9 @@ from metalloc_gym.support.limits import MAX_SCHEDULE_ENTRIES, check_kind, check_
 
 # HiGHS is quadratic on these networks. Beyond this many arcs, laps and steps get bounds.
 _PROGRAM_ARCS = 60_000
+# A schedule of more entries than this, 32 MB, is held as its changes where that is possible.
+DENSE_ENTRIES = 1 << 22
+_ONLY_ON_STARS = "for a lap, for costs that are not convex, or for a metric that is no star"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,15 @@ class Optimum:
 
     lower: float
     upper: float
-    schedule: Floats = field(repr=False)
+    _held: Floats | Changes = field(repr=False)
+
+    @functools.cached_property
+    def schedule(self) -> Floats:
+        """A row for each request, and a column for each point."""
+        if not isinstance(self._held, Changes):
+            return self._held
+        _check_entries(self._held.length, len(self._held.start), "to hold as an array")
+        return self._held.rows()
 
 
 def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) -> Optimum:
@@ -38,6 +50,8 @@ def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) 
     """
     check_kind("instance", instance, Instance)
     check_number("time_limit", time_limit, 0, math.inf)
+    if not lap and _held_as_changes(instance):
+        return _optimum_on_star(instance)
     search = Search(instance, lap)
     if time_limit > 0:
         search.branch(time_limit=time_limit)
@@ -45,11 +59,45 @@ def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) 
 
 
 def check_schedule_size(instance: Instance) -> None:
-    if len(instance.requests) * instance.metric.n > MAX_SCHEDULE_ENTRIES:
+    """Refuse an instance whose optimum from the start would not fit in memory."""
+    if not _held_as_changes(instance):
+        _check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
+
+
+def _check_entries(length: int, n: int, when: str) -> None:
+    if length * n > MAX_SCHEDULE_ENTRIES:
         raise InputError(
-            f"a schedule for {len(instance.requests):,} requests on {instance.metric.n:,} points "
-            f"is too large: their product may be {MAX_SCHEDULE_ENTRIES:,} at most"
+            f"a schedule for {length:,} requests on {n:,} points is too large {when}: "
+            f"their product may be {MAX_SCHEDULE_ENTRIES:,} at most"
         )
+
+
+def _held_as_changes(instance: Instance) -> bool:
+    return (
+        len(instance.requests) * instance.metric.n > DENSE_ENTRIES
+        and instance.metric.spokes is not None
+        and Terms.of(instance.requests, instance.metric.diameter).convex
+    )
+
+
+def _optimum_on_star(instance: Instance) -> Optimum:
+    """For convex costs from the start, in memory that grows with points plus requests."""
+    metric, requests, start = instance.metric, instance.requests, instance.start
+    assert metric.spokes is not None
+    hinges = Terms.of(requests, metric.diameter).envelope()
+    moves, prices = solve_moves(Routes.of(metric), hinges, start, len(requests))
+    # Fetching mass and bringing it back costs less than missing a hinge that is this steep.
+    changes = Changes.of(start, len(requests), moves, hinges, steep=2 * metric.diameter)
+    lower = duals.bound_on_star(metric.spokes, hinges, prices, start) + unavoidable_cost(requests)
+    upper = changes.price(metric.spokes, requests).total
+    return _checked(lower, upper, changes, changes.infeasibility())
+
+
+def _checked(lower: float, upper: float, held: Floats | Changes, fault: str | None) -> Optimum:
+    if fault or upper == math.inf:
+        raise NumericalError(f"no feasible offline schedule was found: {fault or 'it costs ∞'}")
+    # Thresholds count as met within FEASIBLE, so a price may undercut the exact bound a little.
+    return Optimum(min(max(lower, 0.0), upper), upper, held)
 
 
 class Search:
@@ -59,7 +107,7 @@ class Search:
     """
 
     def __init__(self, instance: Instance, lap: bool) -> None:
-        check_schedule_size(instance)
+        _check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
         self.metric, self.requests = instance.metric, instance.requests
         self.start, self.near = None if lap else instance.start, instance.start
         self.terms = Terms.of(self.requests, self.metric.diameter)
@@ -105,11 +153,8 @@ class Search:
         self.lower = max(self.lower, lower)
 
     def result(self) -> Optimum:
-        if fault := infeasibility(self.rows) or (self.upper == math.inf and "it costs ∞"):
-            raise NumericalError(f"no feasible offline schedule was found: {fault}")
-        # Thresholds count as met within FEASIBLE, so a price may undercut the exact bound a little.
-        lower = min(max(self.lower + unavoidable_cost(self.requests), 0.0), self.upper)
-        return Optimum(lower, self.upper, self.rows)
+        lower = self.lower + unavoidable_cost(self.requests)
+        return _checked(lower, self.upper, self.rows, infeasibility(self.rows))
 
     def _solve_hinges(self, hinges: Terms) -> tuple[Floats, float]:
         length = len(self.requests)

@@ -11,7 +11,7 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.limits import FEASIBLE
 
 # A solver means to meet a threshold that it misses by less than this.
-_SOLVER_TOLERANCE = 2e-6
+SOLVER_TOLERANCE = 2e-6
 
 
 class Price(NamedTuple):
@@ -52,7 +52,7 @@ def normalize(rows: Floats) -> None:
 def top_up(rows: Floats, terms: Terms) -> Floats | None:
     """A copy of `rows` that meets the thresholds that they nearly meet. None if there are none."""
     shortfalls = terms.shortfalls(rows)
-    near = shortfalls <= _SOLVER_TOLERANCE
+    near = shortfalls <= SOLVER_TOLERANCE
     times = np.unique(terms.times[near & (shortfalls > FEASIBLE)])
     if not len(times):
         return None

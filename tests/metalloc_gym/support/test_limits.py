@@ -75,9 +75,13 @@ def test_a_file_beyond_the_limit_is_refused_unread(metalloc):
 
 
 def test_a_schedule_beyond_the_limit_is_refused_before_it_is_allocated():
-    instance = Instance(UniformMetric(50_000), Requests.from_columns(np.zeros(50_000), 0.5))
-    with pytest.raises(ValueError, match="too large"):
-        run(instance)
+    star, tree = UniformMetric(20_000), TreeMetric([-1, 0] + [1] * 20_000, [0] + [1] * 20_001)
+    hinges, steps = (Requests.from_columns(np.zeros(50_000), 0.5, 1.0, step) for step in (0, 1))
+    for instance in (Instance(star, steps), Instance(tree, hinges)):
+        with pytest.raises(ValueError, match="too large"):
+            run(instance)
+    with pytest.raises(ValueError, match="too large for a lap"):
+        optimum(Instance(star, hinges), lap=True)
 
 
 def test_a_tree_5000_levels_deep():
