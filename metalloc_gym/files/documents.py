@@ -10,6 +10,7 @@ import msgspec
 
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.limits import plain
 
 FORMAT = 1
 Shape = TypeVar("Shape")
@@ -77,7 +78,13 @@ def format_document(fields: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-_compact = json.JSONEncoder(allow_nan=False).encode
+def _as_pythons(value: object) -> Any:
+    if (converted := plain(value)) is value:
+        raise InputError(f"a {type(value).__name__} cannot be written as JSON: {value!r:.80}")
+    return converted
+
+
+_compact = json.JSONEncoder(allow_nan=False, default=_as_pythons).encode
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

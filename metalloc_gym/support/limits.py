@@ -62,7 +62,8 @@ def check_count(what: str, value: object, least: int, most: int) -> int:
 def check_number(what: str, value: object, least: float, most: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{what} must be a number, not {value!r}")
-    if not least <= value <= most:  # type: ignore[operator]
+    # A float32 would overflow on the limits, and a huge int on becoming a float.
+    if not least <= (value if isinstance(value, int) else float(value)) <= most:
         raise InputError(f"{what} must be between {least:g} and {most:g}, not {value}")
     return float(value)
 
