@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import torch
+from stable_baselines3.common.distributions import MultiCategoricalDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
@@ -35,6 +36,41 @@ class Decision(NamedTuple):
     log_prob: Tensor
     logs: Tensor  # of every point, and of every threshold and duration at the chosen one
     game: Tensor
+
+
+class RequestDistribution(MultiCategoricalDistribution):
+    """Threshold and duration depend on the point, so `distribution` holds only the marginals."""
+
+    def __init__(self, point_logs: Tensor, *given_point: Tensor) -> None:
+        marginals = [
+            point_logs,
+            *((point_logs[..., None] + logs).logsumexp(1) for logs in given_point),
+        ]
+        super().__init__([logs.shape[1] for logs in marginals])
+        self.proba_distribution(torch.cat(marginals, 1))
+        self.point_logs, self.given_point = point_logs, given_point
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        chosen = actions.long()
+        parts = enumerate([self.point_logs, *self._at(chosen[:, :1])])
+        return torch.cat([logs.gather(1, chosen[:, [i]]) for i, logs in parts], 1).sum(1)
+
+    def entropy(self) -> Tensor:
+        later = sum((logs.exp() * logs).sum(2) for logs in self.given_point)
+        return -(self.point_logs.exp() * (self.point_logs + later)).sum(1)
+
+    def sample(self) -> Tensor:
+        return self._actions(greedy=False)
+
+    def mode(self) -> Tensor:
+        return self._actions(greedy=True)
+
+    def _actions(self, greedy: bool) -> Tensor:
+        point = _choose(self.point_logs, greedy)
+        return torch.cat([point, *(_choose(logs, greedy) for logs in self._at(point))], 1)
+
+    def _at(self, point: Tensor) -> list[Tensor]:
+        return [logs.take_along_dim(point[..., None], 1)[:, 0] for logs in self.given_point]
 
 
 class SharedPolicy(ActorCriticPolicy):
@@ -99,6 +135,15 @@ class SharedPolicy(ActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.value_head(self.encoder(obs)[1])
+
+    def get_distribution(self, obs: Any) -> "RequestDistribution":
+        points, _ = self.encoder(obs)
+        scores = self.request_head(points)
+        return RequestDistribution(
+            self.point_head(points)[..., 0].log_softmax(1),
+            scores[..., : self.levels].log_softmax(2),
+            scores[..., self.levels :].log_softmax(2),
+        )
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         return self.decide(observation, None, deterministic).actions

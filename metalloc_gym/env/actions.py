@@ -15,7 +15,7 @@ from metalloc_gym.env.table import Table
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import InputError
 
 # Threshold choice 0 is the offline player's holding. From FIRST_GAP on, it is x_r plus a gap.
@@ -55,6 +55,11 @@ class Encoding(ABC):
     @abstractmethod
     def decode(self, actions: Any, table: Table) -> Moves:
         """Check one action a game, and say which requests they stand for."""
+
+    def blanked(self, actions: Any, games: Bools) -> Floats:
+        """`actions` with zeros, which every encoding takes, in place of those of `games`."""
+        assert self.space.shape is not None
+        return np.where(games[:, None], 0, _rows_of_numbers(actions, len(games), *self.space.shape))
 
     def _moves(
         self, table: Table, points: Ints, choices: Ints, gaps: Floats, durations: Floats
@@ -131,6 +136,9 @@ class PlainEncoding(Encoding):
         requests = Requests.from_columns(*_rows_of_numbers(actions, 3, len(table.rows)))
         requests.check_points(self.n)
         return Moves(requests.points, requests.thresholds, requests.durations)
+
+    def blanked(self, actions: Any, games: Bools) -> Floats:
+        return np.where(games, 0, _rows_of_numbers(actions, 3, len(games)))
 
 
 ENCODINGS: dict[ActionKind, type[Encoding]] = {

@@ -12,6 +12,7 @@ from metalloc_gym.env.options import ActionKind, Options, View
 from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward
 from metalloc_gym.env.table import OFFLINE, Table
 from metalloc_gym.game.game import Game
+from metalloc_gym.naming.outside import Origin, load_origin, origin_of
 from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.support.arrays import Bools, Floats, Floats32, Ints
 from metalloc_gym.support.errors import AlgorithmError, InputError
@@ -49,20 +50,17 @@ class Core:
         horizon: float | None = None,
     ) -> None:
         n = check_count("the number of points in a game", game.metric.n, 2, MAX_GAME_POINTS)
-        check_count("the number of games", games, 1, min(MAX_GAMES, MAX_POINTS_IN_PLAY // n))
+        games = check_count(
+            "the number of games", games, 1, min(MAX_GAMES, MAX_POINTS_IN_PLAY // n)
+        )
         check_choice("actions", actions, ENCODINGS)
         check_choice("observation", observation, get_args(View))
-        self.horizon: int | None = None
-        if horizon != math.inf:
-            self.horizon = check_count(
-                "horizon", 8 * n * n if horizon is None else horizon, 1, 2**62
-            )
-        self._deadlines = np.full(games, self.horizon or math.inf, float)
         self.game, self.table = game, Table(game, games, WINDOW)
+        self.set_horizon(8 * n * n if horizon is None else horizon)
         self.encoding, self.observer = ENCODINGS[actions](game), Observer(game, observation)
         self.reward: Reward = LogRatioReward(game)
         if price is not None:
-            self.reward = PricedReward(game, check_number("price", price, 0, 1e12))
+            self.set_price(price)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], games: int) -> "Core":
@@ -73,6 +71,18 @@ class Core:
         game = asked.game()
         return cls(game, games, asked.actions, asked.observation, asked.price, asked.horizon)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A user's file must be loaded before the state is, which holds objects of its classes.
+        return _empty_core, (origin_of(type(self.game.algorithm)),), vars(self)
+
+    def set_horizon(self, horizon: float) -> None:
+        """Also for the episodes that are under way."""
+        self.horizon = None if horizon == math.inf else check_count("horizon", horizon, 1, 2**62)
+        self._deadlines = np.full(len(self.table.rows), self.horizon or math.inf, float)
+
+    def set_price(self, price: float) -> None:
+        self.reward = PricedReward(self.game, check_number("price", price, 0, 1e12))
+
     def stagger(self) -> None:
         """Cut the first episodes short, so that the games are all at different stages."""
         self._deadlines *= (1 + self.table.rows) / len(self._deadlines)
@@ -82,8 +92,13 @@ class Core:
         self._deadlines[chosen[self.table.clock[chosen] > 0]] = self.horizon or math.inf
         self.table.restart(chosen)
 
-    def step(self, actions: Any) -> Step:
-        moves = self.encoding.decode(actions, self.table)
+    def step(self, actions: Any, idle: Bools | None = None) -> Step:
+        """The batch moves as one, so `idle` games get an empty request in place of their action."""
+        if idle is None:
+            moves = self.encoding.decode(actions, self.table)
+        else:
+            asked = self.encoding.decode(self.encoding.blanked(actions, idle), self.table)
+            moves = Moves(*(np.where(idle, 0, column) for column in asked))
         costs = self.table.play(*moves)
         if not math.isfinite(costs.sum()):
             raise AlgorithmError(
@@ -106,3 +121,9 @@ class Core:
             "movement": totals[:, MOVEMENT],
             "offline": totals[:, OFFLINE],
         }
+
+
+def _empty_core(origin: Origin | None) -> Core:
+    if origin:
+        load_origin(origin)
+    return Core.__new__(Core)

@@ -36,7 +36,7 @@ class LogRatioReward(Reward):
 
     def describe(self, table: Table, horizon: int | None, out: Floats32) -> None:
         out[:, 0], out[:, 1] = np.tanh(np.array(self._logs(table.totals)) / 4)
-        out[:, 2] = table.clock / horizon if horizon else 0
+        out[:, 2] = np.minimum(table.clock / horizon, 1) if horizon else 0
 
     def _logs(self, totals: Floats) -> tuple[Floats, Floats]:
         unit = self.length / self.game.metric.n

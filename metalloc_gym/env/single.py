@@ -8,6 +8,7 @@ import numpy as np
 from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
 from metalloc_gym.support.arrays import Floats32
+from metalloc_gym.support.limits import plain
 
 
 class MetricAllocationEnv(gymnasium.Env[Floats32, Any]):
@@ -40,7 +41,7 @@ class MetricAllocationEnv(gymnasium.Env[Floats32, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        super().reset(seed=seed)
+        super().reset(seed=plain(seed))
         self._core.restart()
         return self._core.observe()[0], self._totals()
 

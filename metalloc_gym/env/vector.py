@@ -1,52 +1,76 @@
 """The environment as a Gymnasium `VectorEnv`, which `gymnasium.make_vec` returns."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium import vector
 from gymnasium.vector.utils import batch_space
 
 from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
 from metalloc_gym.support.arrays import Bools, Floats, Floats32
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import check_count, plain
+
+# Gymnasium 1.0 knows only this mode, and has no name for it.
+_NEXT_STEP = (
+    {"autoreset_mode": vector.AutoresetMode.NEXT_STEP} if hasattr(vector, "AutoresetMode") else {}
+)
 
 
-class MetricAllocationVectorEnv(VectorEnv[Floats32, Any, Any]):
+class MetricAllocationVectorEnv(vector.VectorEnv[Floats32, Any, Any]):
     """`num_envs` games of `MetricAllocationEnv`. The step after a game's end restarts it."""
 
-    metadata = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    metadata = RENDERING | _NEXT_STEP
 
-    def __init__(self, num_envs: int = 1, render_mode: str | None = None, **keywords: Any) -> None:
-        self.num_envs, self.render_mode = num_envs, check_render_mode(render_mode)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        **keywords: Any,
+    ) -> None:
+        self.render_mode = check_render_mode(render_mode)
+        self._limit = math.inf
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
+            self._limit = check_count("max_episode_steps", max_episode_steps, 1, 2**62)
         self._core = Core.of(keywords, num_envs)
+        self.num_envs = len(self._core.table.rows)
         self.single_action_space = self._core.encoding.space
         self.single_observation_space = self._core.observer.space
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._ended = np.zeros(num_envs, bool)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._ended = np.zeros(self.num_envs, bool)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        super().reset(seed=seed[0] if isinstance(seed, list) else seed)
+        seed = plain(seed)
+        if isinstance(seed, Sequence):
+            if len(seed) != self.num_envs:
+                raise InputError(f"there are {len(seed)} seeds for {self.num_envs} games")
+            seed = seed[0]
+        super().reset(seed=seed)
         chosen = np.flatnonzero((options or {}).get("reset_mask", np.ones(self.num_envs)))
         self._core.restart(chosen)
         self._ended[chosen] = False
         return self._core.observe(), self._info()
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
-        _, _, rewards, ended = self._core.step(actions)
-        if self._ended.any():
-            self._core.restart(np.flatnonzero(self._ended))
-            rewards[self._ended], ended[self._ended] = 0, False
-        self._ended, terminates = ended, self._core.reward.terminates
-        return (
-            self._core.observe(),
-            rewards,
-            ended & terminates,
-            ended & (not terminates),
-            self._info(),
-        )
+        core, over = self._core, self._ended
+        if over.all():
+            rewards, ended = np.zeros(self.num_envs), ~over
+        else:
+            _, _, rewards, ended = core.step(actions, over if over.any() else None)
+        if over.any():
+            core.restart(np.flatnonzero(over))
+            rewards[over], ended[over] = 0, False
+        terminated = ended & core.reward.terminates
+        truncated = (ended & ~terminated) | (core.table.clock >= self._limit)
+        self._ended = terminated | truncated
+        return core.observe(), rewards, terminated, truncated, self._info()
 
     def render(self) -> Any:
         if not self.render_mode:

@@ -9,12 +9,20 @@ import os
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from metalloc_gym.support.errors import InputError, unknown
 from metalloc_gym.support.specs import Spec
 
 Base = TypeVar("Base")
+_FILE_MODULE = "_metalloc_"
+
+
+class Origin(NamedTuple):
+    """Where another process finds a class that was loaded from a file."""
+
+    module: str
+    path: Path
 
 
 def is_outside(name: str) -> bool:
@@ -52,15 +60,26 @@ def load_class(what: str, given: Any, base: type[Base]) -> type[Base]:
     raise unknown(f"class in {source}:", attribute, offered)
 
 
+def origin_of(kind: type) -> Origin | None:
+    if not kind.__module__.startswith(_FILE_MODULE):
+        return None
+    return Origin(kind.__module__, Path(str(sys.modules[kind.__module__].__file__)))
+
+
+def load_origin(origin: Origin) -> None:
+    if origin.module not in sys.modules and _load_file(origin.path).__name__ != origin.module:
+        raise InputError(f"{origin.path} has changed since this environment was pickled")
+
+
 def _load_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"cannot read {path}: no such file")
     source = path.read_bytes()
     # Named after its content, so that an edit is seen and no real module is replaced.
-    name = f"_metalloc_{hashlib.sha256(os.fsencode(path.resolve()) + source).hexdigest()[:16]}"
+    name = f"{_FILE_MODULE}{hashlib.sha256(os.fsencode(path.resolve()) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
+        module.__file__ = str(path.resolve())
         _search_last(path.resolve().parent)
         try:
             exec(compile(source, path, "exec"), vars(module))
