@@ -3,15 +3,15 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from stable_baselines3.common.logger import HParam, Image, Logger, TensorBoardOutputFormat
+from stable_baselines3.common.logger import Image, KVWriter, Logger
+from torch.utils.tensorboard import summary
 
 from adversaries.learned.config import TrainConfig
-from adversaries.learned.events import EventWriter
+from adversaries.learned.events import EventFile, replace_settings
 from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.game.episode import episode_ratio
 from metalloc_gym.game.game import Game
@@ -25,11 +25,29 @@ from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
 
 _RATIOS = ["ratio/sustained_best", "ratio/sustained", "ratio/proven_bound", "ratio/random"]
+_BINS = 64
 
 
-class _Output(TensorBoardOutputFormat):
-    def __init__(self, writer: EventWriter) -> None:
-        self.writer, self._is_closed = writer, False
+class _Output(KVWriter):
+    def __init__(self, file: EventFile) -> None:
+        self.file = file
+
+    def write(
+        self, key_values: dict[str, Any], key_excluded: dict[str, tuple[str, ...]], step: int = 0
+    ) -> None:
+        shown = (tag for tag in sorted(key_values) if "tensorboard" not in key_excluded[tag])
+        self.file.add((_summary(tag, key_values[tag]) for tag in shown), step)
+
+    def close(self) -> None:
+        """Nothing is held back."""
+
+
+def _summary(tag: str, value: Any) -> Any:
+    if isinstance(value, Image):
+        return summary.image(tag, value.image, dataformats=value.dataformats)
+    if isinstance(value, np.ndarray):
+        return summary.histogram(tag, value, _BINS)
+    return summary.scalar(tag, value)
 
 
 class Board:
@@ -38,24 +56,22 @@ class Board:
     def __init__(self, folder: Path, game: Game, config: TrainConfig, first_step: int) -> None:
         self.game = game
         self._began = time.monotonic(), first_step
-        output = _Output(EventWriter(folder, first_step))
-        self.logger = Logger(str(folder), [output])
         self._references: dict[str, float | None] = {"ratio/proven_bound": game.bound}
         # The same keys in every run, because TensorBoard takes its columns from the first one.
         settings = {
             key: value if isinstance(value, int | float) else str(value or "")
             for key, value in vars(config).items()
         }
-        self.logger.record("hparams", HParam(settings, {"ratio/sustained_best": 0.0}))
         chart = {"sustained ratio and proven bound": ["Multiline", [f"{tag}$" for tag in _RATIOS]]}
-        output.writer.add_custom_scalars({"attack": chart})
+        row = summary.hparams(settings, {"ratio/sustained_best": 0.0})
+        replace_settings(folder, [*row, summary.custom_scalars({"attack": chart})])
+        self.logger = Logger(str(folder), [_Output(EventFile(folder, first_step))])
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
-            self.logger.close()
+        self.logger.close()
 
     def dump(self, step: int, episodes: Sequence[Mapping[str, float]]) -> None:
         if episodes:

@@ -119,16 +119,18 @@ def save_results(folder: Path, cells: list[Cell]) -> None:
 
 def log_results(folder: Path, cells: list[Cell], table: str) -> None:
     """Each figure of each pairing is a curve over the seeds, and `table` is shown as text."""
-    from adversaries.learned.events import EventWriter
+    from torch.utils.tensorboard import summary
 
-    with EventWriter(folder) as writer:
-        writer.add_text("evaluation", table)
-        for cell in cells:
-            pairing = cell.pairing
-            name = f"{pairing.algorithm} against {pairing.adversary}, {pairing.actions}".replace(
-                "/", " "
-            )
-            for seed in cell.seeds:
-                for figure in FIGURES:
-                    if (value := getattr(seed, figure)) is not None and math.isfinite(value):
-                        writer.add_scalar(f"{figure}/{name}", value, seed.seed)
+    from adversaries.learned.events import EventFile
+
+    file = EventFile(folder)
+    file.add([summary.text("evaluation", table)])
+    for cell in cells:
+        pairing = cell.pairing
+        name = f"{pairing.algorithm} against {pairing.adversary}, {pairing.actions}".replace(
+            "/", " "
+        )
+        for seed in cell.seeds:
+            for figure in FIGURES:
+                if (value := getattr(seed, figure)) is not None and math.isfinite(value):
+                    file.add([summary.scalar(f"{figure}/{name}", value)], seed.seed)

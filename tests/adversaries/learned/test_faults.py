@@ -206,7 +206,7 @@ def test_overwriting_removes_only_the_runs_own_files(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     train(**SMALL, steps=1, seed=1, out=tmp_path, overwrite=True)
     assert (read_record(tmp_path).config.seed, (tmp_path / "notes.txt").read_text()) == (1, "mine")
-    assert len(list(tmp_path.glob("events.*"))) == 1
+    assert len(list(tmp_path.glob("events.*"))) == 2  # the settings, and the curves
 
 
 def test_a_run_records_how_it_was_made(finished):

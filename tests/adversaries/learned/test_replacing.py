@@ -6,11 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from tensorboard.backend.event_processing import plugin_event_accumulator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 
-from adversaries import train
+from adversaries import evaluate, train
 from adversaries.learned.folder import read_record
 from adversaries.learned.trainer import Trainer
+from adversaries.studies import evaluation
 from metalloc_gym import load_certificate
 from metalloc_gym.support.errors import Interrupted, OutputError
 
@@ -29,8 +32,8 @@ def folder(first, tmp_path):
 
 
 def contents(folder):
-    files = (path for path in folder.iterdir() if path.name != ".lock")
-    return {path.name: path.read_bytes() for path in files}
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != ".lock")
+    return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
 def raising(error):
@@ -92,3 +95,22 @@ def test_resuming_shows_the_certificate_that_a_kill_kept_from_tensorboard(folder
     assert events.Scalars("ratio/sustained_best")[-1].value == pytest.approx(lap.ratio)
     assert events.Scalars("best_lap/length")[-1].value == len(lap.instance.requests)
     assert events.Images("best_lap/figure")
+
+
+def test_the_hyperparameter_row_has_the_new_total(folder):
+    train(resume=folder, steps=256)
+    # This is TensorBoard's own reader, which keeps the first row that it meets.
+    rows = plugin_event_accumulator.EventAccumulator(str(folder)).Reload()
+    start = rows.PluginTagToContent("hparams")["_hparams_/session_start_info"]
+    assert (
+        HParamsPluginData.FromString(start).session_start_info.hparams["steps"].number_value == 256
+    )
+
+
+def test_an_evaluation_that_fails_puts_the_earlier_results_back(tmp_path, monkeypatch):
+    evaluate(["tree"], ["collection/tree-8"], out=tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setattr(evaluation, "save_results", raising(OutputError("full")))
+    with pytest.raises(OutputError):
+        evaluate(["greedy"], ["collection/tree-8"], out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
