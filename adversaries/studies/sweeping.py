@@ -1,11 +1,10 @@
 """Runs the cells of a sweep file that are not finished yet."""
 
-import shutil
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from adversaries.learned.folder import is_run
+from adversaries.learned.folder import EVENTS, is_run
 from adversaries.studies.cells import Cell, merged
 from adversaries.studies.figures import ratios_figure
 from adversaries.studies.grid import LEARNED, Task, read_tasks
@@ -79,9 +78,12 @@ def _finished(cell: Path) -> bool:
 
 def _store(cell: Path, files: Files) -> None:
     """The result is written last, so a cell that has one is whole."""
-    shutil.rmtree(cell, ignore_errors=True)
-    for name in sorted(files, key=lambda name: name == RESULTS):
+    for name in files.keys() - {RESULTS}:
         write_atomically(cell / name, files[name])
+    for path in cell.glob(EVENTS):  # an earlier try's, which would mix with this one's curves
+        if path.name not in files:
+            path.unlink()
+    write_atomically(cell / RESULTS, files[RESULTS])
 
 
 def _summarize(folder: Path, tasks: list[Task]) -> list[Cell]:

@@ -1,11 +1,14 @@
 """Where the cells of a sweep run: local processes, or a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
 from adversaries.studies.grid import Task
 from adversaries.studies.tasks import Files, failure, run_task
@@ -87,7 +90,7 @@ def _serve(pipe: Connection) -> None:
 def run_on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Files]]:
     """Dask gives the cell of a lost worker to another one."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. Install the extra: pip install ".[dask]"'
@@ -96,15 +99,47 @@ def run_on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Files
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        futures = {client.submit(run_task, task, pure=False): task for task in tasks}
-        for future in as_completed(list(futures), loop=client.loop):
-            task = futures.pop(future)
-            try:
-                files = future.result()
-            except Exception as error:
-                files = failure(task, error)
-            future.release()
-            if any(name != os.path.basename(name) or name.startswith(".") for name in files):
-                raise MetallocError("a worker returned a file outside its cell's folder")
-            yield task, files
+    with _without_dasks_log(), client:
+        try:
+            yield from _gathered(client, tasks)
+        except Exception as error:
+            if not _is_lost(client, error):
+                raise
+            raise MetallocError(
+                f"lost the Dask scheduler at {scheduler}. "
+                "The finished cells are kept: run the sweep again to go on"
+            ) from None
+
+
+def _gathered(client: Any, tasks: list[Task]) -> Iterator[tuple[Task, Files]]:
+    from distributed import as_completed
+
+    futures = {client.submit(run_task, task, pure=False): task for task in tasks}
+    for future in as_completed(list(futures), loop=client.loop):
+        task = futures.pop(future)
+        try:
+            files = future.result()
+        except Exception as error:
+            if _is_lost(client, error):
+                raise
+            files = failure(task, error)
+        future.release()
+        if any(name != os.path.basename(name) or name.startswith(".") for name in files):
+            raise MetallocError("a worker returned a file outside its cell's folder")
+        yield task, files
+
+
+def _is_lost(client: Any, error: Exception) -> bool:
+    """A client that loses its scheduler cancels every future."""
+    return isinstance(error, CancelledError) or client.status != "running"
+
+
+@contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """The client logs a traceback when it is closed while it tries to reconnect."""
+    log = logging.getLogger("distributed.client")
+    earlier, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = earlier

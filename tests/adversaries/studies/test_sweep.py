@@ -133,13 +133,14 @@ def wait_for(condition, seconds=180):
     return found
 
 
-def test_dask_gives_the_local_results_though_a_worker_is_killed(local, tmp_path):
-    from distributed import Client
+LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
-    folder, _ = local
+
+@pytest.fixture
+def start(tmp_path):
     with ExitStack() as stack:
 
-        def start(*arguments):
+        def started(*arguments):
             # Each has a folder of its own, as on machines that share no disk.
             home = tmp_path / f"process{len(list(tmp_path.glob('process*')))}"
             home.mkdir()
@@ -153,21 +154,47 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(local, tmp_path)
             )
             stack.callback(process.wait)
             stack.callback(process.kill)
+            process.log = home / "log"
             return process
 
-        loopback, contact = (
-            ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-            tmp_path / "scheduler.json",
-        )
-        start(BIN / "dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact)
-        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
+        yield started
+
+
+@pytest.fixture
+def cluster(start, tmp_path):
+    """A scheduler's process and address."""
+    contact = tmp_path / "scheduler.json"
+    process = start(BIN / "dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
+    wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    return process, json.loads(contact.read_text())["address"]
+
+
+def test_a_lost_scheduler_gets_one_message_and_fails_no_cell(start, cluster, tmp_path):
+    from distributed import Client
+
+    (scheduler, address), grid = cluster, tmp_path / "grid.toml"
+    grid.write_text(GRID)
+    sweeping = start(BIN / "metalloc", "sweep", grid, "--scheduler", address, "--out", tmp_path)
+    with Client(address, set_as_default=False) as client:
+        wait_for(lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+    scheduler.kill()
+    assert sweeping.wait(60) == 1
+    log = sweeping.log.read_text()
+    assert log.count("error: lost the Dask scheduler") == 1 and "Traceback" not in log
+    assert not (tmp_path / "cells").exists()
+
+
+def test_dask_gives_the_local_results_though_a_worker_is_killed(local, start, cluster, tmp_path):
+    from distributed import Client
+
+    (folder, _), (_, address) = local, cluster
+    with Client(address, set_as_default=False) as client:
         workers = {
             name: start(
                 BIN / "dask",
                 "worker",
                 address,
-                *loopback,
+                *LOOPBACK,
                 "--nthreads",
                 1,
                 "--no-nanny",
@@ -176,7 +203,6 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(local, tmp_path)
             )
             for name in ("doomed", "spared")
         }
-        client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
         doomed = next(
             key
