@@ -8,6 +8,8 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from metalloc_gym import __version__
+from metalloc_gym.cli.flags import check_whole_numbers
+from metalloc_gym.cli.output import spell_out_symbols
 from metalloc_gym.support.errors import InputError, Interrupted, MetallocError
 from metalloc_gym.support.interruption import interrupt, on_signals
 
@@ -31,12 +33,13 @@ FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns its exit status."""
+    spell_out_symbols()
     try:
         with on_signals(interrupt):
             words = sys.argv[1:] if arguments is None else list(arguments)
-            command, bound, unparsed = _app().parse_args(
-                words, print_error=False, exit_on_error=False
-            )
+            app = _app()
+            check_whole_numbers(app, words)
+            command, bound, unparsed = app.parse_args(words, print_error=False, exit_on_error=False)
             return command(*bound.args, **bound.kwargs, **dict.fromkeys(unparsed, words)) or 0
     except (CycloptsError, MetallocError) as error:
         print(f"error: {error}", file=sys.stderr)

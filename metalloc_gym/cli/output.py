@@ -1,16 +1,59 @@
 """Results go to standard output. Everything else goes to standard error."""
 
+import codecs
+import io
 import json
 import math
 import os
 import shlex
 import sys
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON value instead of text.")]
+
+_SPELLED = "metalloc-spelled"
+_SIGNS = {
+    "−": "-",
+    "·": "*",
+    "×": "x",
+    "≤": "<=",
+    "≥": ">=",
+    "′": "'",
+    "∞": "inf",
+    "₊": "+",
+    "§": "section ",
+    "²": "^2",
+    "½": "1/2",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
+}
+
+
+def spell_out_symbols() -> None:
+    """Where the output's encoding lacks ε or ≤, as a pipe's does on Windows, use ASCII."""
+    for stream in (sys.stdout, sys.stderr):
+        if (
+            isinstance(stream, io.TextIOWrapper)
+            and "utf" not in codecs.lookup(stream.encoding).name
+        ):
+            stream.reconfigure(errors=_SPELLED)
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    symbol = error.object[error.start]
+    name = unicodedata.name(symbol, "")
+    if name.startswith("GREEK") and symbol.isalpha():
+        letter = name.split()[-1].replace("LAMDA", "LAMBDA")
+        return letter.title() if symbol.isupper() else letter.lower(), error.start + 1
+    simpler = _SIGNS.get(symbol) or unicodedata.normalize("NFKC", symbol)
+    return simpler.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+codecs.register_error(_SPELLED, _spelled)
 
 
 def show(as_json: bool, value: Any, lines: Mapping[str, object]) -> None:
@@ -33,12 +76,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     from rich.table import Table
     from rich.text import Text
 
+    console = Console(width=None if sys.stdout.isatty() else 200)
+
+    def text(cell: object) -> Text:
+        # Spelled out before the columns are measured.
+        return Text(str(cell).encode(console.encoding, _SPELLED).decode(console.encoding))
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name in header:
-        table.add_column(Text(name), overflow="fold")
+        table.add_column(text(name), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(str(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+        table.add_row(*map(text, row))
+    console.print(table)
 
 
 def number(value: float | None) -> str:
