@@ -26,7 +26,7 @@ from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.files.overwriting import CHECKPOINT
 from metalloc_gym.game.game import Game
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.deadline import check_time, clock, stage
+from metalloc_gym.support.deadline import check_time, clock, portion, stage
 from metalloc_gym.support.errors import AlgorithmError, Interrupted
 from metalloc_gym.support.interruption import StopSignal
 from metalloc_gym.support.progress import report, watching
@@ -147,7 +147,7 @@ class Trainer(BaseCallback):
         self._steer(costs / self.reward.length)
         self._follow_schedules()
         if self._trial_is_due() and not last:
-            with watching(self.stop.check), stage(clock().used + _BETWEEN_TRIALS):
+            with watching(self.stop.check), portion(1 / 3):
                 self._hold_trial()
             self.next_trial = clock().used + _BETWEEN_TRIALS
         self.progress.trials = trials_due(done, self.steps)

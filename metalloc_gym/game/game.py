@@ -14,7 +14,7 @@ from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.compiled import CompiledAlgorithm, CompiledPlayer
 from metalloc_gym.online.custom import MovingPlayer
 from metalloc_gym.online.discrete import DiscretePlayer
-from metalloc_gym.online.field import FieldPlayer
+from metalloc_gym.online.field import field_player
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Player, State
 from metalloc_gym.online.proof import Proof
 from metalloc_gym.support.arrays import Floats
@@ -77,7 +77,7 @@ class Game(Rules):
         flows = type(self.algorithm).velocity is not OnlineAlgorithm.velocity
         if flows == (type(self.algorithm).move is not OnlineAlgorithm.move):
             raise InputError(f"algorithm {self.spec.name} must define either move or velocity")
-        return FieldPlayer if flows else MovingPlayer
+        return field_player(self.algorithm) if flows else MovingPlayer
 
     @property
     def _compiled(self) -> CompiledAlgorithm | None:

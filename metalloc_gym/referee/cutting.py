@@ -14,6 +14,7 @@ from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_c
 from metalloc_gym.referee.closure import least_cost, repeat, what_moved
 from metalloc_gym.referee.estimate import LapEstimator
 from metalloc_gym.referee.verify import accepted, verify_lap
+from metalloc_gym.support.deadline import portion
 from metalloc_gym.support.limits import CLAIM
 from metalloc_gym.support.progress import within
 
@@ -69,12 +70,28 @@ def why_no_lap(game: Game, play: Requests) -> str:
 def draft_laps(
     game: Game, plays: Sequence[Requests], found_by: str | None, budget: int
 ) -> list[Certificate]:
-    """The most promising laps that close after their live past, not yet verified, best first."""
-    estimator = LapEstimator(game)
-    candidates = [found for play in plays for found in _candidates(estimator, play, len(plays))]
+    """The most promising laps that close after their live past, not yet verified, best first.
+
+    Under a time limit both steps leave time for the next, and for the verifier.
+    """
+    estimator, candidates, drafts = LapEstimator(game), list[Candidate](), list[Certificate]()
+    with portion(0.35):
+        for play in plays:
+            candidates.extend(_candidates(estimator, play, len(plays)))
     # Among equals, the shortest is the easiest to read.
     candidates.sort(key=lambda found: (-_rounded(found.estimate), found.end - found.begin))
-    drafts: list[Certificate] = []
+    with portion(0.4):
+        _add_drafts(drafts, game, candidates, found_by, budget)
+    return drafts
+
+
+def _add_drafts(
+    drafts: list[Certificate],
+    game: Game,
+    candidates: list[Candidate],
+    found_by: str | None,
+    budget: int,
+) -> None:
     tried: set[tuple[int, str]] = set()
     for estimate, play, begin, end in candidates:
         enough = len(drafts) == _FINALISTS or len(tried) == 2 * _FINALISTS
@@ -91,7 +108,6 @@ def draft_laps(
             drafts.sort(key=lambda draft: -_rounded(draft.ratio))
             if math.isclose(draft.ratio, estimate, rel_tol=CLAIM):
                 break  # the play had settled, so the estimates rank truly
-    return drafts
 
 
 def confirmed(game: Game, draft: Certificate, budget: int) -> Certificate | None:

@@ -4,6 +4,7 @@ Closure bounds how far the declared state has moved. It misses a tiny number tha
 state that was not declared. So the lap is played on, and then again far along the state's trends.
 """
 
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import ALLOCATION, Player
 from metalloc_gym.referee.closure import listed, total_over
 from metalloc_gym.referee.trends import (
+    DECLARED,
     ROUNDING,
     Path,
     Trend,
@@ -33,7 +35,8 @@ from metalloc_gym.support.slots import Slots, changed
 _PLAYED_ON = 20_000
 _LOOKS = 9
 _SETTLING_ROUNDS, _BISECTIONS = 16, 16
-_DECLARED = {ALLOCATION, "memory"}
+# Code whose time grows with a counter would never come back from a far jump.
+_SLOWDOWN, _PATIENCE_SECONDS = 30, 1.0
 
 
 @dataclass
@@ -100,7 +103,7 @@ class Outlook:
 
     def _confirmed(self, trends: Trends, player: Player) -> Trends:
         """An integrator's own error drifts too. A trend counts if the second one shares it."""
-        declared = [path for path, trend in trends.items() if trend.name in _DECLARED]
+        declared = [path for path, trend in trends.items() if trend.name in DECLARED]
         if not declared or self.scatter is not None:
             return trends
         moves = []
@@ -143,13 +146,16 @@ class Outlook:
         self, player: Player, trends: Trends, rounds: int, settles: bool
     ) -> tuple[float, float] | None:
         """The first jump, in stretches, after which the cost is off, and that cost."""
-        reached, last = 0.0, None
+        reached, last, times = 0.0, None, list[float]()
         for stretches in horizons(trends, survey(player).thresholds(), rounds):
             now = np.concatenate([np.ravel(trend.after(stretches)) for trend in trends.values()])
             if last is not None and np.allclose(now, last, rtol=ROUNDING, atol=0):
                 continue
-            last = now
+            if times and times[-1] > _SLOWDOWN * times[0] + _PATIENCE_SECONDS:
+                break
+            last, began = now, time.thread_time()
             cost, overshot = self._probe(player, trends, stretches, settles)
+            times.append(time.thread_time() - began)
             if not self._is_off(cost):
                 reached = stretches
                 continue
@@ -192,7 +198,7 @@ class Outlook:
 
 def _is_declared(player: Player, path: Path, trend: Trend) -> bool:
     """`memory` may be a property that is made from other attributes."""
-    if trend.name in _DECLARED:
+    if trend.name in DECLARED:
         return True
     with jumped(player, {path: trend.after(1)}) as ahead, suppress(AlgorithmError):
         return not np.array_equal(ahead.memory(), player.memory())  # type: ignore[arg-type]
@@ -211,9 +217,9 @@ def _explained(moved: Slots, effect: str, declared: bool = False) -> str:
             f"{listed(outside)} is state outside the algorithm's object, which all games share: "
             f"{effect}. Keep it in an attribute, and in `memory`"
         )
-    if names - _DECLARED and not declared:
+    if names - DECLARED and not declared:
         return (
-            f"{listed(names - _DECLARED)} is state that `memory` leaves out, and it keeps "
+            f"{listed(names - DECLARED)} is state that `memory` leaves out, and it keeps "
             f"changing: {effect}. Put it into `memory`, in cost units"
         )
     return (

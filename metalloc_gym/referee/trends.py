@@ -21,6 +21,7 @@ from metalloc_gym.support.slots import Slots, changed
 # A change of this share of a number is rounding.
 ROUNDING = 1e-12
 _LARGEST, _LONGEST_LOG = 1e150, 2**17
+DECLARED = {ALLOCATION, "memory"}
 Path = tuple[object, ...]
 
 
@@ -69,6 +70,11 @@ def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
             if noisy:
                 straight = ~(np.abs(np.log(factor / own_factor)) < np.abs(np.log(factor)) / 2)
                 factor = own_factor
+            elif slot.name not in DECLARED:  # a counter may tick more rarely than we look
+                ticking = ~steady & ((moves >= 0).all(axis=0) | (moves <= 0).all(axis=0))
+                ticking &= np.abs(last - first) > noise
+                step = np.where(ticking, (last - first) / 2, step)
+                steady, straight = steady | ticking, straight | ticking
             to_zero = ~straight & (factor < 1) & (np.abs(factor / own_factor - 1) < 1e-6)
         if steady.any():
             step, factor = np.where(steady, step, 0), np.where(straight | ~steady, 1, factor)

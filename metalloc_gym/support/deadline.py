@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import FrameType
 from typing import NamedTuple
@@ -79,6 +79,12 @@ def stage(share: float) -> Iterator[None]:
         pass
     finally:
         _clock.reset(token)
+
+
+def portion(share: float) -> AbstractContextManager[None]:
+    """A stage that may take this share of the time that the present one has left."""
+    now = _clock.get()
+    return stage(now.used + share * (now.share - now.used))
 
 
 @contextmanager

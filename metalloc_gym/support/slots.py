@@ -72,6 +72,8 @@ class Survey:
             for index, entry in enumerate(value):
                 rebuild = write and partial(_write_tuple, write, type(value), entries, index)
                 self._visit((*path, index), entry, rebuild)
+        elif isinstance(value, FunctionType | type) and id(value) in self._seen:
+            self._note(path, "other", value, None)
         elif id(value) not in self._seen:
             self._seen[id(value)] = value
             self._visit_mutable(path, value, write)
@@ -101,7 +103,12 @@ class Survey:
         elif isinstance(value, set | frozenset):
             self._note(path, "other", frozenset(value), None)
         elif isinstance(value, FunctionType | type):
+            self._note(path, "other", value, None)
             self._code.append(value)
+        elif isinstance(value, partial):
+            self._visit(path, (value.func, value.args, value.keywords), None)
+        elif hasattr(type(value), "__array__"):  # such as a tensor, whose numbers are no attribute
+            self._note(path, "other", _digest(value, np.asarray), None)
         elif callable(value) and hasattr(value, "__self__"):
             self._visit(path, value.__self__, None)
             self._code.append(getattr(value, "__func__", None))
@@ -200,9 +207,9 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _digest(value: object) -> object:
+def _digest(value: object, plain: Callable[[Any], object] = lambda same: same) -> object:
     try:
-        return hashlib.sha256(pickle.dumps(value)).digest()
+        return hashlib.sha256(pickle.dumps(plain(value))).digest()
     except Exception:  # such as an open file, of which we can see nothing
         return type(value)
 

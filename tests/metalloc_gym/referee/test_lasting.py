@@ -39,7 +39,7 @@ def sleeper(kind, when):
     calls = 0
 
     class Sleeper(OnlineAlgorithm):
-        memory, tally = (), 0
+        memory, tally, epochs = (), 0, 0
 
         def __init__(self, metric):
             self.count, self.rent, self.weight, self.awake = 0, np.zeros(2), 1.0, False
@@ -61,6 +61,10 @@ def sleeper(kind, when):
                 case "log":
                     self.log.append(request)
                     return len(self.log) > min(when, 100_000)
+                case "epochs":
+                    self.count = (self.count + 1) % 5000
+                    self.epochs += self.count == 0
+                    return self.epochs > when
                 case "ticks":
                     return next(self.ticks) > when
                 case "nested":
@@ -94,6 +98,7 @@ KINDS = [
     "tally",
     "shared",
     "calls",
+    "epochs",
 ]
 
 
@@ -232,6 +237,18 @@ class Undeclared(Chatty):
 @pytest.mark.parametrize("algorithm", [Chatty, Undeclared])
 def test_a_harmless_counter_or_log_costs_nobody_their_result(algorithm):
     assert claim(algorithm, *TUG, 1).valid
+
+
+def test_code_that_slows_down_with_its_counter_does_not_hang_the_verifier():
+    class Summing(OnlineAlgorithm):
+        memory, calls = (), 0
+
+        def move(self, x, request):
+            self.calls += 1
+            self.total = sum(range(0, self.calls, 1000))
+            return met(x, request)
+
+    assert claim(Summing, *TUG, 1).valid
 
 
 class Lru(OnlineAlgorithm):
