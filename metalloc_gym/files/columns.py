@@ -18,8 +18,8 @@ from metalloc_gym.files.tables import (
 )
 from metalloc_gym.support.errors import unknown
 
-HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
-HEADINGS |= {"requests", "location", "station", "trace", "call", "calls", "url"}
+_HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
+_HEADINGS |= {"requests", "location", "station", "trace", "call", "calls", "url"}
 _OTHER_HEADINGS = {"time", "timestamp", "date", "size", "op", "operation", "type", "user"}
 MOST_ABOVE = 3
 _SAMPLE = 1000
@@ -49,7 +49,7 @@ def with_corner(table: Table, text: str) -> Table:
     quoted = all(lines[row.line - 1].lstrip().startswith('"') for row in (header, rows[top]))
     if any(map(is_number, header.cells)) or any(len(row.cells) > width for row in rows[top:]):
         return table
-    if not (len(set(names)) == len(names) if quoted else width > 2 and is_counted(names)):
+    if not (len(set(names)) == len(names) if quoted else len(names) > 1 and is_counted(names)):
         return table
     return table._replace(
         rows=[*rows[: top - 1], Row(header.line, ["", *header.cells]), *rows[top:]]
@@ -58,11 +58,12 @@ def with_corner(table: Table, text: str) -> Table:
 
 def pick_column(table: Table, column: str, known: Collection[str]) -> Column:
     table = without_titles(table)
-    if not is_position(column):
+    alone = table.width == 1 and any(row.cells == ["0"] for row in table.rows[:MOST_ABOVE])
+    if not is_position(column) or (alone and column == "0"):
         return _by_name(table, column)
     first, width = table.rows[0], table.width
     position = int(column) - 1
-    has_header = _has_header(table, position, known)
+    has_header = _is_numbered(table, column) or _has_header(table, position, known)
     if column in first.cells and (has_header or _is_year(table, column)):
         notice(f"--column {column} is read as a name in line {first.line}, and not as a position.")
         return _take(first, table.rows[1:], first.cells.index(column), column)
@@ -83,36 +84,39 @@ def _is_year(table: Table, column: str) -> bool:
     ) and not any(column in row.cells for row in table.rows[1:])
 
 
+def _is_numbered(table: Table, column: str) -> bool:
+    """pandas heads columns that have no names with 0, 1, 2, …, which a row of data may be too."""
+    rows = [row.cells for row in table.rows[:_SAMPLE]]
+    if len(rows) < 2 or rows[0][0] != "0" or not is_counted(rows[0]):
+        return False
+    if column == "0":
+        return True  # it is no position
+    if any(all(map(is_word, cells)) for cells in zip(*rows[1:], strict=False)):
+        return True
+    clock = is_counted([cells[0] for cells in rows])
+    return not clock and rows[0] not in rows[1:] and (len(rows[0]) > 2 or column in rows[0])
+
+
 def _has_header(table: Table, position: int, known: Collection[str]) -> bool:
     """Whether the first row is unlike those below it."""
     first, below = table.rows[0].cells, [row.cells for row in table.rows[1 : _SAMPLE + 1]]
-    if not below:
-        return False
-    if len(first) > 2 and first == list(map(str, range(len(first)))):
-        return True  # pandas numbers columns that have no names
-    numbered = first == ["0", "1"][: len(first)]
-    if numbered and position == -1:
-        return True
+    if below and not first[0] and (is_counted(first[1:]) or all(map(is_word, first[1:]))):
+        return True  # the corner above row names
+    worded = not any(map(is_number, first))
     for index, cell in enumerate(first):
         cells = [row[index] for row in below if index < len(row) and row[index]]
-        if not cells or cell in cells:
+        if not (cell and cells and is_word(cell)) or cell in cells or cell in known:
             continue
-        if not cell:
-            if index == 0 and len(cells) == len(below):
-                return True
-        elif (is_word(cell) and not re.search(r"\d", cell) and all(map(is_number, cells))) or (
-            numbered and all(map(is_word, cells))
-        ):
-            return True
-        elif index == position and known and cell not in known and not is_number(cell):
-            if heading(cell) not in map(heading, known):
-                return True
-        elif cell not in known and names_items(cell, cells, HEADINGS | _OTHER_HEADINGS):
+        above_numbers = all(map(is_number, cells)) and not re.search(r"\d", cell)
+        no_point = index == position and known and heading(cell) not in map(heading, known)
+        titled = no_point or names_items(cell, cells, _HEADINGS | _OTHER_HEADINGS)
+        # Beside a number, a word that merely stands out is more likely an item.
+        if above_numbers or (titled and (cell.casefold() in _HEADINGS or worded)):
             return True
     return False
 
 
-def names_items(cell: str, below: list[str], headings: set[str] = HEADINGS) -> bool:
+def names_items(cell: str, below: list[str], headings: set[str] = _HEADINGS) -> bool:
     """`Page ID` heads a column, but `page 1` above `page 2` is an item."""
     words = set(re.findall(r"[^\W_]+", cell.casefold())) & headings
     return bool(words) and not any(
@@ -140,7 +144,8 @@ def _by_name(table: Table, column: str) -> Column:
         if len(header.cells) > 1 and (again := [r for r in below if r.cells == header.cells]):
             skip(again[0], "the header again")
             below = [row for row in below if row.cells != header.cells]
-        if any(map(is_number, header.cells)) and any(cell in row.cells for row in below):
+        data = len(header.cells) > 1 and any(map(is_number, header.cells))
+        if data and any(cell in row.cells for row in below):
             raise header.error(
                 f"{cell!r} is an item, and the table has no header. Use --column {index + 1}"
             )
@@ -164,4 +169,4 @@ def _take(header: Row | None, rows: list[Row], index: int, column: str) -> Colum
         full = next(row for row in rows if len(row.cells) == width)
         notice(f"Line {short.line} has {len(short.cells)} cells, but line {full.line} has {width}.")
     picked = [Row(line, [cells[index]]) for line, cells in rows]
-    return Column(picked, f"column {index + 1} of {width}")
+    return Column(picked, f"column {index + 1} of {width}" + ("" if header else ", no header"))

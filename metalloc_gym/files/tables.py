@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -13,7 +14,7 @@ from metalloc_gym.support.errors import InputError
 _DELIMITERS = "\t;,|"
 MOST_TITLES = 5
 # A mark with no space after it may begin a name, such as #ff0000.
-_COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:[-=*#]{3,}.*|\s(.*))?")
+_COMMENT = re.compile(r"\s*(?:(?:#+|%+|//)(?:[-=*#]{3,}.*|\s(.*))?|```\w*\s*)")
 _TRAILING_COMMENT = re.compile(r'(?<=[\d}])\s+#\s[^"]*$')
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NO_NUMBER = re.compile(r"[+-]?(inf(inity)?|∞|nan)|n/?a|null|none|#.*[!?A]|[-?]", re.IGNORECASE)
@@ -76,7 +77,7 @@ def take_comments(lines: list[str], known: Collection[str] = ()) -> list[tuple[i
     marked = [
         index
         for index, line in enumerate(lines)
-        if ("#" in line or "%" in line or "//" in line) and line.strip() not in known
+        if ("#" in line or "%" in line or "//" in line or "`" in line) and line.strip() not in known
     ]
     remarks = []
     for index in marked:
@@ -90,7 +91,7 @@ def take_comments(lines: list[str], known: Collection[str] = ()) -> list[tuple[i
 
 def without_titles(table: Table) -> Table:
     """A title is text above the table: alone in its row, a comment, or set off by a blank line."""
-    rows, width, count = table.rows, table.width, 0
+    rows, width, count, comments = table.rows, table.width, 0, list(table.comments)
     for row in rows[: min(MOST_TITLES, len(rows) - 1)]:
         if width == 1 or (len(row.cells) == width and not row.cells[0].startswith("# ")):
             break
@@ -102,9 +103,12 @@ def without_titles(table: Table) -> Table:
         alone = sum(map(bool, row.cells)) == 1 or row.cells[0].startswith("#")
         if not (words and (alone or set_off or prose)):
             break
-        skip(row, "a title")
+        if row.cells[0].startswith("# "):  # a comment that a spreadsheet has quoted
+            comments.append(Row(row.line, [row.cells[0][2:], *row.cells[1:]]))
+        else:
+            skip(row, "a title")
         count += 1
-    return table._replace(rows=rows[count:])
+    return Table(rows[count:], table.delimiter, sorted(comments))
 
 
 def notice(message: str) -> None:
@@ -117,12 +121,21 @@ def skip(row: Row, what: str) -> None:
 
 
 def note_lookalikes(names: Iterable[str]) -> None:
-    """Names that differ only in letter case are different points, which may not be meant."""
+    """Names that differ only in case or in a final . or .0 are two, which may not be meant."""
     seen: dict[str, str] = {}
-    for name in names:
-        if (other := seen.setdefault(name.casefold(), name)) != name:
+    for name in dict.fromkeys(names):
+        plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").removesuffix(".")
+        if (other := seen.setdefault(plain, name)) != name:
             notice(f"{other!r} and {name!r} are read as different names.")
             return
+
+
+def check_no_total(last: Row, values: list[list[float]]) -> None:
+    """`values` are the numbers of all rows, down to `last`."""
+    if len(values) > 2 and {"total", "sum"} & set(map(heading, last.cells)):
+        sums = map(sum, zip(*values[:-1], strict=True))
+        if all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(sums, values[-1], strict=True)):
+            raise last.error("it is the total of the rows above. Delete it")
 
 
 def is_counted(cells: list[str]) -> bool:

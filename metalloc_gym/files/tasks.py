@@ -11,6 +11,7 @@ from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.tables import (
     Row,
     Table,
+    check_no_total,
     is_counted,
     is_word,
     notice,
@@ -46,7 +47,8 @@ def read_task_system(
                 raise InputError("a JSON task system has its own metric and start")
             fields = shaped(parse_document(text), TaskFields)
             return task_system(metric_from_json(fields.metric), fields.tasks, fields.start)
-        table = without_titles(with_corner(split_table(text, spaces_split=True), text))
+        table = split_table(text, spaces_split=True)
+        table = without_titles(with_corner(table, text) if table.width > 2 else table)
         header, tasks = _read_table(table)
     n = len(tasks[0])
     space = metric(n) if metric else UniformMetric(n, 0.5, header.cells if header else None)
@@ -107,4 +109,5 @@ def _read_table(table: Table) -> tuple[Row | None, list[list[float]]]:
     for row in [header, *rows] if header else rows:
         if len(row.cells) != n:
             raise row.error(f"it has {len(row.cells)} cells, but the last line has {n}")
-    return header, read_numbers(rows, table.delimiter)
+    check_no_total(table.rows[-1], tasks := read_numbers(rows, table.delimiter))
+    return header, tasks

@@ -98,11 +98,13 @@ def _split(text: str, column: str | None, known: Collection[str]) -> Table:
     if column is not None and not is_position(column):
         top = [*whole.rows[: MOST_ABOVE + 1], None if fields else whole.commented_header]
         return whole if any(row and find_name(row.cells, column) for row in top) else spaced
+    if not fields and any(row.cells == [column] for row in whole.rows[:2]):
+        return whole  # a column whose name is a number
     if column not in (None, "1"):
         return spaced
     if any(row.cells[0] in known for row in whole.rows[-_SAMPLE:]):
         return whole
-    if fields or (regular and column):
+    if fields or (regular and (column or known)):
         return spaced
     if regular and all(len(set(cells)) > 1 for cells in zip(*even, strict=True)):
         notice("Each line is read as one item, with its spaces. For a table, give --column.")
@@ -217,7 +219,10 @@ def _worded_headings(rows: list[Row], items: list[str]) -> int:
         set_off = rows[count].line > rows[count - 1].line + 1 and len(items) > 2 * count
         set_off &= rows[-1].line - rows[count].line == len(rows) - 1 - count
         named = names_items(item, items[count : count + 100])
-        prose = " " in item and (set_off or not any(" " in other for other in items[count:]))
+        unlike = all(" " in other for other in items[:count]) and not any(
+            " " in other for other in items[count:]
+        )
+        prose = unlike or (" " in item and set_off)
         titled = named or (prose and len(items) > count + 2) or item.startswith("# ")
         if titled and not set(items[:count]) & set(items[count:]):
             return count

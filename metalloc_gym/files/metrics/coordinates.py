@@ -5,7 +5,17 @@ import re
 import numpy as np
 
 from metalloc_gym.files.metrics.building import check_size, from_distances
-from metalloc_gym.files.tables import Row, Table, heading, is_number, is_word, notice, read_numbers
+from metalloc_gym.files.tables import (
+    Row,
+    Table,
+    check_no_total,
+    heading,
+    is_counted,
+    is_number,
+    is_word,
+    notice,
+    read_numbers,
+)
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.arrays import Floats
 
@@ -73,7 +83,8 @@ def _below_header(header: Row, rows: list[Row], delimiter: str | None) -> Metric
         if named and not row.cells[named[0]]:
             raise row.error("the point has no name")
     values = [Row(line, [cells[axis] for axis in axes]) for line, cells in rows]
-    points = np.array(read_numbers(values, delimiter))
+    check_no_total(rows[-1], numbers := read_numbers(values, delimiter))
+    points = np.array(numbers)
     names = [row.cells[named[0]] for row in rows] if named else None
     source = ", ".join(cells[axis] for axis in axes)
     if named and cells[named[0]]:
@@ -87,23 +98,23 @@ def _below_header(header: Row, rows: list[Row], delimiter: str | None) -> Metric
 
 
 def _without_header(table: Table) -> Metric | None:
-    """Only what can be neither edges nor a matrix: names, or fractions, in the first column."""
+    """Only what can be neither edges nor a matrix: names or a count first, or fractions."""
     rows, width = table.rows, table.width
     if len(rows) < 3 or any(len(row.cells) != width for row in rows):
         return None
     firsts = [row.cells[0] for row in rows]
-    named = all(map(is_word, firsts)) and len(set(firsts)) == len(rows)
+    worded = all(map(is_word, firsts)) and len(set(firsts)) == len(rows)
+    named = worded or (width > 2 and is_counted(firsts))
     values = [Row(line, cells[named:]) for line, cells in rows]
     if width - named not in (2, 3) or width - named == len(rows):
         return None
     if not all(is_number(cell) for row in values for cell in row.cells):
         return None
-    if named and width == 3 and len({row.cells[0] for row in values}) == 1:
-        return None  # the edges of a star with a numbered centre
-    points = np.array(read_numbers(values, table.delimiter))
-    ends = {cell for row in rows for cell in row.cells[:2]}
     # A connected graph has at most one point more than it has edges.
-    if not named and ((points[:, :2] == points[:, :2].round()).all() or len(ends) <= len(rows) + 1):
+    if width < 4 and len({cell for row in rows for cell in row.cells[:2]}) <= len(rows) + 1:
+        return None
+    points = np.array(read_numbers(values, table.delimiter))
+    if not named and (points[:, :2] == points[:, :2].round()).all():
         return None
     return _euclidean(points, firsts if named else None, ", ".join("xyz"[: width - named]))
 

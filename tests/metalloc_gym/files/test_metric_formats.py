@@ -127,6 +127,7 @@ def test_the_coordinates_of_tsplib(kind, far, distance, file):
         ("x¦y\n", "{x}¦{y}", None),
         ('"x"¦"y"\n', '"{name}"¦{x}¦{y}', NAMES),
         ("", "{name}¦{x}¦{y}", NAMES),
+        ("", "{n}¦{x}¦{y}", COUNTED),
         ("", "{x}¦{y}", None),
     ],
 )
@@ -181,6 +182,7 @@ def test_a_tree_in_nexus(text, file):
         ("a,b,0\nb,c,0\n", "all points are at distance 0"),
         ("name,x,y\na,0,0\na,0,0\nb,1,1\n", "2 points have the name 'a'"),
         ("name,x,y\na,0,0\nb,1\nc,1,1\n", "line 3: it has 2 cells"),
+        ("name,x,y\na,1,0\nb,1,3\nTotal,2,3\n", "line 4: it is the total"),
         ("lat,lon\n120,30\n10,30\n", "line 2: 120, 30 is no latitude"),
         ("1 2\n2 3\n3 1\n", "Add the header from,to or x,y"),
         ("3\na 0 1 2\nb 1 0 2\n", "PHYLIP matrix of 3 points"),
