@@ -2,12 +2,17 @@
 
 import itertools
 import multiprocessing
+import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from benchmarks.timing import Row, best_times, random_hinges
+from metalloc_gym.api.running import run
+from metalloc_gym.model.problems import paging
 from metalloc_gym.naming.metrics import make_metric
 from metalloc_gym.offline.optimum import optimum
-from tests.textbook import dense_optimum
+from tests.textbook import belady_misses, dense_optimum
 
 
 def against_the_dense_program() -> Iterator[Row]:
@@ -36,6 +41,8 @@ def long_instances() -> Iterator[Row]:
         # A process of its own, so that the peak of memory is this instance's.
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             yield pool.apply(_long_instance, case)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        yield pool.apply(_cache_trace)
 
 
 def _long_instance(name: str, highest: float) -> Row:
@@ -44,12 +51,34 @@ def _long_instance(name: str, highest: float) -> Row:
     )
     found = optimum(long)
     short_time, long_time = best_times(lambda: optimum(short), lambda: optimum(long), rounds=2)
-    with open("/proc/self/status") as status:
-        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
     return Row(
         f"optimum of 100,000 requests, {name}, n = 16, s ≤ {highest:g}",
-        f"{long_time:.2f} s, {peak:.0f} MB, gap {1 - found.lower / found.upper:.0e}",
+        f"{long_time:.2f} s, {_peak_megabytes():.0f} MB, gap {1 - found.lower / found.upper:.0e}",
         f"10,000 requests: {short_time:.2f} s",
         f"{long_time / short_time:.1f}×",
         "12×, 1 GB, 1%",
     )
+
+
+def _cache_trace(length: int = 100_000, pages: int = 20_000, servers: int = 100) -> Row:
+    """Every page once, and the other requests by Zipf's law, in random order."""
+    rng, odds = np.random.default_rng(0), np.arange(1, pages + 1) ** -0.9
+    repeats = rng.choice(pages, length - pages, p=odds / odds.sum())
+    trace = rng.permutation(np.append(np.arange(pages), repeats)).tolist()
+    run(paging(trace[:4000], servers), "weighted-star")  # compiles what a large instance needs
+    began = time.process_time()
+    found = run(paging(trace, servers), "weighted-star").optimum
+    seconds, misses = time.process_time() - began, belady_misses(trace, servers)
+    error = max(abs(servers * bound / misses - 1) for bound in (found.lower, found.upper))
+    return Row(
+        f"`weighted-star` and the optimum, {length:,} requests, {pages:,} pages, cache {servers}",
+        f"{seconds:.0f} s, off Belady by {error:.0e}",
+        f"a dense schedule alone: {8 * length * pages / 1e9:.0f} GB",
+        f"{_peak_megabytes():.0f} MB",
+        "2 GB",
+    )
+
+
+def _peak_megabytes() -> float:
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3

@@ -51,7 +51,7 @@ def solve_moves(routes: Routes, hinges: Terms, start: Floats, length: int) -> tu
     """The moves and prices of `solve_flow`, without a row for each request."""
     y, prices = start.copy(), np.zeros(len(hinges.times))
     parts = [
-        Moves(*(column.copy() for column in trace_moves(net, flows, y, end_time)))
+        Moves._make(column.copy() for column in trace_moves(net, flows, y, end_time))
         for net, flows, _, end_time in _windows(routes, hinges, y, prices, np.zeros(length))
     ]
     return Moves(*map(np.concatenate, zip(*parts, strict=True))), prices
@@ -70,7 +70,9 @@ def _windows(
         begin(net, routes.geometry, y)
         end = first
         while end < min(first + room, count) and _affordable(net, end - first, widest):
-            stop, work = min(first + room, count), net.tally[0]["work"] + _WORK_PER_CALL
+            # Each search also looks at every point, which the tally leaves out.
+            stop = min(first + room, count, end + _WORK_PER_CALL // routes.n)
+            work = net.tally[0]["work"] + _WORK_PER_CALL
             end = _extend(net, routes.geometry, hinges, end, stop, work, arcs, growth)
             report("optimum", end, count)
         potentials, heads = net.nodes["potential"], net.arcs["head"]
