@@ -7,13 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.marching import Marching
+from metalloc_gym.online.stepping import March
 from metalloc_gym.support.arrays import Floats
 
+from .implicit import march_baseline_flow
 from .kernel import Law, run_baseline_flow
 
 
 @dataclass(eq=False)
-class BaselineAlgorithm(CompiledAlgorithm):
+class BaselineAlgorithm(CompiledAlgorithm, Marching):
     """The state holds ρ = b − x. With S = Σb − 1, the rounding error in Σx grows exponentially."""
 
     costs = "convex"
@@ -32,6 +35,9 @@ class BaselineAlgorithm(CompiledAlgorithm):
 
     def run(self, job: Job) -> None:
         run_baseline_flow(self._law, self.weights, job)
+
+    def march(self, march: March) -> None:
+        march_baseline_flow(self._law, self.weights, march)
 
     def first_rho(self) -> Floats:
         return np.full(self.metric.n, 1 / self.metric.n)

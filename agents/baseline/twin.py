@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.special import expit
 
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.twin import PlainPlayer
+from metalloc_gym.online.summed import Facing, SummingPlayer
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
 
@@ -27,7 +28,7 @@ class Rates(NamedTuple):
     above_switch: float
 
 
-class PlainStar(PlainPlayer):
+class PlainStar(SummingPlayer):
     """The integrator's state is (ρ, the mass that each point gave, α, the service)."""
 
     switch: float  # the rule for b_r changes at ρ_r = switch·α
@@ -43,6 +44,26 @@ class PlainStar(PlainPlayer):
 
     @abstractmethod
     def equations(self, rho: Floats, alpha: float, r: int, givers: Floats) -> Rates: ...
+
+    @abstractmethod
+    def forces(self, rho: Floats, costs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """For a request at each point, times w: the factor of 1[i = r] in x_i′, and b_r′ above
+        the switch. Both grow with the tangent's slope, and α times that slope is the cost."""
+
+    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
+        costs, slopes, shares, layer, _ = facing
+        shares, sinking, rho = shares * (slopes > 0), expit(rho / layer), np.maximum(rho, 0.0)
+        pulls, falls = self.forces(rho, costs, slopes)
+        above = expit(
+            (rho - self.switch * costs / np.maximum(slopes, 1e-100)) / (layer + 1e-10 * rho)
+        )
+        baseline = (shares * (costs + above * (falls - costs))).sum(axis=0) / self.w
+        pull = (shares * pulls).sum(axis=0) / self.w
+        giving, weight = self.giving(x, layer), (rho + self.delta * rho.sum()) / self.w
+        outflow = pull.sum() * weight / (weight @ giving)
+        velocity = pull - giving * outflow
+        baseline -= self.empty_fall * (1 - giving) * outflow * sinking
+        return np.concatenate([velocity, baseline - velocity])
 
     def memory(self) -> Floats:
         return self.w * (self.x + self.rho)
@@ -173,6 +194,9 @@ class PlainUniform(PlainStar):
         outflow = speed * weight / (weight @ givers + weight[r])
         return Rates(outflow @ givers, outflow, speed, -speed)
 
+    def forces(self, rho: Floats, costs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        return costs, -costs
+
 
 class PlainWeightedStar(PlainStar):
     switch = 2.0
@@ -189,3 +213,6 @@ class PlainWeightedStar(PlainStar):
         gamma = weight @ givers + weight[r]
         outflow = self.eta * rho[r] / self.w[r] * weight / gamma
         return Rates(outflow @ givers, outflow, alpha / self.w[r], -rho[r] / (2 * self.w[r]))
+
+    def forces(self, rho: Floats, costs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        return self.eta * slopes * rho, -slopes * rho / 2

@@ -7,15 +7,19 @@ those shares are nearly constant, and the ratio grows linearly in n.
 
 from dataclasses import dataclass
 
+from metalloc_gym.model.metrics import StarMetric
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.player import Player
+from metalloc_gym.online.stepping import March
 from metalloc_gym.support.limits import check_count
 
+from .implicit import march_multiplicative
 from .kernel import run_multiplicative
 
 
 @dataclass(eq=False)
-class Multiplicative(CompiledAlgorithm):
+class Multiplicative(CompiledAlgorithm, Marching):
     """§1.1: the classical k-server update at a fixed scale. `servers` is n − 1 by default."""
 
     name = "multiplicative"
@@ -30,6 +34,12 @@ class Multiplicative(CompiledAlgorithm):
     def run(self, job: Job) -> None:
         assert self.metric.spokes is not None
         run_multiplicative(self.metric.spokes, self.level, job)
+
+    def march(self, march: March) -> None:
+        assert self.metric.spokes is not None
+        star = StarMetric(self.metric.spokes).geometry
+        star = star._replace(weights=star.weights.copy())
+        march_multiplicative(star, self.metric.spokes, self.level, march)
 
     def twin(self, player: Player) -> Player:
         from .twin import PlainMultiplicative

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.twin import PlainPlayer
+from metalloc_gym.online.summed import Facing, SummingPlayer
 from metalloc_gym.support.arrays import Floats
 
 
-class PlainMultiplicative(PlainPlayer):
+class PlainMultiplicative(SummingPlayer):
     def __init__(self, player: Player, level: float) -> None:
         super().__init__(player, floor=True)
         assert self.metric.spokes is not None
@@ -28,6 +28,12 @@ class PlainMultiplicative(PlainPlayer):
         if reached <= stop:
             return w * amount, duration
         return w * amount, w * (amount if step else -math.log1p(-amount / (s - first)))
+
+    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
+        willing = (np.maximum(self.level - x, 0) + self.level**2) / self.w
+        weight = (1 - np.eye(len(x))) * willing * np.maximum(self.giving(x, facing.layer), 1e-30)
+        gains = facing.costs / self.w
+        return np.asarray(gains - (gains / weight.sum(axis=1)) @ weight)
 
     def _until_empty(self, r: int, amount: float) -> float:
         givers = self.givers(r)

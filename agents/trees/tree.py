@@ -18,16 +18,19 @@ from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.geometry import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.proof import Guarantee, Proof, Sides, Stretch
+from metalloc_gym.online.stepping import March
 from metalloc_gym.support.arrays import Floats
 
 from .embedding import position_in
+from .implicit import march_resistors
 from .kernel import run_resistors
 
 
 @dataclass(eq=False)
-class Tree(CompiledAlgorithm):
+class Tree(CompiledAlgorithm, Marching):
     """§5.1: mirror descent with a squared-norm regularizer, for costs that need not be convex."""
 
     name = "tree"
@@ -44,6 +47,9 @@ class Tree(CompiledAlgorithm):
 
     def run(self, job: Job) -> None:
         run_resistors(self.tree.geometry, self.metric.geometry, self.floor, job)
+
+    def march(self, march: March) -> None:
+        march_resistors(self.tree.geometry, march)
 
     def memory_at(self, x: Floats, rho: Floats) -> Floats:
         return position_in(self.tree, self.metric, x)

@@ -1,6 +1,7 @@
 """§5.1 as printed: solve the linear system for the multipliers, again after each event."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,13 +9,13 @@ from scipy.sparse.linalg import spsolve
 
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.twin import PlainPlayer
+from metalloc_gym.online.summed import DEPTH, Facing, SummingPlayer
 from metalloc_gym.support.arrays import Floats, Ints
 
 from .embedding import position_in
 
 
-class PlainTree(PlainPlayer):
+class PlainTree(SummingPlayer):
     def __init__(self, player: Player, floor: bool, tree: TreeMetric) -> None:
         super().__init__(player, floor)
         self.tree = tree
@@ -28,7 +29,7 @@ class PlainTree(PlainPlayer):
         service = time = 0.0
         while self.x[r] < stop and time < duration and self.givers(r).any():
             # x moves by velocity·(service paid), so each event is a bound on the service.
-            velocity, gap = self.velocity(r), s - self.x[r]
+            velocity, gap = self.velocity(r, self.givers(r)), s - self.x[r]
             left = duration - time
             by_time = left if step else -gap * math.expm1(-velocity[r] * left) / velocity[r]
             by_stop = (stop - self.x[r]) / velocity[r]
@@ -48,12 +49,24 @@ class PlainTree(PlainPlayer):
             self.x[r] = stop
         return service, min(time, duration)
 
-    def velocity(self, r: int) -> Floats:
+    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
+        """The floor is the paper's own repair: a steep cost on negative mass."""
+        repair = self.floor * facing.highest * np.logaddexp(0.0, -x / facing.layer - DEPTH)
+        voltages = facing.costs + repair
+        # Mass moves by differences in cost. Where they vanish, so must the rounding.
+        return np.asarray((self._responses * (voltages[:, None] - voltages)).sum(axis=0))
+
+    @cached_property
+    def _responses(self) -> Floats:
+        """Row r is the velocity under a cost of 1 at r, without the floor."""
+        return np.array([self.velocity(r, 1 - own) for r, own in enumerate(np.eye(len(self.x)))])
+
+    def velocity(self, r: int, givers: Floats) -> Floats:
         """x′ at the points when α = 1. The unknowns are x_u′ for every vertex, then λ_u."""
         parents, weights, leaves, _, _ = self.tree.geometry
         size = len(parents)
         moving = parents >= 0
-        moving[leaves] = self.givers(r) > 0
+        moving[leaves] = givers > 0
         moving[leaves[r]] = True
         inner = np.ones(size, bool)
         inner[leaves] = False
@@ -74,6 +87,6 @@ class PlainTree(PlainPlayer):
         forcing[leaves[r]] = 1 / weights.max()
         solution = spsolve(system, forcing)
         solution += spsolve(system, forcing - system @ solution)
-        velocity = np.minimum(solution[leaves], 0.0) * self.givers(r)
+        velocity = np.minimum(solution[leaves], 0.0) * givers
         velocity[r] = -velocity.sum()
         return velocity

@@ -8,6 +8,9 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.limits import (
     FEASIBLE,
@@ -157,6 +160,21 @@ class Curve:
             return float(self.function(min(max(x, 0.0) + FEASIBLE, 1.0)))
         _, excess, _ = self._piece(x)
         return self.least + excess
+
+    def excess(self, x: Floats) -> Floats:
+        """The cost above the least at each x, by the knots."""
+        places, costs = self.columns
+        piece = np.clip(places.searchsorted(x + FEASIBLE, "right"), 1, len(places) - 1)
+        width = places[piece] - places[piece - 1]
+        share = np.divide(places[piece] - x, width, out=np.zeros(len(x)), where=width > 0)
+        excess = costs[piece] + (costs[piece - 1] - costs[piece]) * share
+        return np.where(x + FEASIBLE < self.threshold, excess, 0.0)
+
+    @cached_property
+    def columns(self) -> tuple[Floats, Floats]:
+        """The knots' x, and their costs above the least."""
+        places, costs = np.array(self.knots).T
+        return places.copy(), costs - self.least
 
     def tangent(self, x: float) -> Tangent | None:
         """What an algorithm at x faces. None where more mass would save nothing."""

@@ -2,15 +2,18 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.model.requests import Requests
+from metalloc_gym.model.requests import GeneralRequest, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.flowing import FlowingPlayer
+from metalloc_gym.online.legs import Leg
+from metalloc_gym.online.marching import Marching, marched
 from metalloc_gym.online.player import Batch, Player
 from metalloc_gym.online.proof import Guarantee, Proof
 from metalloc_gym.online.pulls import TIME, Pulls
@@ -89,6 +92,11 @@ class CompiledPlayer(FlowingPlayer):
         games = np.zeros(len(pulls.points), np.int64)
         rows = _NO_PATH if path is None else path
         return self.algorithm.serve_rows(self.x[None], self.rho[None], games, pulls, rows)
+
+    def legs(self, request: GeneralRequest) -> Iterator[Leg]:
+        if isinstance(self.algorithm, Marching):
+            return marched(self.algorithm, self, request)
+        return super().legs(request)
 
     def play(self, requests: Requests, path: Floats | None = None) -> Floats:
         if requests.general:

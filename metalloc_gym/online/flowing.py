@@ -3,9 +3,10 @@
 A curve is played by its tangents, piece by piece, less the constant c(1).
 """
 
-import numpy as np
+from collections.abc import Iterator
 
-from metalloc_gym.model.requests import AnyRequest, Request
+from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request
+from metalloc_gym.online.legs import Leg, cheapest
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Paid
 from metalloc_gym.online.pulls import PullingPlayer, Pulls
 from metalloc_gym.online.turns import rounds
@@ -24,14 +25,17 @@ class FlowingPlayer(PullingPlayer):
         if len(request.curves) == 1:
             service, movement = self.follow(request.curves[0], request.duration)
         else:
-            service, movement = np.sum([(0.0, 0.0), *rounds(self, request)], axis=0)
+            service = movement = 0.0
+            for leg in self.legs(request):
+                service += leg.service
+                movement += float(self.metric.hops(leg.path).sum())
         return Paid(float(service + (constant and constant * request.duration)), float(movement))
 
     def serve_in_one_move(self, request: AnyRequest) -> Floats:
         if isinstance(request, Request) or len(request.curves) == 1:
             return super().serve_in_one_move(request)
-        best, least = self.x.copy(), request.rate(self.x)
-        for _ in rounds(self, request):
-            if (rate := request.rate(self.x)) <= least:
-                best, least = self.x.copy(), rate
-        return best
+        return cheapest(request, self.x.copy(), self.legs(request))
+
+    def legs(self, request: GeneralRequest) -> Iterator[Leg]:
+        """Serve costs at several points, by the sum of their velocity fields."""
+        return rounds(self, request)

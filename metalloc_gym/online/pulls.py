@@ -2,11 +2,14 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from metalloc_gym.model.curves import Curve
+from metalloc_gym.model.requests import GeneralRequest
+from metalloc_gym.online.legs import Leg
 from metalloc_gym.online.player import Paid, Player
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 
@@ -43,6 +46,13 @@ class PullingPlayer(Player):
             if self.x[curve.point] < stop:
                 break
         return Paid(*paid)
+
+    def last_turns(self, request: GeneralRequest, left: float) -> Iterator[Leg]:
+        """Close the gaps of the size of rounding that an integrator leaves, if there is time."""
+        if left > 0:
+            before = self.x.copy()
+            service = sum(self.follow(curve, left).service for curve in request.curves)
+            yield Leg(service, np.array([before, self.x]), np.array([0.0, left]))
 
     def coordinates(self) -> Floats:
         """x, followed by the rest of the state in units of mass."""

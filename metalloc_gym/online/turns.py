@@ -1,4 +1,4 @@
-"""Costs at several points at once: the paper's appendix A.
+"""Costs at several points at once, for a player that can only pull: the paper's appendix A.
 
 They are played in short turns, there and back, which converges to the sum of their velocity
 fields. Movement is measured between whole rounds, so the turns' zigzag is not paid for.
@@ -10,7 +10,8 @@ import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.player import SERVICE, Paid
+from metalloc_gym.online.legs import MET, REMEDY, Leg
+from metalloc_gym.online.player import SERVICE
 from metalloc_gym.online.pulls import PullingPlayer, Pulls
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
@@ -20,11 +21,10 @@ from metalloc_gym.support.limits import FEASIBLE
 _OF_FIRST, _OF_PRESENT = 1e-3, 0.05
 _MOST_ROUNDS = 200_000
 _ROUNDING = 1e-15
-_REMEDY = "Shorten the request, or split it into requests at one point each"
 
 
-def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Paid]:
-    """Serve `request`, and yield what each round costs beside the curves' constants."""
+def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Leg]:
+    """Serve `request`, and yield each round."""
     turns, left = _Turns(request.curves), request.duration
     longest = _OF_FIRST * _shortfall(request, player.x)
     span, pace = turns.first_span(player, left, max(longest, FEASIBLE)), None
@@ -32,8 +32,7 @@ def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Paid]:
         shortfall = _shortfall(request, player.x)
         if left <= 0 or shortfall <= 0:
             return
-        # The offline player's tolerance is no conflict to fight over, so one turn each ends it.
-        span = left if shortfall <= 4 * FEASIBLE else min(span, left)
+        span = left if shortfall <= MET else min(span, left)  # one turn each ends it
         stride = min(longest, _OF_PRESENT * shortfall)
         before = player.coordinates()
         service, moved = turns.play(player, span)
@@ -41,7 +40,7 @@ def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Paid]:
         if np.abs(change).max() <= _ROUNDING * min(1, 1e9 * moved):
             if span < 1e-11 * player.metric.diameter < 1e-8 * left:
                 raise NumericalError(
-                    f"the weights lie too far apart for costs at several points. {_REMEDY}"
+                    f"the weights lie too far apart for costs at several points. {REMEDY}"
                 )
             skipped = left / span  # the pulls cancel, so the rest is more of the same
         else:
@@ -51,12 +50,11 @@ def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Paid]:
             None if skipped else change / span,
             0.0 if skipped == left / span else left - skipped * span,
         )
-        yield Paid(
-            service * (1 + skipped), player.metric.distance(before[: len(player.x)], player.x)
-        )
+        path = np.array([before[: len(player.x)], player.x])
+        yield Leg(service * (1 + skipped), path, np.array([0.0, span * (1 + skipped)]))
         span *= min(1.25, stride / moved) if moved else 1.25
     raise NumericalError(
-        f"costs at several points did not settle within {_MOST_ROUNDS:,} rounds. {_REMEDY}"
+        f"costs at several points did not settle within {_MOST_ROUNDS:,} rounds. {REMEDY}"
     )
 
 

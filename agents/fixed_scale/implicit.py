@@ -1,0 +1,80 @@
+"""§1.1 under costs at several points, as a star of resistors whose values follow the state.
+
+Let g_i = ([1/k − x_i]₊ + δ)/w_i, let θ_i be the share of the time in which point i has mass to
+give, and let G = Σ θ_i·g_i. Then the fields add up to the currents in a star with conductances
+g_i, whose leaf i is held at its cost times G/(w_i·g_i·(G − θ_i·g_i)).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.online.pieces import Pieces
+from metalloc_gym.online.stepping import PACE, STEP, TRIALS, March, conclude, running
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.jit import kernel
+
+from ..trees.implicit import VOLTAGE, Network, new_network, step_resistors
+
+
+class Star(NamedTuple):
+    geometry: Geometry  # its weights are rewritten as 1/g_i
+    voltages: Pieces  # the costs, times `scale`
+    network: Network
+    scale: Floats
+    giving: Floats  # θ
+
+
+@kernel
+def _scale_costs(w: Floats, star: Star, costs: Pieces, g: Floats) -> None:
+    total = (star.giving * g).sum()
+    for i in range(len(w)):
+        others = max(total - star.giving[i] * g[i], 1e-15 * total)
+        star.scale[i] = scale = total / (w[i] * g[i] * others)
+        for piece in range(costs.first[i], costs.last[i]):
+            star.voltages.top[piece] = scale * costs.top[piece]
+            star.voltages.bottom[piece] = scale * costs.bottom[piece]
+            star.voltages.slope[piece] = scale * costs.slope[piece]
+
+
+@kernel
+def _update_giving(star: Star, g: Floats) -> bool:
+    """Read θ off the voltage that holds each empty point. Returns whether it has settled."""
+    network, change = star.network, 0.0
+    centre = network.vertices[VOLTAGE, star.geometry.order[0]]
+    for i, leaf in enumerate(star.geometry.leaves):
+        giving = 1.0
+        if network.held[i] and network.piece[i] == star.voltages.first[i] and centre > 0:
+            giving -= min(
+                max(network.vertices[VOLTAGE, leaf] - network.paying[i], 0.0) / centre, 1.0
+            )
+        change, star.giving[i] = change + abs(giving - star.giving[i]) * g[i], giving
+    return bool(change <= 1e-10 * (star.giving * g).sum())
+
+
+@kernel
+def march_multiplicative(geometry: Geometry, w: Floats, level: float, march: March) -> None:
+    """`geometry` is that of a star, and is overwritten."""
+    costs, states, n = march.pieces, march.states, len(w)
+    first, last, low, high, top, bottom, slope = costs
+    voltages = Pieces(first, last, low, high, top.copy(), bottom.copy(), slope.copy())
+    star = Star(geometry, voltages, new_network(geometry), np.empty(n), np.ones(n))
+    g = np.empty(n)
+    while running(march):
+        for before, after, share in TRIALS:
+            h = share * march.clock[STEP]
+            for i, leaf in enumerate(geometry.leaves):
+                foreseen = max(states[before, i] + h * states[PACE, i], 0.0)
+                g[i] = (max(level - foreseen, 0.0) + level * level) / w[i]
+                geometry.weights[leaf] = 1 / g[i]
+            for _ in range(100):
+                _scale_costs(w, star, costs, g)
+                step_resistors(geometry, voltages, star.network, states[before], states[after], h)
+                if _update_giving(star, g):
+                    break
+            if np.isfinite(states[after, -1]):
+                states[after, -1] = (
+                    states[before, -1] + h * (star.network.paying / star.scale).sum()
+                )
+        conclude(march, 0.0)

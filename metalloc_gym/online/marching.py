@@ -1,0 +1,43 @@
+"""Costs at several points, for an algorithm that has a kernel for the sum of their fields."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from metalloc_gym.model.requests import GeneralRequest
+from metalloc_gym.online.legs import REMEDY, Leg
+from metalloc_gym.online.pieces import Pieces
+from metalloc_gym.online.pulls import PullingPlayer
+from metalloc_gym.online.stepping import LEFT, NOW, ROWS, SERVED, TRIES, March, unmet
+from metalloc_gym.support.errors import NumericalError
+
+_MOST_TRIES, _MORE_FOR_A_PIECE = 1_000_000, 200
+
+
+class Marching(ABC):
+    floor: bool = True
+
+    @abstractmethod
+    def march(self, march: March) -> None:
+        """Call the kernel, which takes steps as `stepping.py` directs."""
+
+
+def marched(algorithm: Marching, player: PullingPlayer, request: GeneralRequest) -> Iterator[Leg]:
+    x, rates = player.x, player.rates()
+    rho = np.empty(0) if rates is None else rates
+    pieces = Pieces.of(request.curves, len(x), algorithm.floor)
+    march = March.of(pieces, x, rho, request.duration)
+    clock, state = march.clock, march.states[NOW]
+    tries = _MOST_TRIES + _MORE_FOR_A_PIECE * (len(pieces.low) + len(x))
+    while unmet(march):
+        served, clock[ROWS:] = clock[SERVED], 0
+        algorithm.march(march)
+        rows, tries = int(clock[ROWS]), tries - int(clock[TRIES])
+        if tries < 0:
+            raise NumericalError(f"costs at several points could not be integrated. {REMEDY}")
+        path = np.vstack([x, march.path[:rows]])
+        x[:], rho[:] = state[: len(x)], state[len(x) : -1]
+        x[x.argmax()] -= x.sum() - path[0].sum()  # the rounding of many steps
+        yield Leg(clock[SERVED] - served, path, np.append(0.0, march.times[:rows]))
+    yield from player.last_turns(request, float(clock[LEFT]))

@@ -1,0 +1,143 @@
+"""Step control for kernels that serve costs at several points by implicit Euler steps.
+
+An implicit step lands exactly on a jump, a kink or the floor, slides along it, and may be as long
+as the state is steady. Each is taken whole and in two halves. Their difference sets the length,
+and extrapolating it away gives second order.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from metalloc_gym.online.legs import MET
+from metalloc_gym.online.pieces import Pieces, piece_at
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.jit import leaf_kernel
+
+# A step may bend by this share of all change so far. Where extrapolation takes most of the bend
+# out, which is away from knots, it may also bend by that share of its own change.
+OF_ALL, OF_STEP = 1e-7, 1e-3
+ROUNDING = 1e-15
+# The rows of March.states, where PACE is the velocity at NOW. A trial is (from, to, share).
+NOW, WHOLE, MIDDLE, END, PACE = 0, 1, 2, 3, 4
+TRIALS = ((NOW, WHOLE, 1.0), (NOW, MIDDLE, 0.5), (MIDDLE, END, 0.5))
+# The entries of March.clock. The last three count from the start of a kernel call.
+STEP, LEFT, TRAVELLED, SERVED, ROWS, TRIES, ELAPSED = 0, 1, 2, 3, 4, 5, 6
+
+
+class March(NamedTuple):
+    """One request in progress. A kernel returns when `path` is full, and may be called again."""
+
+    pieces: Pieces
+    states: Floats  # each row is x, ρ and the service since NOW. A failed trial has NaN service
+    clock: Floats
+    path: Floats  # x after each step
+    times: Floats
+
+    @classmethod
+    def of(cls, pieces: Pieces, x: Floats, rho: Floats, duration: float) -> "March":
+        states = np.tile(np.concatenate([x, rho, [0.0]]), (5, 1))
+        states[PACE] = 0.0
+        clock = np.array([duration, duration, 0, 0, 0, 0, 0], float)
+        rows = min(max((1 << 17) // len(x), 16), 4096)
+        return cls(pieces, states, clock, np.empty((rows, len(x))), np.empty(rows))
+
+
+@leaf_kernel
+def unmet(march: March) -> bool:
+    """Whether time is left, and some point still lacks mass."""
+    pieces, lacking = march.pieces, False
+    for i in range(len(pieces.last)):
+        if pieces.last[i] > pieces.first[i]:
+            lacking |= pieces.low[pieces.last[i]] - march.states[NOW, i] > MET
+    return lacking and march.clock[LEFT] > 0
+
+
+@leaf_kernel
+def running(march: March) -> bool:
+    rows = len(march.times)
+    return march.clock[ROWS] < rows and march.clock[TRIES] < 8 * rows and unmet(march)
+
+
+@leaf_kernel
+def _correction(states: Floats, j: int) -> float:
+    return float(states[END, j] - states[WHOLE, j])
+
+
+@leaf_kernel
+def _bend(march: March, j: int) -> float:
+    """All trials may agree on an event in the first half. The change of pace shows it."""
+    states = march.states
+    first, second = states[MIDDLE, j] - states[NOW, j], states[END, j] - states[MIDDLE, j]
+    expected = states[PACE, j] * march.clock[STEP] / 2
+    return float(max(abs(_correction(states, j)), abs(second - first), abs(first - expected)))
+
+
+@leaf_kernel
+def _meets_a_knot(march: March) -> bool:
+    for i in range(march.path.shape[1]):
+        now, end = march.states[NOW, i], march.states[END, i]
+        piece = piece_at(march.pieces, i, min(now, end))
+        if now != end and not (
+            march.pieces.low[piece] < min(now, end) and max(now, end) < march.pieces.high[piece]
+        ):
+            return True
+    return False
+
+
+@leaf_kernel
+def _error(march: March, least_rho: float) -> tuple[float, float]:
+    """The error as a share of what is allowed, and the largest change in x."""
+    states, n, service = march.states, march.path.shape[1], march.states.shape[1] - 1
+    if not math.isfinite(states[WHOLE, service] + states[END, service]):
+        return math.inf, 0.0
+    share, bend, moved = OF_ALL if _meets_a_knot(march) else OF_STEP, 0.0, 0.0
+    for i in range(n):
+        bend, moved = max(bend, _bend(march, i)), max(moved, abs(states[END, i] - states[NOW, i]))
+    error = bend / (share * moved + OF_ALL * march.clock[TRAVELLED] + ROUNDING)
+    for j in range(n, service):
+        allowed = share * abs(states[END, j] - states[NOW, j]) + ROUNDING
+        error = max(error, _bend(march, j) / (allowed + OF_ALL * (states[NOW, j] + least_rho)))
+    allowed = share * states[END, service] + OF_ALL * march.clock[SERVED] + 1e-300
+    return max(error, abs(_correction(states, service)) / allowed), moved
+
+
+@leaf_kernel
+def _may_extrapolate(march: March) -> bool:
+    """Not past a knot, off one, or below 0."""
+    pieces, states, n = march.pieces, march.states, march.path.shape[1]
+    for j in range(states.shape[1]):
+        end, change = states[END, j], _correction(states, j)
+        low, high = 0.0, math.inf
+        if j < n:
+            piece = piece_at(pieces, j, end)
+            low, high = pieces.low[piece], pieces.high[piece]
+        if change and (end == low or not low <= end + change <= high):
+            return False
+    return True
+
+
+@leaf_kernel
+def conclude(march: March, least_rho: float) -> None:
+    """Accept or refuse the trials, and choose the next step. A ρ below `least_rho` matters less."""
+    states, clock = march.states, march.clock
+    error, moved = _error(march, least_rho)
+    clock[TRIES] += 1
+    if not error <= 1:
+        clock[STEP] *= max(0.7 / error, 0.1)
+        return
+    extrapolate, row = _may_extrapolate(march), int(clock[ROWS])
+    for j in range(states.shape[1]):
+        states[PACE, j] = (states[END, j] - states[MIDDLE, j]) / clock[STEP] * 2
+        states[NOW, j] = states[END, j] + (_correction(states, j) if extrapolate else 0.0)
+    for i in range(march.path.shape[1]):
+        march.path[row, i] = states[NOW, i]
+    clock[SERVED] += states[NOW, -1]
+    states[NOW, -1] = 0.0
+    clock[TRAVELLED] += moved
+    clock[ROWS] += 1
+    clock[ELAPSED] += clock[STEP]
+    clock[LEFT] -= clock[STEP]
+    march.times[row] = clock[ELAPSED]
+    clock[STEP] = min(clock[STEP] * min(math.sqrt(0.7 / error), 3.0), clock[LEFT])
