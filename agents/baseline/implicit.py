@@ -167,8 +167,8 @@ def _try(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> tuple[
 
 
 @inline_kernel
-def _apply(pieces: Pieces, before: Floats, after: Floats) -> None:
-    """Turn the gains into x. What the search left over is taken from a point that is on no knot."""
+def _apply(pieces: Pieces, before: Floats, after: Floats) -> bool:
+    """Turn the gains into x, if a point that is on no knot can take what the search left over."""
     freest, most, surplus = 0, -1.0, after[: len(pieces.first)].sum()
     for i in range(len(pieces.first)):
         gain, x = after[i], before[i] + after[i]
@@ -179,6 +179,7 @@ def _apply(pieces: Pieces, before: Floats, after: Floats) -> None:
             freest, most = i, abs(gain)
     if most >= 0:
         after[freest] -= surplus
+    return bool(most >= 0 or abs(surplus) <= 1e-14)
 
 
 @leaf_kernel
@@ -196,8 +197,9 @@ def _step(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> float
         else:
             bracket, factor = Bracket(mu, 0.0, mu, total), min(factor * factor, 1e6)
             mu = mu * factor if total > 0 else mu / factor
-    if abs(total) <= 1e-6 * size + 1e-15:
-        _apply(pieces, trial.before, trial.after)
+    # In a steady state the gains hang on μ's last digits.
+    noise = 1e-10 * trial.base / law.delta + 1e-15
+    if abs(total) <= 1e-6 * size + noise and _apply(pieces, trial.before, trial.after):
         return mu
     trial.after[-1] = math.nan
     return math.nan

@@ -9,10 +9,11 @@ from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.online.legs import REMEDY, Leg
 from metalloc_gym.online.pieces import Pieces
 from metalloc_gym.online.pulls import PullingPlayer
-from metalloc_gym.online.stepping import LEFT, NOW, ROWS, SERVED, TRIES, March, unmet
+from metalloc_gym.online.stepping import LEFT, NOW, ROWS, SERVED, SLACK, TRIES, March, unmet
 from metalloc_gym.support.errors import NumericalError
 
-_MOST_TRIES, _MORE_FOR_A_PIECE = 1_000_000, 200
+# The trials that a request ordinarily needs at most, and how many times that it may take.
+_TRIES, _MORE_FOR_A_PIECE, _PATIENCE = 20_000, 200, 50
 
 
 class Marching(ABC):
@@ -29,12 +30,14 @@ def marched(algorithm: Marching, player: PullingPlayer, request: GeneralRequest)
     pieces = Pieces.of(request.curves, len(x), algorithm.floor)
     march = March.of(pieces, x, rho, request.duration)
     clock, state = march.clock, march.states[NOW]
-    tries = _MOST_TRIES + _MORE_FOR_A_PIECE * (len(pieces.low) + len(x))
+    ordinary, effort = _TRIES + _MORE_FOR_A_PIECE * (len(pieces.low) + len(x)), 0.0
     while unmet(march):
         served, clock[ROWS:] = clock[SERVED], 0
         algorithm.march(march)
-        rows, tries = int(clock[ROWS]), tries - int(clock[TRIES])
-        if tries < 0:
+        rows, effort = int(clock[ROWS]), effort + clock[TRIES] / ordinary
+        # A baseline may swing ever faster around a kink. Longer steps damp the last of that out.
+        clock[SLACK] = min(max(effort, 1.0) ** 4, 1000.0)
+        if effort > _PATIENCE:
             raise NumericalError(f"costs at several points could not be integrated. {REMEDY}")
         path = np.vstack([x, march.path[:rows]])
         x[:], rho[:] = state[: len(x)], state[len(x) : -1]

@@ -22,8 +22,8 @@ ROUNDING = 1e-15
 # The rows of March.states, where PACE is the velocity at NOW. A trial is (from, to, share).
 NOW, WHOLE, MIDDLE, END, PACE = 0, 1, 2, 3, 4
 TRIALS = ((NOW, WHOLE, 1.0), (NOW, MIDDLE, 0.5), (MIDDLE, END, 0.5))
-# The entries of March.clock. The last three count from the start of a kernel call.
-STEP, LEFT, TRAVELLED, SERVED, ROWS, TRIES, ELAPSED = 0, 1, 2, 3, 4, 5, 6
+# The entries of March.clock. SLACK multiplies OF_ALL. The last three count within a kernel call.
+STEP, LEFT, TRAVELLED, SERVED, SLACK, ROWS, TRIES, ELAPSED = 0, 1, 2, 3, 4, 5, 6, 7
 
 
 class March(NamedTuple):
@@ -39,7 +39,7 @@ class March(NamedTuple):
     def of(cls, pieces: Pieces, x: Floats, rho: Floats, duration: float) -> "March":
         states = np.tile(np.concatenate([x, rho, [0.0]]), (5, 1))
         states[PACE] = 0.0
-        clock = np.array([duration, duration, 0, 0, 0, 0, 0], float)
+        clock = np.array([duration, duration, 0, 0, 1, 0, 0, 0], float)
         rows = min(max((1 << 17) // len(x), 16), 4096)
         return cls(pieces, states, clock, np.empty((rows, len(x))), np.empty(rows))
 
@@ -92,14 +92,15 @@ def _error(march: March, least_rho: float) -> tuple[float, float]:
     states, n, service = march.states, march.path.shape[1], march.states.shape[1] - 1
     if not math.isfinite(states[WHOLE, service] + states[END, service]):
         return math.inf, 0.0
-    share, bend, moved = OF_ALL if _meets_a_knot(march) else OF_STEP, 0.0, 0.0
+    of_all = OF_ALL * march.clock[SLACK]
+    share, bend, moved = of_all if _meets_a_knot(march) else OF_STEP, 0.0, 0.0
     for i in range(n):
         bend, moved = max(bend, _bend(march, i)), max(moved, abs(states[END, i] - states[NOW, i]))
-    error = bend / (share * moved + OF_ALL * march.clock[TRAVELLED] + ROUNDING)
+    error = bend / (share * moved + of_all * march.clock[TRAVELLED] + ROUNDING)
     for j in range(n, service):
         allowed = share * abs(states[END, j] - states[NOW, j]) + ROUNDING
-        error = max(error, _bend(march, j) / (allowed + OF_ALL * (states[NOW, j] + least_rho)))
-    allowed = share * states[END, service] + OF_ALL * march.clock[SERVED] + 1e-300
+        error = max(error, _bend(march, j) / (allowed + of_all * (states[NOW, j] + least_rho)))
+    allowed = share * states[END, service] + of_all * march.clock[SERVED] + 1e-300
     return max(error, abs(_correction(states, service)) / allowed), moved
 
 

@@ -49,7 +49,7 @@ class SummingPlayer(PlainPlayer):
         system, left = _System(self, request), request.duration
         state = np.zeros(len(system.start) + 1)
         for _ in range(_MOST_LEGS + sum(len(curve.knots) for curve in request.curves) // 20):
-            if left <= 0 or system.shortfall(state) <= MET:
+            if left <= 0 or system.met(state):
                 yield from self.last_turns(request, left)
                 return
             states, times = system.integrate(state, left)
@@ -109,6 +109,14 @@ class _System:
     def shortfall(self, state: Floats) -> float:
         return float(max(curve.lacking - state[curve.point] for curve in self.curves))
 
+    @property
+    def depth(self) -> float:
+        """How far a layer reaches from its knot."""
+        return 2 * DEPTH * self.layer + FEASIBLE
+
+    def met(self, state: Floats) -> bool:
+        return self.shortfall(state) <= max(self.depth, MET)
+
     def derivative(self, _: float, state: Floats) -> Floats:
         n, now = self.n, self.start + state[:-1]
         facing = Facing(np.zeros(n), np.zeros((2, n)), np.zeros((2, n)), self.layer, self.highest)
@@ -143,7 +151,7 @@ class _System:
                 break
             times.append(np.linspace(solver.t_old, solver.t, _ROWS_A_STEP + 1)[1:])
             rows.append(solver.dense_output()(times[-1]).T)
-            if solver.status == "finished" or self.shortfall(solver.y) <= MET:
+            if solver.status == "finished" or self.met(solver.y):
                 break
         first = min(len(rows) - 1, 1)
         return np.vstack(rows[first:]), np.concatenate(times[first:])
@@ -151,7 +159,7 @@ class _System:
     def allocations(self, states: Floats) -> Floats:
         """A point in the layer of a jump stands on it, and one in that of the floor is empty."""
         raw = self.start[: self.n] + states[:, : self.n]
-        x, depth = raw.copy(), 2 * DEPTH * self.layer + FEASIBLE
+        x, depth = raw.copy(), self.depth
         free = x > 0 if self.player.floor else np.ones(x.shape, bool)
         x[~free] = 0.0
         for curve in self.curves:
