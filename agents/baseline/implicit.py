@@ -183,7 +183,7 @@ def _apply(pieces: Pieces, before: Floats, after: Floats) -> bool:
 
 
 @leaf_kernel
-def _step(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> float:
+def _balance(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> float:
     """Returns μ, for which `mu` is a guess. The sum of the gains falls as μ rises."""
     bracket, factor = Bracket(mu, 0.0, mu, 0.0), 1.01
     for _ in range(SEARCHES):
@@ -201,23 +201,37 @@ def _step(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> float
     noise = 1e-10 * trial.base / law.delta + 1e-15
     if abs(total) <= 1e-6 * size + noise and _apply(pieces, trial.before, trial.after):
         return mu
-    trial.after[-1] = math.nan
     return math.nan
 
 
 @leaf_kernel
+def _step(
+    law: Law, w: Floats, march: March, before: Floats, after: Floats, h: float, mu: float
+) -> float:
+    """Returns μ. S at the end is foreseen from its pace, and corrected by secants if that fails."""
+    n = len(w)
+    start = before[n:-1].sum()
+    scale, last, last_miss = max(start + h * march.states[PACE, n:-1].sum(), start / 2), 0.0, 0.0
+    for _ in range(6):
+        mu = _balance(law, w, march.pieces, Trial(before, after, h, law.delta * scale), mu)
+        reached = after[n:-1].sum()
+        miss = reached - scale
+        if math.isnan(mu) or law.delta * abs(miss) <= 1e-3 * abs(reached - start) + 1e-13 * start:
+            break
+        share = (scale - last) / (last_miss - miss) if last and last_miss != miss else 1.0
+        scale, last, last_miss = scale + min(max(share, 0.1), 1.0) * miss, scale, miss
+    return mu
+
+
+@leaf_kernel
 def march_baseline_flow(law: Law, w: Floats, march: March) -> None:
-    states, n, mu = march.states, len(w), 1.0
+    states, mu = march.states, 1.0
     while running(march):
         for before, after, share in TRIALS:
             h = share * march.clock[STEP]
-            # S is foreseen from its pace. Its old value would make the points that follow it lag.
-            scale = states[before, n:-1].sum()
-            scale = max(scale + h * states[PACE, n:-1].sum(), scale / 2)
-            trial = Trial(states[before], states[after], h, law.delta * scale)
-            found = _step(law, w, march.pieces, trial, mu)
+            found = _step(law, w, march, states[before], states[after], h, mu)
             if math.isnan(found):
                 states[END, -1] = math.nan
                 break
             mu = found
-        conclude(march, law.delta * states[NOW, n:-1].sum())
+        conclude(march, law.delta * states[NOW, len(w) : -1].sum())

@@ -41,6 +41,5 @@ def marched(algorithm: Marching, player: PullingPlayer, request: GeneralRequest)
             raise NumericalError(f"costs at several points could not be integrated. {REMEDY}")
         path = np.vstack([x, march.path[:rows]])
         x[:], rho[:] = state[: len(x)], state[len(x) : -1]
-        x[x.argmax()] -= x.sum() - path[0].sum()  # the rounding of many steps
         yield Leg(clock[SERVED] - served, path, np.append(0.0, march.times[:rows]))
     yield from player.last_turns(request, float(clock[LEFT]))

@@ -18,7 +18,7 @@ from metalloc_gym.support.jit import leaf_kernel
 # A step may bend by this share of all change so far. Where extrapolation takes most of the bend
 # out, which is away from knots, it may also bend by that share of its own change.
 OF_ALL, OF_STEP = 1e-7, 1e-3
-ROUNDING = 1e-15
+ROUNDING = 4e-15
 # The rows of March.states, where PACE is the velocity at NOW. A trial is (from, to, share).
 NOW, WHOLE, MIDDLE, END, PACE = 0, 1, 2, 3, 4
 TRIALS = ((NOW, WHOLE, 1.0), (NOW, MIDDLE, 0.5), (MIDDLE, END, 0.5))
@@ -120,6 +120,19 @@ def _may_extrapolate(march: March) -> bool:
 
 
 @leaf_kernel
+def _restore_mass(march: March) -> None:
+    """Rounding must not add up, or knots that just fit together would cease to."""
+    pieces, x = march.pieces, march.states[NOW, : march.path.shape[1]]
+    lost, fastest, most = 1 - x.sum(), 0, 0.0
+    for i in range(len(x)):
+        piece, pace = piece_at(pieces, i, x[i]), abs(march.states[PACE, i])
+        if pace > most and pieces.low[piece] + abs(lost) < x[i] < pieces.high[piece] - abs(lost):
+            fastest, most = i, pace
+    if most > 0:
+        x[fastest] += lost
+
+
+@leaf_kernel
 def conclude(march: March, least_rho: float) -> None:
     """Accept or refuse the trials, and choose the next step. A ρ below `least_rho` matters less."""
     states, clock = march.states, march.clock
@@ -132,6 +145,7 @@ def conclude(march: March, least_rho: float) -> None:
     for j in range(states.shape[1]):
         states[PACE, j] = (states[END, j] - states[MIDDLE, j]) / clock[STEP] * 2
         states[NOW, j] = states[END, j] + (_correction(states, j) if extrapolate else 0.0)
+    _restore_mass(march)
     for i in range(march.path.shape[1]):
         march.path[row, i] = states[NOW, i]
     clock[SERVED] += states[NOW, -1]
