@@ -10,6 +10,7 @@ from adversaries.scripted.paging import Paging, ScaleShift
 from adversaries.scripted.random_play import RandomPlay
 from adversaries.scripted.script import ScriptedAdversary
 from adversaries.search.rivals import Annealing, RandomSearch
+from adversaries.search.symmetric import Symmetric
 from metalloc_gym.game.game import Game
 from metalloc_gym.naming.outside import is_outside, load_class
 from metalloc_gym.naming.setting import Setting
@@ -20,7 +21,16 @@ from metalloc_gym.support.specs import Spec
 
 ADVERSARIES: dict[str, type[Adversary]] = {
     kind.name: kind
-    for kind in (RandomPlay, LowerBound, Paging, Mts, ScaleShift, RandomSearch, Annealing)
+    for kind in (
+        RandomPlay,
+        LowerBound,
+        Paging,
+        Mts,
+        ScaleShift,
+        RandomSearch,
+        Annealing,
+        Symmetric,
+    )
 }
 # Text is a caller's own argument, and may name code to import. A Spec may not.
 AdversaryLike = str | Spec | Adversary | type[Adversary]

@@ -19,6 +19,7 @@ _FINALISTS = 8
 
 class LapSearch(Adversary):
     most_steps = 10**12
+    warmup = WARMUP_BUDGET // 10  # requests in which a finalist must close
 
     @abstractmethod
     def search(self, game: Game, steps: int, editor: Editor) -> list[Floats]:
@@ -34,9 +35,7 @@ class LapSearch(Adversary):
         tables, drafts = self.search(game, steps, editor), list[Certificate | None]()
         for table in tables:
             with within("closing laps", len(drafts), len(tables)):
-                drafts.append(
-                    draft_certificate(game, as_lap(table), None, WARMUP_BUDGET // 10, self.name)
-                )
+                drafts.append(draft_certificate(game, as_lap(table), None, self.warmup, self.name))
         closed = sorted(filter(None, drafts), key=lambda draft: -draft.ratio)
         return next(filter(None, (accepted(game, draft) for draft in closed)), None)
 

@@ -22,10 +22,12 @@ from metalloc_gym.referee.trends import (
     Path,
     Trend,
     Trends,
+    Values,
+    ended,
+    headway,
     horizons,
     jumped,
     trends_of,
-    turns_back,
 )
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.limits import CLAIM
@@ -154,43 +156,41 @@ class Outlook:
             if times and times[-1] > _SLOWDOWN * times[0] + _PATIENCE_SECONDS:
                 break
             last, began = now, time.thread_time()
-            cost, overshot = self._probe(player, trends, stretches, settles)
+            cost, along = self._probe(player, trends, stretches, settles)
             times.append(time.thread_time() - began)
             if not self._is_off(cost):
-                reached = stretches
+                trends, reached = ended(trends, along, reached), stretches
                 continue
             # Real play never gets to where the state turns back, so look just before that.
             beyond = stretches
             for _ in range(_BISECTIONS):
+                overshot = sum(each.sum() for each in along.values()) < 0
                 if not overshot and self._is_off(cost):
                     return stretches, cost
                 reached, beyond = (reached, stretches) if overshot else (stretches, beyond)
                 stretches = (reached + beyond) / 2
-                cost, overshot = self._probe(player, trends, stretches, settles)
+                cost, along = self._probe(player, trends, stretches, settles)
             return None
         return None
 
     def _probe(
         self, player: Player, trends: Trends, stretches: float, settles: bool
-    ) -> tuple[float, bool]:
-        """The cost of a lap after a jump, and whether the state then moves against the jump."""
+    ) -> tuple[float, Values]:
+        """The cost of a lap after a jump, and the state's headway from there."""
         values = {path: trend.after(stretches) for path, trend in trends.items()}
         settles |= self.scatter is not None
         with jumped(player, values) as ahead, np.errstate(all="ignore"):
             try:
-                costs = [self._cost(ahead, 1) for _ in range(3)]
+                costs = [self._cost(ahead, 1) for _ in range(2)]
                 while settles and self._is_off(costs[-1]) and len(costs) < _SETTLING_ROUNDS:
                     costs.append(self._cost(ahead, 1))
-                if not any(map(self._is_off, costs[-1:] if settles else costs)):
-                    return self.cost, False
                 before = survey(ahead).slots
                 costs.append(self._cost(ahead, 1))
             except AlgorithmError:  # real play may fail there too, which is no lower cost
-                return self.cost, False
+                return self.cost, {}
             cost = next(filter(self._is_off, costs[-1:] if settles else costs[::-1]), self.cost)
-            return cost, self.scatter is None and turns_back(
-                trends, values, before, survey(ahead).slots
-            )
+            after = survey(ahead).slots
+        return cost, headway(trends, values, before, after) if self.scatter is None else {}
 
     def _effect(self, laps: float, cost: float) -> str:
         return f"within some {laps:,.0f} more laps, a lap costs {cost:.4g} and not {self.cost:.4g}"

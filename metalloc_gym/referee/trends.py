@@ -31,8 +31,10 @@ class Trend(NamedTuple):
     step: Floats  # over the last stretch: 0 where there is no trend
     factor: Floats  # q
     to_zero: Floats  # where it shrinks by that factor itself, and so never passes 0
+    until: Floats | float = np.inf  # how many stretches each number follows it
 
-    def after(self, stretches: float) -> Floats:
+    def after(self, far: float) -> Floats:
+        stretches = np.minimum(far, self.until)
         with np.errstate(all="ignore"):
             power = self.factor**stretches
             gone = self.factor * (power - 1) / (self.factor - 1)
@@ -44,6 +46,7 @@ class Trend(NamedTuple):
 
 
 Trends = dict[Path, Trend]
+Values = dict[Path, Floats]
 
 
 def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
@@ -66,7 +69,10 @@ def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
             noise = ROUNDING * np.abs(last)
             steady = ((moves > 0).all(axis=0) | (moves < 0).all(axis=0)) & (np.abs(step) > noise)
             factor, own_factor = step / (middle - first), last / middle
-            straight = np.abs(step - (middle - first)) <= noise
+            bend = np.abs(step - (middle - first))
+            straight = bend <= noise
+            # So near rounding, a line cannot be told from the last digits of a convergence.
+            steady &= ~straight | (bend <= 1e-3 * np.abs(step))
             if noisy:
                 straight = ~(np.abs(np.log(factor / own_factor)) < np.abs(np.log(factor)) / 2)
                 factor = own_factor
@@ -98,23 +104,39 @@ def horizons(trends: Trends, thresholds: Collection[float], rounds: int) -> list
     return [each / rounds for each in sorted(whole)]
 
 
-def turns_back(trends: Trends, values: dict[Path, Floats], before: Slots, after: Slots) -> bool:
-    """Whether the move from `before` to `after` goes against the jump to `values`."""
-    along = 0.0
+def headway(trends: Trends, values: Values, before: Slots, after: Slots) -> Values:
+    """For each number, how far its move from `before` to `after` continues the jump."""
+    along = {}
     for path in trends.keys() & before.keys() & after.keys():
-        jump, ends = values[path] - trends[path].value, (before[path].value, after[path].value)
+        jump, first, second = values[path] - trends[path].value, before[path], after[path]
         if (
-            before[path].kind == after[path].kind == "numbers"
-            and ends[0].shape == ends[1].shape == jump.shape
+            first.kind == second.kind == "numbers"
+            and first.value.shape == second.value.shape == jump.shape
         ):
-            size = np.abs(values[path]) + np.abs(trends[path].value) + 1e-300
-            move = np.where(np.abs(ends[1] - ends[0]) > ROUNDING * size, ends[1] - ends[0], 0)
-            along += float((jump / size * (move / size)).sum())
-    return along < 0
+            size, move = (
+                np.abs(values[path]) + np.abs(trends[path].value) + 1e-300,
+                second.value - first.value,
+            )
+            along[path] = (
+                jump / size * np.where(np.abs(move) > ROUNDING / 100 * size, move / size, 0)
+            )
+    return along
+
+
+def ended(trends: Trends, along: Values, stretches: float) -> Trends:
+    """A declared number that has turned back was converging, and follows its trend no further."""
+    return {
+        path: trend._replace(
+            until=np.where(along[path] < 0, np.minimum(trend.until, stretches), trend.until)
+        )
+        if path in along and trend.name in DECLARED
+        else trend
+        for path, trend in trends.items()
+    }
 
 
 @contextmanager
-def jumped(player: Player, values: dict[Path, Floats]) -> Iterator[Player]:
+def jumped(player: Player, values: Values) -> Iterator[Player]:
     """A copy of `player` that holds `values`. State that copies share is put back afterwards."""
     ahead = player.copy()
     slots = survey(ahead).slots

@@ -337,3 +337,21 @@ def test_without_a_lap_we_say_what_moved_and_give_the_episode_ratio(
     assert (outcome.status, outcome.json["ratio"]) == (1, None)
     assert all(word in outcome.json["reason"] for word in words), outcome.json["reason"]
     assert outcome.json["episode"]["total"] >= 0.4 - 1e-9
+
+
+def test_the_last_digits_of_a_slowly_closing_lap_are_no_trend():
+    """Very short requests take some 12,000 laps to close, and their last digits look straight."""
+    block = [
+        (6, 0, 2.0),
+        (7, 0, 0.0045445305582972936),
+        (4, 0, 10.0),
+        (1, 0.00376529060119804, 0.002),
+        (5, 0, 0.3),
+        (7, 0, 0.002726329479738069),
+    ]
+    game = make_game("weighted-star")
+    lap = Requests(
+        Request((r - k) % 8, 1 / 8 + gap, tau) for k in range(8) for r, gap, tau in block
+    )
+    draft = draft_certificate(game, lap)
+    assert draft.warmup_laps > 5000 and verify(draft).valid
