@@ -59,6 +59,7 @@ class SummingPlayer(PlainPlayer):
                 rho[:] = np.maximum(system.start + states[-1, :-1], 0.0)[len(self.x) :]
             yield Leg(states[-1, -1] - state[-1], path, np.append(0.0, times))
             state, left = states[-1], left - times[-1]
+            system.loosen()
         raise NumericalError(f"the plain integrator failed on costs at several points. {REMEDY}")
 
 
@@ -105,6 +106,11 @@ class _System:
         reach = min(reach, speed * request.duration or reach)
         narrowest = min(curve.narrowest for curve in self.curves)
         self.layer = max(min(_LAYER * reach, narrowest / 1000), FEASIBLE / 10)
+        self.widest, self.slack = max(min(100 * self.layer, narrowest / 1000), self.layer), 1.0
+
+    def loosen(self) -> None:
+        """A baseline may swing ever faster around a kink. Longer steps damp the last of that."""
+        self.layer, self.slack = min(4 * self.layer, self.widest), min(4 * self.slack, 1000.0)
 
     def shortfall(self, state: Floats) -> float:
         return float(max(curve.lacking - state[curve.point] for curve in self.curves))
@@ -134,6 +140,7 @@ class _System:
     def integrate(self, state: Floats, left: float) -> tuple[Floats, Floats]:
         """Some steps, as rows and their times. The clock starts anew, so that it can be fine."""
         sizes = np.append(np.full(len(self.start), self.layer), _LAYER * self.highest * self.unit)
+        sizes[self.n : -1] *= self.slack
         solver = BDF(
             self.derivative,
             0.0,

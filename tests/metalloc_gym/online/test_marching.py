@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 
 from metalloc_gym.model.curves import Curve
+from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric, UniformMetric
 from metalloc_gym.model.problems import task_system
 from metalloc_gym.model.requests import GeneralRequest, Request
+from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online import flowing, marching, turns
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.closure import repeat
+from metalloc_gym.referee.verify import verify_lap
 from metalloc_gym.support.errors import NumericalError
 from tests.games import make_game
 from tests.random_cases import FAMILIES, random_metric, random_start
@@ -59,6 +64,24 @@ def test_tasks_cost_what_the_papers_turns_cost_in_few_steps(name):
         paid = fast.serve(request)
         assert paid == pytest.approx(plain.serve(request), rel=1e-5)
         assert paid == pytest.approx(in_turns.serve(request), rel=2e-3)
+
+
+@pytest.mark.parametrize("name", ["uniform", "tree"])
+def test_a_lap_of_tasks_is_verified(name):
+    lap = Instance(UniformMetric(2), task_system(UniformMetric(2), [[4, 1], [0.5, 3]]).requests)
+    game, best = make_game(name, "hinge", 2), optimum(lap, lap=True)
+    ratio = repeat(game.player(), lap.requests, 30).sum() / best.upper
+    claim = Certificate(
+        instance=lap,
+        algorithm=game.spec,
+        warmup_laps=30,
+        laps=1,
+        offline=best.schedule,
+        ratio=ratio,
+    )
+    verdict = verify_lap(game, claim)
+    assert verdict.valid, verdict.reason
+    assert verdict.ratio == pytest.approx(ratio, rel=1e-5)
 
 
 def test_two_hinges_relax_exponentially():
