@@ -58,11 +58,13 @@ def run_baseline_flow(law: Law, weights: Floats, job: Job) -> None:
 def _start(law: Law, weights: Floats, pools: Pools | None, job: Job) -> None:
     # An error in the mass is paid for at the heaviest weight, so a wide spread needs more care.
     tolerance = TOLERANCE / min(max(weights.max() / weights.min() / 10, 1.0), 100.0)
+    counts = weights  # never read without pools
     if pools is not None:
         weights = np.empty(1 + 4 * len(pools.weights))
+        counts = np.ones(len(weights))
     n = len(weights)
     rho, series = np.empty((n, ORDER + 1)), np.empty((7, ORDER + 1))
-    _run(law, Work(tolerance, weights, np.ones(n), np.empty(n), rho, series), pools, job)
+    _run(law, Work(tolerance, weights, counts, np.empty(n), rho, series), pools, job)
 
 
 @inline_kernel
@@ -82,11 +84,19 @@ def _sort_points(law: Law, work: Work, x: Floats, rho: Floats, r: int) -> float:
 
 
 @inline_kernel
-def _start_series(law: Law, work: Work, r: int, gap: float, conductance: float) -> None:
+def _count(work: Work, pools: Pools | None, row: int) -> float:
+    """Without pools this is a constant, which the compiler drops."""
+    return 1.0 if pools is None else work.counts[row]
+
+
+@inline_kernel
+def _start_series(
+    law: Law, work: Work, pools: Pools | None, r: int, gap: float, conductance: float
+) -> None:
     scale = others = 0.0
     for i in range(len(work.growth)):
-        scale += work.counts[i] * work.rho[i, 0]
-        others += work.counts[i] * max(work.growth[i], 0.0) * work.rho[i, 0]
+        scale += _count(work, pools, i) * work.rho[i, 0]
+        others += _count(work, pools, i) * max(work.growth[i], 0.0) * work.rho[i, 0]
     others += law.delta * scale * conductance
     total = others + (work.rho[r, 0] + law.delta * scale) / work.weights[r]
     speed = (law.pull_gap * gap + law.pull_rho * work.rho[r, 0]) / work.weights[r] / total
@@ -124,7 +134,14 @@ def _time_unit(law: Law, work: Work, r: int) -> float:
 
 @inline_kernel
 def _next_order(
-    law: Law, work: Work, r: int, mode: int, conductance: float, unit: float, k: int
+    law: Law,
+    work: Work,
+    pools: Pools | None,
+    r: int,
+    mode: int,
+    conductance: float,
+    unit: float,
+    k: int,
 ) -> None:
     """Coefficient k + 1 of every series, from those up to k."""
     series, rho, step = work.series, work.rho, unit / (k + 1)
@@ -135,10 +152,10 @@ def _next_order(
         if growth != 0:
             rate = law.delta * spread + product(series[SPEED], rho[i], k)
             rho[i, k + 1] = growth * rate * step
-            scale += work.counts[i] * rho[i, k + 1]
+            scale += _count(work, pools, i) * rho[i, k + 1]
             if growth > 0:
-                inflow += work.counts[i] * growth * rate
-                others += work.counts[i] * growth * rho[i, k + 1]
+                inflow += _count(work, pools, i) * growth * rate
+                others += _count(work, pools, i) * growth * rho[i, k + 1]
     if mode == RISING:
         baseline = series[GAP, k] / work.weights[r]
     else:
@@ -168,11 +185,17 @@ def _relative_size(law: Law, work: Work, r: int, gap_scale: float, k: int) -> fl
 
 @inline_kernel
 def _expand(
-    law: Law, work: Work, r: int, mode: int, conductance: float, gap_scale: float
+    law: Law,
+    work: Work,
+    pools: Pools | None,
+    r: int,
+    mode: int,
+    conductance: float,
+    gap_scale: float,
 ) -> Expansion:
     unit = _time_unit(law, work, r)
     for k in range(ORDER):
-        _next_order(law, work, r, mode, conductance, unit, k)
+        _next_order(law, work, pools, r, mode, conductance, unit, k)
     reach = math.inf
     for k in (ORDER - 1, ORDER):
         reach = min(reach, (work.tolerance / _relative_size(law, work, r, gap_scale, k)) ** (1 / k))
@@ -243,7 +266,7 @@ def _close_remainder(
     for i in range(len(work.growth)):
         work.growth[i] = max(work.growth[i], 0.0)
         work.rho[i, 1] = work.growth[i] * (work.rho[i, 0] + base)
-        shares += work.counts[i] * work.rho[i, 1]
+        shares += _count(work, pools, i) * work.rho[i, 1]
     work.rho[r if pools is None else 0, 1] = -2 * shares
     movement = _advance(law, work, pools, x, rho, r, 1, remainder / shares)[1]
     if rho[r] < 1e-9 * remainder:  # rounding, which at a small ε would outweigh δS
@@ -270,7 +293,7 @@ def _serve(law: Law, work: Work, pools: Pools | None, job: Job, k: int) -> None:
             conductance = sort_pools(law, work, pools, x, rho, r)
         if conductance == 0:
             break
-        _start_series(law, work, row, short + margin, conductance)
+        _start_series(law, work, pools, row, short + margin, conductance)
         if short <= REMAINDER * span:
             paid[1] += _close_remainder(law, work, pools, x, rho, r, short)
             break
@@ -278,7 +301,7 @@ def _serve(law: Law, work: Work, pools: Pools | None, job: Job, k: int) -> None:
             x[r] += span - short
             return
         mode = _mode(law, work, row)
-        order, unit, reach = _expand(law, work, row, mode, conductance, short + 0.03 * span)
+        order, unit, reach = _expand(law, work, pools, row, mode, conductance, short + 0.03 * span)
         t = min(reach, left / unit)
         t = time_to_rise(work.series[GAP], order, 0.5 * REMAINDER * span - short, t)
         t = _until_switch(law, work, row, mode, order, t)
