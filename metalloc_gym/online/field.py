@@ -1,44 +1,55 @@
-"""Integrates the velocity field of an `OnlineAlgorithm`."""
+"""The players of an `OnlineAlgorithm` that is written as a velocity field."""
 
-import math
-from collections.abc import Callable
+import ctypes
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
 
-from metalloc_gym.model.requests import Request
-from metalloc_gym.online.custom import ROUNDING, CustomPlayer
+from metalloc_gym.model.requests import Request, Requests
+from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.online.custom import CustomPlayer
+from metalloc_gym.online.field_compiler import is_compiled, prepare
+from metalloc_gym.online.field_kernel import serve_field
+from metalloc_gym.online.field_methods import FAST, STRICT
+from metalloc_gym.online.field_work import (
+    HEAD,
+    NO_MEMORY_VELOCITY,
+    NO_VELOCITY,
+    OVERDRAWN,
+    RAISED,
+    ROUGH,
+    UNBALANCED,
+    Field,
+)
 from metalloc_gym.online.flowing import FlowingPlayer
-from metalloc_gym.online.pulls import Pulls
+from metalloc_gym.online.pulls import TIME, Pulls
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, guarded
+from metalloc_gym.support.progress import report
 
-# A gap may only close in the limit. It counts as closed at this share of its first size.
-_CLOSED = 1e-7
-# An endless request that is still open after this many diameters of time is never met.
-_ENDLESS = 1e12
-_MOST_EVALUATIONS = 200_000
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
+_NO_PATH = np.empty((0, 0))
+# Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
+_SLICE_WORK = 1 << 12
 
 
 class FieldPlayer(CustomPlayer, FlowingPlayer):
-    """The integrator's state is (the change in x, the memory, the service, the path's length)."""
+    """The compiled integrator calls back the user's plain code."""
 
-    method, accuracy, slowness = "RK45", 1e-7, 300
-    _integrates_memory = False
+    method, slowness = FAST, 60
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
-        for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
-            if self.x[r] < stop and duration > 0:
-                # The tangent of a general cost may reach 0 beyond x = 1.
-                request = Request(r, min(s, 1.0), duration, "step" if step else "hinge")
-                paid[k] = self._flow(request, s, stop)
+        for k, point in enumerate(pulls.points):
+            if self.x[point] < pulls.stops[k] and pulls.durations[k] > 0:
+                paid[k] = self._pull_one(Pulls(*(column[k : k + 1] for column in pulls)))
             if path is not None:
                 path[k] = self.x
         return paid
 
-    def twin(self) -> "PlainFieldPlayer":
-        return PlainFieldPlayer(self.own, self.metric, self.x)
+    def twin(self) -> "FieldPlayer":
+        return StrictFieldPlayer(self.own, self.metric, self.x)
 
     def coordinates(self) -> Floats:
         memory = self.memory()
@@ -48,134 +59,206 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
         """The memory is the user's, and only the user's field may change it."""
         return len(change) == len(self.x) and super().shift(change)
 
-    def _flow(self, request: Request, s: float, stop: float) -> Floats:
-        r, paid = request.point, np.zeros(3)
-        span, end = stop - self.x[r], min(request.duration, _ENDLESS * self.metric.diameter)
-        self._evaluations = 0
-        while stop - self.x[r] > 2 * _CLOSED * span + 1e-15:
-            if paid[2] >= end:
-                paid[0] += (
-                    (request.duration - end) * request.rate(self.x) if request.duration > end else 0
-                )
-                return paid
-            paid += self._until_event(request, s, stop - _CLOSED * span, span, end - paid[2])
-        velocity = self._velocities(self.x.copy(), self.memory(), request)[0]
-        before, giving = self.x.copy(), np.where(self.x > 0, np.maximum(-velocity, 0), 0)
-        if giving.any():
-            self.x -= np.minimum(giving / giving.sum() * (stop - self.x[r]), self.x)
-        self.x[r] = stop
-        paid[1] += self.metric.distance(before, self.x)
+    def _state(self) -> Floats:
+        memory = self.memory()
+        return self.x.copy() if memory is None else np.concatenate([self.x, memory])
+
+    def _pull_one(self, pulls: Pulls) -> Floats:
+        request, state, paid = _request(pulls, 0), self._state(), np.zeros((1, 3))
+        board = np.zeros(HEAD + 2 * len(state))
+        plain = _PlainField(self.own, request, board, len(self.x))
+        if not getattr(serve_field, "signatures", True):
+            # Compiling must not count as the user's time.
+            self._integrate(0, board, state, Pulls(*(each[:0] for each in pulls)), paid, _NO_PATH)
+        with _Callback(plain.answer) as velocity:
+            fault, _, point = guarded(
+                lambda: velocity.passing_errors(
+                    self._integrate(velocity.address, board, state, pulls, paid, _NO_PATH)
+                ),
+                request,
+            )
+        if fault:
+            raise self._error(fault, point, request, plain.given, board[HEAD + len(state) :])
+        self._settle(state, plain.integrates_memory, request)
+        return paid[0]
+
+    def _integrate(
+        self, address: int, board: Floats, state: Floats, pulls: Pulls, paid: Floats, path: Floats
+    ) -> tuple[int, int, int]:
+        metric, n = self.metric, len(self.x)
+        field = Field(address, 0, board, n, len(state), metric.diameter)
+        job = self.method, metric.geometry, state, pulls, paid, path
+        if not len(metric.geometry.table):
+            return serve_field(field, *job)
+
+        def transport() -> int:
+            board[HEAD] = metric.distance(np.zeros(n), board[HEAD + len(state) :][:n])
+            return 0
+
+        with _Callback(transport) as pricing:
+            field = field._replace(transport=pricing.address)
+            return pricing.passing_errors(serve_field(field, *job))
+
+    def _settle(self, state: Floats, with_memory: bool, occasion: object) -> None:
+        self.x = state[: len(self.x)].copy()
+        if with_memory:
+            guarded(lambda: _remember(self.own, state[len(self.x) :]), occasion)
+
+    def _error(
+        self, fault: int, point: int, request: Request, given: object, velocity: Floats
+    ) -> AlgorithmError:
+        n, infeasible = len(self.x), "the algorithm's velocity is infeasible"
+        if fault == NO_VELOCITY:
+            self.vector(given, "velocity", request)
+        causes = {
+            NO_MEMORY_VELOCITY: "the memory's velocity does not fit the memory",
+            UNBALANCED: f"{infeasible}: it sums to {sum(velocity[:n].tolist()):.6g}, not to 0",
+            OVERDRAWN: f"{infeasible}: it takes mass from the empty point "
+            + self.metric.label(point),
+            ROUGH: "the velocity field is too rough or stiff to integrate. It must be a function "
+            "of x and the memory alone, and smooth between its switches",
+        }
+        otherwise = "the velocity fails when it is compiled, though not as plain code"
+        return AlgorithmError(f"on {request}, {causes.get(fault, otherwise)}")
+
+
+class StrictFieldPlayer(FieldPlayer):
+    """The same field on other Runge–Kutta pairs, 500 times stricter, for the verifier."""
+
+    method = STRICT
+
+
+class CompiledFieldPlayer(FieldPlayer):
+    """For a `@compiled_field`. Many requests go in one call, with no Python between them."""
+
+    slowness = 8
+
+    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+        return self._pull_all(pulls, path, None)
+
+    def play(self, requests: Requests, path: Floats | None = None) -> Floats:
+        if requests.general:
+            return super().play(requests, path)
+        stops, count = requests.thresholds, len(requests)
+        columns = requests.points, stops, requests.durations, requests.steps, stops
+        paid, size = np.empty((count, 2)), max(_SLICE_WORK // len(self.x), 1)
+        for begin in range(0, count, size):
+            part = slice(begin, begin + size)
+            pulls = Pulls(*(column[part].copy() for column in columns))
+            paid[part] = self._pull_all(pulls, path if path is None else path[part], begin)[
+                :, :TIME
+            ]
+            report("requests", min(begin + size, count), count)
         return paid
 
-    def _velocities(
-        self, x: Floats, memory: Floats | None, request: Request
-    ) -> tuple[Floats, Floats | None]:
-        self._evaluations += 1
-        if self._evaluations > _MOST_EVALUATIONS:
-            raise AlgorithmError(
-                f"on {request}, the velocity field is too rough or stiff to integrate"
-            )
-        if memory is not None and self._integrates_memory:
-            self.own.memory = memory.copy()
-        answer = guarded(lambda: self.own.velocity(x, request), request)
-        remembered = None
-        if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
-            answer, remembered = (
-                answer[0],
-                guarded(lambda: np.ravel(answer[1]).astype(float), request),
-            )
-            if (
-                memory is None
-                or remembered.shape != memory.shape
-                or not np.isfinite(remembered).all()
-            ):
-                raise AlgorithmError(f"on {request}, the memory's velocity does not fit the memory")
-            self._integrates_memory = True
-        velocity = self.vector(answer, "velocity", request)
-        if abs(velocity.sum()) > ROUNDING * np.abs(velocity).sum() + 1e-15:
-            raise AlgorithmError(
-                f"on {request}, the algorithm's velocity is infeasible: "
-                f"it sums to {velocity.sum():.6g}, not to 0"
-            )
-        return velocity, remembered
+    def twin(self) -> FieldPlayer:
+        return StrictCompiledFieldPlayer(self.own, self.metric, self.x)
 
-    def _until_event(
-        self, request: Request, s: float, last: float, span: float, left: float
-    ) -> Floats:
-        from scipy.integrate import solve_ivp
+    def _pull_all(self, pulls: Pulls, path: Floats | None, first: int | None) -> Floats:
+        state, paid = self._state(), np.zeros((len(pulls.points), 3))
+        address, board, integrates_memory = prepare(self.own, len(self.x), len(state))
+        rows = _NO_PATH if path is None else path
+        fault, k, point = self._integrate(address, board, state, pulls, paid, rows)
+        if fault:
+            try:
+                raise self._explained(fault, point, _request(pulls, k), board, len(state))
+            except AlgorithmError as error:
+                place = "" if first is None else f"request {first + k}: "
+                raise AlgorithmError(f"{place}{error}") from error.__cause__
+        self._settle(state, integrates_memory, "taking its memory")
+        return paid
 
-        start, n, r, memory = self.x, len(self.x), request.point, self.memory()
-        velocity, remembered = self._velocities(start.copy(), memory, request)
-        for point in np.flatnonzero((start == 0) & (velocity < -ROUNDING * np.abs(velocity).sum())):
-            raise AlgorithmError(
-                f"on {request}, the algorithm's velocity is infeasible: "
-                f"it takes mass from the empty point {self.metric.label(int(point))}"
-            )
-        kept = np.empty(0) if memory is None or remembered is None else memory
-        speed = np.abs(velocity).max()
-        unit = min(span / speed if speed else math.inf, left, self.metric.diameter)
-        # Trial steps overshoot an event. The field is asked on this side of it, where it is smooth.
-        lowest, highest = np.where(start > 0, 1e-300, 0.0), np.where(np.arange(n) == r, last, 1.0)
-        length = _path_speed(self, r)
-
-        def derivative(_: float, state: Floats) -> Floats:
-            x = np.minimum(np.maximum(start + state[:n], lowest), highest)
-            velocity, remembered = self._velocities(x, state[n:-2] if len(kept) else None, request)
-            cost = 1.0 if request.cost == "step" else s - start[r] - state[r]
-            rates: list[Any] = [
-                velocity,
-                kept if remembered is None else remembered,
-                [cost, length(velocity)],
-            ]
-            return unit * np.concatenate(rates)
-
-        holding = start > 0
-        events: list[Any] = [
-            lambda _, state: last - start[r] - state[r],
-            lambda _, state: (start + state[:n] + np.where(holding, 0, ROUNDING * span)).min(),
-        ]
-        for event in events:
-            event.terminal, event.direction = True, -1
-        diameter = self.metric.diameter
-        sizes = (
-            [0.01] * n
-            + [diameter] * len(kept)
-            + [unit / span if request.cost == "step" else unit, diameter]
-        )
-        run = solve_ivp(
-            derivative,
-            (0, left / unit),
-            np.concatenate([np.zeros(n), kept, [0, 0]]),
-            method=self.method,
-            events=events,
-            rtol=self.accuracy,
-            atol=self.accuracy * span * np.array(sizes),
-            first_step=min(left / unit, 0.5),
-        )
-        if not run.success:
-            raise AlgorithmError(
-                f"on {request}, the velocity field cannot be integrated: {run.message}"
-            )
-        end = run.y[:, -1]
-        self.x = np.where(start + end[:n] > 1e-12 * np.abs(end[:n]), start + end[:n], 0.0)
-        self.x[self.x.argmax()] += 1 - self.x.sum() if abs(1 - self.x.sum()) > 1e-14 else 0
-        if len(kept):
-            self.own.memory = end[n:-2].copy()
-        return np.array([end[-2], end[-1], run.t[-1] * unit if run.status else left])
+    def _explained(
+        self, fault: int, point: int, request: Request, board: Floats, size: int
+    ) -> AlgorithmError:
+        """Compiled code does not say what it raised or where, so the plain code is asked too."""
+        plain = _PlainField(self.copy().own, request, board[: HEAD + 2 * size], len(self.x))
+        plain.integrates_memory = prepare(self.own, len(self.x), size).integrates_memory
+        if fault in (RAISED, NO_VELOCITY):
+            with np.errstate(all="ignore"):
+                guarded(plain.answer, request)
+        return self._error(fault, point, request, plain.given, board[HEAD + size :])
 
 
-class PlainFieldPlayer(FieldPlayer):
-    """The same field on another, stricter integrator, for the verifier."""
-
-    method, accuracy = "DOP853", 1e-10
+class StrictCompiledFieldPlayer(CompiledFieldPlayer):
+    method = STRICT
 
 
-def _path_speed(player: FieldPlayer, r: int) -> Callable[[Floats], float]:
-    metric, distances = player.metric, player.metric.distances_from(r)
+def field_player(algorithm: OnlineAlgorithm) -> type[FieldPlayer]:
+    return CompiledFieldPlayer if is_compiled(type(algorithm).velocity) else FieldPlayer
 
-    def speed(velocity: Floats) -> float:
-        if velocity[r] >= 0 and np.count_nonzero(velocity > 0) <= (velocity[r] > 0):
-            return float(-velocity @ distances)
-        return metric.distance(np.zeros(metric.n), velocity)
 
-    return speed
+class _PlainField:
+    """Puts the question on the board to a user's plain `velocity`."""
+
+    def __init__(self, own: Any, request: Request, board: Floats, n: int) -> None:
+        asked, answer = board[HEAD:].reshape(2, -1)
+        self._own, self._request, self._x, self._memory = own, request, asked[:n], asked[n:]
+        self._velocity, self._remembered = answer[:n], answer[n:]
+        self.integrates_memory = False
+        self.given: Any = None
+
+    def answer(self) -> int:
+        if self.integrates_memory:
+            _remember(self._own, self._memory)
+        given = self._own.velocity(self._x.copy(), self._request)
+        if isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]):
+            given, remembered = given[0], np.asarray(given[1], np.float64).ravel()
+            if len(remembered) != len(self._remembered) or self._own.memory is None:
+                return NO_MEMORY_VELOCITY
+            self._remembered[:], self.integrates_memory = remembered, True
+        elif self.integrates_memory:
+            self._remembered[:] = 0
+        self.given = given
+        try:
+            if np.shape(given) != self._x.shape:
+                return NO_VELOCITY
+            self._velocity[:] = given
+        except (TypeError, ValueError):
+            return NO_VELOCITY
+        return 0
+
+
+class _Callback:
+    """`call` as a C function. ctypes would swallow its exceptions, so they are kept for later."""
+
+    def __init__(self, call: Callable[[], int]) -> None:
+        self._error: BaseException | None = None
+        self._answers = self._answering(call)
+        next(self._answers)
+        self._entry = _ENTRY(self._answers.send)
+        self.address = ctypes.c_void_p.from_buffer(self._entry).value or 0
+
+    def _answering(self, call: Callable[[], int]) -> Generator[int, object, None]:
+        # A generator resumes inside its `try`, so even a signal on entry is caught.
+        try:
+            yield 0
+            while True:
+                yield call()
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            self._error = error
+        while True:
+            yield RAISED
+
+    def passing_errors(self, outcome: tuple[int, int, int]) -> tuple[int, int, int]:
+        if self._error:
+            raise self._error
+        return outcome
+
+    def __enter__(self) -> "_Callback":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._answers.close()
+
+
+def _request(pulls: Pulls, k: int) -> Request:
+    cost: Any = "step" if pulls.steps[k] else "hinge"
+    threshold, duration = min(pulls.thresholds[k], 1.0), float(pulls.durations[k])
+    return Request(pulls.points[k], threshold, duration, cost)
+
+
+def _remember(own: Any, memory: Floats) -> None:
+    own.memory = memory.reshape(np.shape(own.memory)).copy()

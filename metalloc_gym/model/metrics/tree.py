@@ -51,6 +51,50 @@ class TreeMetric(Metric):
         spokes = tree.weights[tree.leaves]
         return spokes if len(tree.parents) == self.n + 1 and spokes.all() else None
 
+    @property
+    def root(self) -> int:
+        return int(self.geometry.order[0])
+
+    @property
+    def parents(self) -> Ints:
+        """Of each vertex."""
+        return _read_only(self.geometry.parents)
+
+    @property
+    def weights(self) -> Floats:
+        """Of the edge from each vertex to its parent."""
+        return _read_only(self.geometry.weights)
+
+    @property
+    def leaves(self) -> Ints:
+        """The vertex of each point."""
+        return _read_only(self.geometry.leaves)
+
+    def children(self, vertex: int) -> tuple[int, ...]:
+        return tuple(self._children[self._checked(vertex)])
+
+    def points_under(self, vertex: int) -> Ints:
+        """The points at or below `vertex`, in rising order."""
+        if (vertex := self._checked(vertex)) not in self._points_under:
+            below = [vertex]
+            for each in below:
+                below.extend(self._children[each])
+            leaves = sorted(each for each in below if not self._children[each])
+            self._points_under[vertex] = np.searchsorted(self.geometry.leaves, leaves)
+        return _read_only(self._points_under[vertex])
+
+    @cached_property
+    def _children(self) -> list[list[int]]:
+        return _children_of(self.geometry.parents)
+
+    @cached_property
+    def _points_under(self) -> dict[int, Ints]:
+        """Filled on demand: on a deep tree, all of it would take n² entries."""
+        return {}
+
+    def _checked(self, vertex: int) -> int:
+        return check_count("the vertex", vertex, 0, len(self.geometry.parents) - 1)
+
     def hops(self, rows: Floats) -> Floats:
         return tree_hops(self.geometry, np.ascontiguousarray(rows))
 
@@ -90,15 +134,26 @@ class UniformMetric(StarMetric):
         return {"n": self.n} if weight == 1 else {"n": self.n, "weight": weight}
 
 
-def _parents_first(parents: Ints) -> Ints:
-    roots = np.flatnonzero(parents < 0).tolist()
-    if len(roots) != 1:
-        raise InputError(f"a tree has one root, with parent -1, but this has {len(roots)}")
+def _read_only(array: Any) -> Any:
+    """The kernels trust the tree, so no user may write to it."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _children_of(parents: Ints) -> list[list[int]]:
     children: list[list[int]] = [[] for _ in parents]
     for vertex, parent in enumerate(parents.tolist()):
         if parent >= 0:
             children[parent].append(vertex)
-    order = roots
+    return children
+
+
+def _parents_first(parents: Ints) -> Ints:
+    roots = np.flatnonzero(parents < 0).tolist()
+    if len(roots) != 1:
+        raise InputError(f"a tree has one root, with parent -1, but this has {len(roots)}")
+    children, order = _children_of(parents), roots
     for vertex in order:
         order.extend(children[vertex])
     if len(order) < len(parents):
