@@ -35,7 +35,7 @@ def run(
     time_limit
         Seconds of branch and bound for the optimum, where costs are not convex.
     samples
-        How many fresh trees `frt` is averaged over, unless it is given a seed.
+        How many fresh seeds a randomized algorithm is averaged over, unless it is given a seed.
     """
     from metalloc_gym.api import running
     from metalloc_gym.files.certificates import load_instance

@@ -39,7 +39,7 @@ class Optimum:
         """A row for each request, and a column for each point."""
         if not isinstance(self._held, Changes):
             return self._held
-        _check_entries(self._held.length, len(self._held.start), "to hold as an array")
+        check_entries(self._held.length, len(self._held.start), "to hold as an array")
         return self._held.rows()
 
 
@@ -61,10 +61,10 @@ def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) 
 def check_schedule_size(instance: Instance) -> None:
     """Refuse an instance whose optimum from the start would not fit in memory."""
     if not _held_as_changes(instance):
-        _check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
+        check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
 
 
-def _check_entries(length: int, n: int, when: str) -> None:
+def check_entries(length: int, n: int, when: str) -> None:
     if length * n > MAX_SCHEDULE_ENTRIES:
         raise InputError(
             f"a schedule for {length:,} requests on {n:,} points is too large {when}: "
@@ -107,7 +107,7 @@ class Search:
     """
 
     def __init__(self, instance: Instance, lap: bool) -> None:
-        _check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
+        check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
         self.metric, self.requests = instance.metric, instance.requests
         self.start, self.near = None if lap else instance.start, instance.start
         self.terms = Terms.of(self.requests, self.metric.diameter)

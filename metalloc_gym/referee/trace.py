@@ -9,7 +9,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.offline.optimum import optimum
+from metalloc_gym.offline.optimum import check_entries, optimum
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.verify import warmed_up
@@ -62,6 +62,7 @@ def _ratio(lap: Certificate) -> str:
 def opening(game: Game, subject: Instance | Certificate) -> tuple[Player, Requests, Floats]:
     """The player before the requests, those, and the offline rows with the one before them."""
     if isinstance(subject, Instance):
+        check_entries(len(subject.requests), subject.metric.n, "to audit or draw")
         rows = np.vstack([subject.start, optimum(subject).schedule])
         return game.player(), subject.requests, rows
     rows = np.vstack([subject.offline[-1], subject.offline])
