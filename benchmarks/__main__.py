@@ -5,11 +5,13 @@ import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-from benchmarks import playing, serving, solving, starting
+from benchmarks import fields, playing, serving, solving, starting, tasks
 from benchmarks.timing import Row
 
 BENCHMARKS = {
     "serving": serving.against_scipy,
+    "fields": fields.against_the_kernel,
+    "tasks": tasks.against_turns,
     "games": playing.batch_of_games,
     "training": playing.training,
     "optimum": solving.against_the_dense_program,

@@ -35,6 +35,7 @@ from metalloc_gym.support.slots import Slots, changed
 
 # Requests to play on a compiled kernel. An unbounded claim gets ten times as many.
 _PLAYED_ON = 20_000
+_GENERAL = 500  # about how many of those a request with general costs is worth
 _LOOKS = 9
 _SETTLING_ROUNDS, _BISECTIONS = 16, 16
 # Code whose time grows with a counter would never come back from a far jump.
@@ -56,7 +57,8 @@ class Outlook:
     def fault(self, player: Player) -> str | None:
         """Why the cost will not last, from where `player` stands. It is played on."""
         budget = _PLAYED_ON * (10 if self.unbounded else 1) // self.game.usual_slowness
-        longest = max(budget // (_LOOKS * self.laps * len(self.lap)), 1)
+        work = len(self.lap) + _GENERAL * len(self.lap.general)
+        longest = max(budget // (_LOOKS * self.laps * work), 1)
         first, played, early = survey(player).slots, 0, None
         for stride in sorted({1, longest}):
             history = [survey(player).slots]
