@@ -1,6 +1,6 @@
 """An algorithm of your own, as a recursion on a tree.
 
-metalloc attack --adversary lower-bound --algorithm examples/recursive.py:Recursive --metric tree
+metalloc train --algorithm examples/recursive.py:Recursive --metric tree --points 4 --time-limit 60
 """
 
 import numpy as np

@@ -37,13 +37,14 @@ _SLICE_WORK = 1 << 12
 class FieldPlayer(CustomPlayer, FlowingPlayer):
     """The compiled integrator calls back the user's plain code."""
 
-    method, slowness = FAST, 60
+    method = FAST
+    slowness = 150  # between a smooth field's 70 and a sliding one's 340
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
         for k, point in enumerate(pulls.points):
             if self.x[point] < pulls.stops[k] and pulls.durations[k] > 0:
-                paid[k] = self._pull_one(Pulls(*(column[k : k + 1] for column in pulls)))
+                paid[k] = self._pull_one(_part(pulls, slice(k, k + 1)))
             if path is not None:
                 path[k] = self.x
         return paid
@@ -69,7 +70,7 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
         plain = _PlainField(self.own, request, board, len(self.x))
         if not getattr(serve_field, "signatures", True):
             # Compiling must not count as the user's time.
-            self._integrate(0, board, state, Pulls(*(each[:0] for each in pulls)), paid, _NO_PATH)
+            self._integrate(0, board, state, _part(pulls, slice(0)), paid, _NO_PATH)
         with _Callback(plain.answer) as velocity:
             fault, _, point = guarded(
                 lambda: velocity.passing_errors(
@@ -140,11 +141,11 @@ class CompiledFieldPlayer(FieldPlayer):
         if requests.general:
             return super().play(requests, path)
         stops, count = requests.thresholds, len(requests)
-        columns = requests.points, stops, requests.durations, requests.steps, stops
+        every = Pulls(requests.points, stops, requests.durations, requests.steps, stops)
         paid, size = np.empty((count, 2)), max(_SLICE_WORK // len(self.x), 1)
         for begin in range(0, count, size):
             part = slice(begin, begin + size)
-            pulls = Pulls(*(column[part].copy() for column in columns))
+            pulls = _part(every, part)
             paid[part] = self._pull_all(pulls, path if path is None else path[part], begin)[
                 :, :TIME
             ]
@@ -252,6 +253,11 @@ class _Callback:
 
     def __exit__(self, *_: object) -> None:
         self._answers.close()
+
+
+def _part(pulls: Pulls, part: slice) -> Pulls:
+    """Copies, so that read-only or strided columns do not compile the kernel again."""
+    return Pulls._make(column[part].copy() for column in pulls)
 
 
 def _request(pulls: Pulls, k: int) -> Request:

@@ -75,13 +75,13 @@ def _attributes_read(velocity: FunctionType) -> list[str]:
     codes, me, names = [velocity.__code__], velocity.__code__.co_varnames[0], set()
     for code in codes:
         codes.extend(each for each in code.co_consts if isinstance(each, CodeType))
-        loaded = None
+        on_self = False
         for step in dis.get_instructions(code):
-            if loaded == me and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            if on_self and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                 names.add(step.argval)
             if step.opname != "EXTENDED_ARG":  # newer Pythons load two names in one step
                 loaded = step.argval[-1:] if isinstance(step.argval, tuple) else (step.argval,)
-                loaded = me if me in loaded and "LOAD" in step.opname else None
+                on_self = me in loaded and "LOAD" in step.opname
     return sorted(names)
 
 

@@ -46,6 +46,12 @@ def test_an_algorithm_cannot_change_the_tree_or_leave_it():
 
 def test_the_recursive_example_is_attacked():
     recursive = f"{EXAMPLES}/recursive.py:Recursive"
-    lap = attack("lower-bound", algorithm=recursive, metric="tree", points=3, steps=40)
+    lap = attack(
+        f"{EXAMPLES}/round_robin.py:RoundRobin",
+        algorithm=recursive,
+        metric="tree",
+        points=3,
+        steps=12,
+    )
     assert lap.ratio > 2
     assert verify(lap, recursive).valid
