@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: install train test lint test-install benchmark
+.PHONY: install train test lint test-install test-oldest benchmark
 
 install: .venv/installed
 
@@ -24,6 +25,16 @@ lint: install
 
 test-install: install
 	bash .ci/install.sh
+
+$(OLDEST)/installed: pyproject.toml constraints-oldest.txt
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/pip install --constraint constraints-oldest.txt --editable ".[dask]" \
+		hypothesis psutil pytest pytest-xdist
+	touch $@
+
+# The old NumPy warns about how matplotlib's own errorbar treats a single point.
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest --quiet -W ignore:Conversion:DeprecationWarning:matplotlib.cbook $(ARGS)
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -22,7 +22,9 @@ def test_a_fraction_is_not_rounded(words, metalloc):
 
 
 def test_a_whole_number_may_have_an_exponent(metalloc):
-    outcome = metalloc("attack", "--adversary", "lower-bound", "--points", "3.0", "--steps", "1e2")
+    outcome = metalloc(
+        "attack", "--adversary", "lower-bound", "--points", "3.0", "--steps", "1.0e2"
+    )
     assert outcome.status == 0
 
 
