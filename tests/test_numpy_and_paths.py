@@ -27,6 +27,7 @@ INSTANCES = {
     "matrix": lambda i, f: Instance(mg.MatrixMetric([[f(0), f(1)], [f(1), f(0)]]), []),
     "paging": lambda i, f: mg.paging([i(5), i(7), i(9), i(5)], i(2)),
     "k-server": lambda i, f: mg.k_server(mg.make_metric("line", i(4)), [i(3)], i(2), [i(0), i(1)]),
+    "mapping": lambda i, f: mg.Instance(mg.make_metric({"kind": "uniform", "n": i(3)}), []),
     "tasks": lambda i, f: mg.task_system(mg.UniformMetric(i(2)), [[f(1), f(0)]], [i(0), i(1)]),
 }
 LAPS = {

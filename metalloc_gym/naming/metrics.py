@@ -17,7 +17,7 @@ from metalloc_gym.model.metrics.generators import GENERATORS
 from metalloc_gym.model.problems import point_named
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError, unknown
-from metalloc_gym.support.limits import MAX_POINTS, check_count
+from metalloc_gym.support.limits import MAX_POINTS, check_count, plain
 from metalloc_gym.support.specs import Spec
 
 DEFAULT_POINTS = 8
@@ -36,7 +36,7 @@ def make_metric(
             GENERATORS[spec.name], check_count("the number of points", n, 2, MAX_POINTS)
         )
     if isinstance(metric, Mapping):
-        metric = metric_from_json(metric)
+        metric = metric_from_json(plain(dict(metric)))
     elif isinstance(metric, os.PathLike) or (
         isinstance(metric, str) and _looks_like_a_file(metric)
     ):

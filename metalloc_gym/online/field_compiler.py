@@ -89,6 +89,7 @@ def _attributes_read(velocity: FunctionType) -> list[str]:
 def _compile(
     velocity: FunctionType, layout: tuple[Any, ...], n: int, size: int
 ) -> tuple[Any, np.dtype[Any], bool]:
+    _teach_numba()
     record, floats = _record(layout, n, size), HEAD + 2 * size
     function = _checked(velocity, {})
     arguments = (numba.from_dtype(record), numba.float64[::1], numba.typeof(_Request(0, 0.0, 0.0)))
@@ -183,7 +184,10 @@ def _cost(request: Any) -> Any:
     def cost(request: Any) -> Any:
         return "step" if request.step else "hinge"
 
-    return cost if request.instance_class is _Request else None
+    if request.instance_class is _Request:
+        return cost
+    index = request.fields.index("cost") if "cost" in request.fields else None
+    return None if index is None else lambda request: request[index]
 
 
 def _is_pair(kind: Any) -> bool:
@@ -217,6 +221,9 @@ def _delivery(answer: Any, velocity: Any, remembered: Any) -> Any:
     return pair if _is_pair(answer) else single if flat else neither
 
 
-overload_method(numba.types.NamedTuple, "rate")(_rate)
-overload_attribute(numba.types.NamedTuple, "cost")(_cost)
-overload(_deliver)(_delivery)
+@functools.cache
+def _teach_numba() -> None:
+    """Only once a field is compiled, because numba takes these names for every named tuple."""
+    overload_method(numba.types.NamedTuple, "rate")(_rate)
+    overload_attribute(numba.types.NamedTuple, "cost")(_cost)
+    overload(_deliver)(_delivery)
