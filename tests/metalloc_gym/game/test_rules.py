@@ -38,8 +38,12 @@ print(json.dumps([each.colour for each in found]))
 
 
 def test_a_new_rule_needs_one_line(tmp_path):
-    shutil.copytree(ROOT / "metalloc_gym", tmp_path / "metalloc_gym")
-    shutil.copytree(ROOT / "adversaries", tmp_path / "adversaries")
+    # Only `game` is copied, so that the kernels elsewhere need no compiling.
+    source, package = ROOT / "metalloc_gym", tmp_path / "metalloc_gym"
+    shutil.copytree(source / "game", package / "game")
+    shutil.copy(source / "__init__.pyi", package)
+    rest = f"__path__.append({str(source)!r})\n"
+    (package / "__init__.py").write_text((source / "__init__.py").read_text() + rest)
     rules, marker = tmp_path / "metalloc_gym/game/rules.py", "    def __post_init__"
     new = '    colour: Literal["blue", "red"] = "blue"\n'
     rules.write_text(rules.read_text().replace(marker, new + marker))
