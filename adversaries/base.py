@@ -106,16 +106,13 @@ def _attack(
             game = game.paced()
             while size < budget or play is None:
                 size = min(4 * size, budget)
-                with within(
-                    "attack", size, budget, f"best verified ratio {best.ratio:.4g}" if best else ""
-                ):
-                    plays, lap = adversary.play_and_attack(
-                        game, *adversary.prepare(game, seed, size)
-                    )
-                play, best = (
-                    plays[0],
-                    lap if lap and (not best or lap.ratio >= best.ratio) else best,
-                )
+                note = f"best verified ratio {best.ratio:.4g}" if best else ""
+                with within("attack", size, budget, note):
+                    _, rng = adversary.prepare(game, seed, size)
+                    plays, lap = adversary.play_and_attack(game, size, rng)
+                play = plays[0]
+                if lap and (not best or lap.ratio >= best.ratio):
+                    best = lap
     except AlgorithmError as error:
         error.kept = best
         raise

@@ -24,7 +24,7 @@ from metalloc_gym.naming.metrics import MetricLike, make_metric, metric_name
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, MetallocError, NotApplicableError
 from metalloc_gym.support.limits import MAX_REQUESTS, check_choice, check_count
-from metalloc_gym.support.progress import report, watching
+from metalloc_gym.support.progress import within
 from metalloc_gym.support.specs import parameters_of
 
 LAPS = "laps"
@@ -82,12 +82,7 @@ def evaluate(
     with _writing(folder, overwrite) if folder else nullcontext():
         cells: list[Cell] = []
         for game, called, source in pairs:
-
-            def tell(*_: object, label: str = source.label) -> None:
-                with watching(outer):
-                    report("evaluating", len(cells), len(pairs), label)
-
-            with watching(tell) as outer:
+            with within("evaluating", len(cells), len(pairs), source.label):
                 cell, lap = _cell(game, called, source, asked, seeds)
             cells.append(cell)
             if folder:
