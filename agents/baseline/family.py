@@ -1,12 +1,14 @@
 """What the two algorithms with a baseline share outside their kernel."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.stepping import March
 from metalloc_gym.support.arrays import Floats
@@ -21,8 +23,15 @@ class BaselineAlgorithm(CompiledAlgorithm, Marching):
 
     costs = "convex"
 
+    if TYPE_CHECKING:  # a field of each subclass, where it keeps its place among the parameters
+        floor: bool = field(init=False)
+
     @abstractmethod
-    def law(self) -> Law: ...
+    def equations(self) -> BaselineEquations: ...
+
+    def law(self) -> Law:
+        equations = self.equations()
+        return Law(*equations, equations.empty_fall, self.floor)
 
     @cached_property
     def weights(self) -> Floats:

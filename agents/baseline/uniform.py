@@ -13,12 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.proof import Guarantee, Moment, Proof, Sides, Stretch
 from metalloc_gym.support.arrays import Floats
 
 from .family import BaselineAlgorithm
-from .kernel import Law
 
 
 @dataclass(eq=False)
@@ -31,16 +31,14 @@ class Uniform(BaselineAlgorithm):
 
     floor: bool = True
 
-    def law(self) -> Law:
-        return Law(
+    def equations(self) -> BaselineEquations:
+        return BaselineEquations(
             delta=1 / self.metric.n,
             pull_gap=1.0,
             pull_rho=0.0,
             switch=1.0,
             fall_gap=1.0,
             fall_rho=0.0,
-            empty_fall=1.0,
-            floor=self.floor,
         )
 
     def twin(self, player: Player) -> Player:

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.proof import Guarantee, Proof, Sides, Stretch
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.limits import check_number
 
 from .family import BaselineAlgorithm
-from .kernel import Law
 
 # The service proof needs n "sufficiently large". Its inequality holds at every n up to this ε,
 # and fails for ε ≥ 1 at n ≤ 8.
@@ -42,16 +42,14 @@ class WeightedStar(BaselineAlgorithm):
         self.delta = min(self.metric.n**-2.0, math.exp(-3 / self.epsilon))
         self.eta = (1 + self.delta) * math.log((1 + self.delta) / self.delta)
 
-    def law(self) -> Law:
-        return Law(
+    def equations(self) -> BaselineEquations:
+        return BaselineEquations(
             delta=self.delta,
             pull_gap=0.0,
             pull_rho=self.eta,
             switch=2.0,
             fall_gap=0.0,
             fall_rho=0.5,
-            empty_fall=1 / (2 * self.eta),
-            floor=self.floor,
         )
 
     def twin(self, player: Player) -> Player:

@@ -18,6 +18,7 @@ from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.geometry import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
 from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.equations import ResistorEquations
 from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.proof import Guarantee, Proof, Sides, Stretch
@@ -61,6 +62,9 @@ class Tree(CompiledAlgorithm, Marching):
 
     def proof(self) -> Proof | None:
         return TreeProof(self.tree) if self.tree is self.metric else None
+
+    def equations(self) -> ResistorEquations | None:
+        return ResistorEquations(self.tree.geometry) if self.tree is self.metric else None
 
     @property
     def guarantee(self) -> Guarantee:

@@ -17,6 +17,7 @@ from metalloc_gym.online.classic import ClassicAlgorithm
 from metalloc_gym.online.compiled import CompiledAlgorithm, CompiledPlayer
 from metalloc_gym.online.custom import MovingPlayer
 from metalloc_gym.online.discrete import DiscretePlayer
+from metalloc_gym.online.equations import Equations
 from metalloc_gym.online.field import field_player
 from metalloc_gym.online.outcomes import classic_player
 from metalloc_gym.online.player import Player, State
@@ -126,6 +127,15 @@ class Game(Rules):
 
     def proof(self) -> Proof | None:
         return self._compiled.proof() if self._compiled else None
+
+    def equations(self) -> Equations | None:
+        return self._compiled.equations() if self._compiled else None
+
+    @property
+    def prices(self) -> tuple[float, float]:
+        """What a unit of service and one of movement count for."""
+        service, movement = self.score(np.eye(2)).tolist()
+        return service, movement
 
     @property
     def randomized(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import GeneralRequest, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.online.equations import Equations
 from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.legs import Leg
 from metalloc_gym.online.marching import Marching, marched
@@ -64,6 +65,10 @@ class CompiledAlgorithm(OnlineAlgorithm):
 
     def proof(self) -> Proof | None:
         """The potentials behind the guarantee, for `metalloc audit`."""
+        return None
+
+    def equations(self) -> Equations | None:
+        """Where a ceiling can be proved from them."""
         return None
 
     @property

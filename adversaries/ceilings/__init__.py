@@ -1,0 +1,1 @@
+"""Searches for ceilings. They hunt for bad states, and the referee checks what they find."""

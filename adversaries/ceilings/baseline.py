@@ -1,0 +1,114 @@
+"""Finds a baseline algorithm's potential: a linear program, and a hunt for the states it breaks."""
+
+import numpy as np
+
+from adversaries.ceilings.program import Program
+from adversaries.ceilings.splines import Splines
+from adversaries.ceilings.states import DRAWS, EVENTS, Terrain, climb, scatter
+from metalloc_gym.game.game import Game
+from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
+from metalloc_gym.referee.ceilings.potential import Flaw
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.progress import report
+
+_GROUPS, _POOL, _STEPS, _CUTS = 5, 240, 200, 150
+_ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20
+# The proof needs room. The margin raises the ceiling by about this share, and the number is then
+# raised by a quarter as much again.
+_ROOM = 0.005
+
+
+class BaselineSearch:
+    def __init__(
+        self, game: Game, law: BaselineEquations, coupled: bool, rng: np.random.Generator
+    ) -> None:
+        spokes = game.metric.spokes
+        assert spokes is not None
+        self.game, self.law, self.rng, self.room = game, law, rng, _ROOM
+        self.spread = float(spokes.max() / spokes.min())
+        self.splines = Splines(law, game.metric.n, coupled)
+        self.program, self.margin = Program(self.splines.least, 1e-3), 0.0
+        self.divisible = True
+        self.states, self.kinds = self._fresh()
+        self.lessons: list[tuple[Floats, Ints]] = []
+
+    def propose(self) -> tuple[float, BaselinePotential]:
+        """A ceiling against which the hunt finds nothing more."""
+        quiet, program = 0, self.program
+        for done in range(_ROUNDS):
+            report(
+                "ceiling", done, _ROUNDS, f"rounds at most, not yet checked: {program.ceiling:.4g}"
+            )
+            before, worst = program.ceiling, self._hunt()
+            quiet = quiet + 1 if worst < 0.25 * self.margin else 0
+            if quiet >= _QUIET_ROUNDS:
+                break
+            program.solve(self.margin)
+            quiet *= abs(program.ceiling - before) < 1e-4 * before
+            if program.margin_price > 0:
+                wanted = self.room * program.ceiling / program.margin_price
+                if not 0.8 * wanted < self.margin < 1.25 * wanted:
+                    self.margin = (self.margin + wanted) / 2
+        potential = BaselinePotential(self.splines.patches(program.theta))
+        return program.ceiling * (1 + self.room / 4), potential
+
+    def heed(self, flaws: list[Flaw]) -> None:
+        """Learns from the states that the referee did not accept. They stay in the hunt."""
+        self.room *= 1.1
+        for flaw in flaws:
+            groups = (flaw.state or {}).get("groups", [])
+            if groups:
+                state = np.array([[each["points"], each["rho"], each["lead"]] for each in groups])
+                kinds = np.arange(2 * EVENTS)
+                states = np.tile(state, (len(kinds), 1, 1))
+                self._cut(*self._climb(states, kinds, 0))
+                self.lessons.append((states, kinds))
+        self.program.solve(self.margin)
+
+    def _hunt(self) -> float:
+        fresh, kinds = self._fresh()
+        states, kinds = np.concatenate([self.states, fresh]), np.append(self.kinds, kinds)
+        # A short climb finds many different faults, and a long one the worst.
+        self._cut(*self._climb(states, kinds, _STEPS // 12))
+        excesses, rows = self._climb(states, kinds, _STEPS)
+        self._cut(excesses, rows)
+        worst = float(excesses.max())
+        for lesson in self.lessons[-_LESSONS:]:
+            self._cut(*(found := self._climb(*lesson, _STEPS)))
+            worst = max(worst, float(found[0].max()))
+        lots = excesses + self.rng.uniform(size=len(states)) * max(excesses.max(), 10 * self.margin)
+        kept = np.argsort(-lots)[:_POOL]
+        self.states, self.kinds = states[kept], kinds[kept]
+        return worst
+
+    def _climb(self, states: Floats, kinds: Ints, steps: int) -> tuple[Floats, Floats]:
+        """The excesses over the margin, and their rows in the unknowns."""
+        to_net = self.splines.to_net
+        rows = np.zeros((len(states), to_net.shape[0] + 3))
+        excesses = climb(self._terrain(), states, kinds, self._dice(len(states), steps), rows)
+        excesses += self.margin * rows[:, -1] / (1 + rows[:, -3])
+        return excesses, np.c_[rows[:, :-3] @ to_net, rows[:, -3:]]
+
+    def _cut(self, excesses: Floats, rows: Floats) -> None:
+        failing = np.flatnonzero(excesses > 0.1 * self.margin + 1e-7)
+        worst = failing[np.argsort(-excesses[failing])[:10]]
+        self.program.add(rows[np.union1d(worst, self.rng.permutation(failing)[: _CUTS // 2])])
+
+    def _fresh(self) -> tuple[Floats, Ints]:
+        n, groups = self.game.metric.n, min(self.game.metric.n, _GROUPS)
+        counts = np.append(np.ones(groups - 1), n - groups + 1)
+        leads = np.append(np.full(groups - 1, 0.5 / n / (groups - 1)) * counts[-1], -0.5 / n)
+        states = np.tile(np.column_stack([counts, np.full(groups, 1 / n), leads]), (_POOL, 1, 1))
+        scatter(self._terrain(), states, self._dice(_POOL, 12 * groups))
+        return states, self.rng.integers(2 * EVENTS, size=_POOL)
+
+    def _dice(self, states: int, steps: int) -> Floats:
+        return self.rng.uniform(size=(states, steps, DRAWS))
+
+    def _terrain(self) -> Terrain:
+        splines, program = self.splines, self.program
+        shape = splines.knots, splines.shares, splines.to_net @ program.theta
+        return Terrain(
+            self.law, *self.game.prices, self.spread, *shape, program.ceiling, self.divisible
+        )

@@ -1,0 +1,90 @@
+"""The linear program of a search: the least ceiling at which all states found so far hold."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import NumericalError
+
+_MOST_ROWS, _KEPT_ROWS = 2000, 1400
+_SOLVING_SECONDS = 20.0
+_SOLVED = highspy.HighsModelStatus.kOptimal
+_INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
+
+
+class NoPotential(Exception):
+    """No member of the family satisfies the states."""
+
+
+class Program:
+    """A row (features, OFF, ALG, size) says  features·θ − c·OFF + ALG + margin·size ≤ 0.
+
+    Each step pays `inertia` for its length. Without that, θ jumps between far corners, and the
+    states that the hunt knows are of no use. `least` are lower bounds on θ.
+    """
+
+    def __init__(self, least: Floats, inertia: float) -> None:
+        self.least, self.theta, self.ceiling = least, np.zeros(len(least)), 0.0
+        self.margin_price = 0.0  # how fast the ceiling rises with the margin
+        self._rows, self._idle = np.empty((0, len(least) + 3)), np.empty(0, np.int64)
+        self._solver = highspy.Highs()
+        self._solver.setOptionValue("output_flag", False)
+        # The variables are the rises of θ, its falls, and c.
+        count = 2 * len(least) + 1
+        self._solver.addVars(count, np.zeros(count), np.full(count, np.inf))
+        self._solver.changeColsCost(count, _first(count), np.append(np.full(count - 1, inertia), 1))
+
+    def add(self, rows: Floats) -> None:
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        rows = rows / np.maximum(abs(rows[:, :-3]).max(axis=1, keepdims=True) / 10, 1)
+        features = np.where(abs(rows[:, :-3]) > 1e-9, rows[:, :-3], 0)
+        matrix, free = (
+            sparse.csr_array(np.c_[features, -features, -rows[:, -3]]),
+            np.full(len(rows), np.inf),
+        )
+        self._solver.addRows(
+            len(rows), -free, free, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+        self._rows = np.vstack([self._rows, rows])
+        self._idle = np.append(self._idle, np.zeros(len(rows), np.int64))
+
+    def solve(self, margin: float) -> None:
+        solver, rows, count = self._solver, self._rows, len(self.theta)
+        room = -(rows[:, :-3] @ self.theta + rows[:, -2] + margin * rows[:, -1])
+        for row, limit in enumerate(room.tolist()):
+            solver.changeRowBounds(row, -np.inf, limit)
+        falls = np.maximum(self.theta - self.least, 0)
+        solver.changeColsBounds(count, count + _first(count), np.zeros(count), falls)
+        self._run()
+        solution = solver.getSolution()
+        step = np.array(solution.col_value)
+        self.theta = np.maximum(self.theta + step[:count] - step[count:-1], self.least)
+        self.ceiling, self.margin_price = float(step[-1]), float(-rows[:, -1] @ solution.row_dual)
+        self._idle = np.where(np.array(solution.row_dual) == 0, self._idle + 1, 0)
+        if len(rows) > _MOST_ROWS:
+            self._forget(room - solution.row_value)
+
+    def _run(self) -> None:
+        """A warm start may stall on rounding, where a cold one or another method does not."""
+        for method in ("simplex", "simplex", "ipm"):
+            self._solver.setOptionValue("solver", method)
+            self._solver.setOptionValue("time_limit", self._solver.getRunTime() + _SOLVING_SECONDS)
+            self._solver.run()
+            if (status := self._solver.getModelStatus()) == _SOLVED:
+                return
+            self._solver.clearSolver()
+        if status in _INFEASIBLE:
+            raise NoPotential
+        raise NumericalError(f"the linear program was not solved: {status.name[1:]}")
+
+    def _forget(self, slack: Floats) -> None:
+        """Rows go that have been loose for long."""
+        looseness = np.minimum(self._idle, 10) * slack
+        dropped = np.flatnonzero(looseness > max(np.sort(looseness)[_KEPT_ROWS], 0))
+        self._solver.deleteRows(len(dropped), dropped.astype(np.int32))
+        self._rows, self._idle = np.delete(self._rows, dropped, 0), np.delete(self._idle, dropped)
+
+
+def _first(count: int) -> np.typing.NDArray[np.int32]:
+    return np.arange(count, dtype=np.int32)

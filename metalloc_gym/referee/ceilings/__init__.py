@@ -1,0 +1,1 @@
+"""Ceilings, and their checks. The search for one is in `adversaries/ceilings`."""

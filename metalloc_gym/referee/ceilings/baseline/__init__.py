@@ -1,0 +1,1 @@
+"""The proof of a ceiling for an algorithm with a baseline. `covering.py` has the argument."""
