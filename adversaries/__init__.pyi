@@ -1,4 +1,5 @@
 from .attacking import attack as attack
+from .bracketing import bracket as bracket, ceiling as ceiling
 from .learned.training import train as train
 from .scripted.script import ScriptedAdversary as ScriptedAdversary
 from .search.polishing import polish as polish

@@ -57,6 +57,10 @@ class Best(LapSearch):
     def default_steps(self, game: Game) -> int:
         return ENDLESS
 
+    def is_enough(self, lap: Certificate, game: Game) -> bool:
+        """Whether the attack may stop at this verified lap."""
+        return is_final(lap, game)
+
     def play_and_attack(
         self, game: Game, steps: int, rng: np.random.Generator
     ) -> tuple[list[Requests], Certificate | None]:
@@ -71,7 +75,7 @@ class Best(LapSearch):
             return plays, None
 
     def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
-        campaign = _Campaign(game, steps, int(rng.integers(MAX_SEED)))
+        campaign = _Campaign(game, steps, int(rng.integers(MAX_SEED)), self.is_enough)
         try:
             with stage(1):
                 campaign.lead()
@@ -89,8 +93,14 @@ def _scripts(game: Game) -> list[Adversary]:
 class _Campaign:
     """The parts of the attack, and the best lap that they have verified. Each gets `steps`."""
 
-    def __init__(self, game: Game, steps: int, seed: int) -> None:
-        self.game, self.steps, self.seed = game, steps, seed
+    def __init__(
+        self,
+        game: Game,
+        steps: int,
+        seed: int,
+        is_enough: Callable[[Certificate, Game], bool] = is_final,
+    ) -> None:
+        self.game, self.steps, self.seed, self._is_enough = game, steps, seed, is_enough
         self.best: Certificate | None = None
         self._helper: Helper | None = None
         self._doing = ""
@@ -190,7 +200,7 @@ class _Campaign:
 
     def _stop_if_done(self) -> None:
         self._collect()
-        if self.best and is_final(self.best, self.game):
+        if self.best and self._is_enough(self.best, self.game):
             raise OutOfTime
 
     def _watch(self, outer: Watcher | None, *_: object) -> None:

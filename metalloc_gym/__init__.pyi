@@ -2,6 +2,7 @@ from .api.checking import audit as audit, verify as verify
 from .api.plotting import plot as plot
 from .api.running import run as run
 from .env.sb3 import MetricAllocationVecEnv as MetricAllocationVecEnv
+from .files.ceilings import load_ceiling as load_ceiling, save_ceiling as save_ceiling
 from .files.certificates import (
     load_certificate as load_certificate,
     load_instance as load_instance,

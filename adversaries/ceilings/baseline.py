@@ -1,5 +1,7 @@
 """Finds a baseline algorithm's potential: a linear program, and a hunt for the states it breaks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from adversaries.ceilings.program import Program
@@ -8,7 +10,7 @@ from adversaries.ceilings.states import DRAWS, EVENTS, Terrain, climb, scatter
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
-from metalloc_gym.referee.ceilings.potential import Flaw
+from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.progress import report
 
@@ -19,17 +21,25 @@ _ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20
 _ROOM = 0.005
 
 
+class Richness(NamedTuple):
+    coupled: bool  # a point's term knows S
+    divisible: bool  # the states may hold fractions of points, as the proof's bounds do
+
+
+STAGES = Richness(False, True), Richness(True, True), Richness(True, False)
+
+
 class BaselineSearch:
     def __init__(
-        self, game: Game, law: BaselineEquations, coupled: bool, rng: np.random.Generator
+        self, game: Game, law: BaselineEquations, richness: Richness, rng: np.random.Generator
     ) -> None:
         spokes = game.metric.spokes
         assert spokes is not None
         self.game, self.law, self.rng, self.room = game, law, rng, _ROOM
         self.spread = float(spokes.max() / spokes.min())
-        self.splines = Splines(law, game.metric.n, coupled)
+        self.splines = Splines(law, game.metric.n, richness.coupled)
         self.program, self.margin = Program(self.splines.least, 1e-3), 0.0
-        self.divisible = True
+        self.divisible = richness.divisible
         self.states, self.kinds = self._fresh()
         self.lessons: list[tuple[Floats, Ints]] = []
 

@@ -37,7 +37,7 @@ class Program:
 
     def add(self, rows: Floats) -> None:
         rows = rows[np.isfinite(rows).all(axis=1)]
-        rows = rows / np.maximum(abs(rows[:, :-3]).max(axis=1, keepdims=True) / 10, 1)
+        rows = rows / np.maximum(abs(rows[:, :-3]).max(axis=1, keepdims=True, initial=0) / 10, 1)
         features = np.where(abs(rows[:, :-3]) > 1e-9, rows[:, :-3], 0)
         matrix, free = (
             sparse.csr_array(np.c_[features, -features, -rows[:, -3]]),

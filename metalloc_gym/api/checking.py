@@ -1,20 +1,49 @@
-"""Checks a certificate's claim, or the paper's inequalities along a run."""
+"""Checks the claim of a certificate or a ceiling, or a potential along a run."""
+
+import dataclasses
+from typing import overload
 
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.naming.algorithms import AlgorithmLike
-from metalloc_gym.naming.games import game_of
+from metalloc_gym.naming.games import game_of, game_under
+from metalloc_gym.naming.known import known_ceiling
 from metalloc_gym.referee.auditing import Audit, audit_in
+from metalloc_gym.referee.ceilings.ceiling import Ceiling, CeilingVerdict, verify_ceiling
+from metalloc_gym.referee.ceilings.following import follow
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.verify import Verdict, verify_lap
 from metalloc_gym.support.limits import check_kind
 
 
-def verify(certificate: Certificate, algorithm: AlgorithmLike | None = None) -> Verdict:
-    """Check a certificate's claim. One about an outside algorithm needs that `algorithm` again."""
-    check_kind("certificate", certificate, Certificate)
-    return verify_lap(game_of(certificate, algorithm), certificate)
+@overload
+def verify(certificate: Certificate, algorithm: AlgorithmLike | None = None) -> Verdict: ...
+@overload
+def verify(certificate: Ceiling, algorithm: AlgorithmLike | None = None) -> CeilingVerdict: ...
+def verify(
+    certificate: Certificate | Ceiling, algorithm: AlgorithmLike | None = None
+) -> Verdict | CeilingVerdict:
+    """Check a lap or a ceiling. One about an outside algorithm needs that `algorithm` again."""
+    check_kind("certificate", certificate, Certificate, Ceiling)
+    if isinstance(certificate, Ceiling):
+        return verify_ceiling(game_under(certificate, algorithm), certificate)
+    game = game_of(certificate, algorithm)
+    verdict, ceiling = verify_lap(game, certificate), known_ceiling(game)
+    if verdict.valid and ceiling and (reason := ceiling.conflict(certificate, verdict.ratio or 0)):
+        return dataclasses.replace(verdict, valid=False, reason=reason)
+    return verdict
 
 
-def audit(subject: Instance | Certificate, algorithm: AlgorithmLike | None = None) -> Audit:
-    """A lap is audited against its own schedule, and an instance against the optimum's."""
-    return audit_in(game_of(subject, algorithm), subject)
+def audit(
+    subject: Instance | Certificate,
+    algorithm: AlgorithmLike | None = None,
+    *,
+    ceiling: Ceiling | None = None,
+) -> Audit:
+    """Follow the paper's potentials, or that of `ceiling`.
+
+    A lap is audited against its own schedule, and an instance against the optimum's.
+    """
+    if ceiling is None:
+        return audit_in(game_of(subject, algorithm), subject)
+    check_kind("ceiling", ceiling, Ceiling)
+    return follow(game_of(subject, algorithm or ceiling.algorithm), subject, ceiling)

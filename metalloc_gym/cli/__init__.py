@@ -15,8 +15,10 @@ from metalloc_gym.support.interruption import interrupt, on_signals
 
 # Commands import their libraries when they run, so that `--help` answers at once.
 COMMANDS = {
+    "bracket": "metalloc_gym.cli.bracket:bracket",
     "train": "metalloc_gym.cli.train:train",
     "attack": "metalloc_gym.cli.attack:attack",
+    "ceiling": "metalloc_gym.cli.ceiling:ceiling",
     "evaluate": "metalloc_gym.cli.evaluate:evaluate",
     "sweep": "metalloc_gym.cli.sweep:sweep",
     "polish": "metalloc_gym.cli.polish:polish",

@@ -7,9 +7,15 @@ from metalloc_gym.cli.working import working
 
 
 def audit(
-    file: Path, /, *, algorithm: str | None = None, plot: Path | None = None, as_json: Json = False
+    file: Path,
+    /,
+    *,
+    algorithm: str | None = None,
+    ceiling: Path | None = None,
+    plot: Path | None = None,
+    as_json: Json = False,
 ) -> int:
-    """Check the paper's potentials and inequalities along a run. Exits 1 on a violation.
+    """Check the paper's potentials, or a ceiling's, along a run. Exits 1 on a violation.
 
     Parameters
     ----------
@@ -17,10 +23,13 @@ def audit(
         An instance, a certificate or a run folder.
     algorithm
         By default a certificate's own, and `tree` for an instance.
+    ceiling
+        Follow the potential of this ceiling, by default with its algorithm.
     plot
         Where to draw the potentials and slacks: a .png, .svg or .pdf file.
     """
     from metalloc_gym.api import checking
+    from metalloc_gym.files.ceilings import load_ceiling
     from metalloc_gym.files.certificates import load_file
 
     with working():
@@ -29,7 +38,9 @@ def audit(
             from metalloc_gym.plots.saving import figure_format, save_figure
 
             figure_format(plot)
-        result = checking.audit(load_file(file), algorithm)
+        result = checking.audit(
+            load_file(file), algorithm, ceiling=load_ceiling(ceiling) if ceiling else None
+        )
         if plot:
             save_figure(audit_figure(result), plot)
     rows = [(name, *result.least(name), result.violations[name]) for name in result.slack]

@@ -8,13 +8,14 @@ from metalloc_gym.cli.output import Json, print_json, print_table
 
 
 def catalogue(*, as_json: Json = False) -> None:
-    """List the algorithms with their guarantees, the adversaries, metrics and shipped attacks."""
+    """List the algorithms with their guarantees, the adversaries, metrics and the collection."""
     from adversaries.attacking import ADVERSARIES
+    from metalloc_gym.files.ceilings import load_ceiling
     from metalloc_gym.files.certificates import load_certificate
     from metalloc_gym.model.metrics.generators import GENERATORS
     from metalloc_gym.naming.algorithms import ALGORITHMS, algorithm_class
-    from metalloc_gym.naming.games import game_of
-    from metalloc_gym.shipped import collection
+    from metalloc_gym.naming.games import game_of, game_under
+    from metalloc_gym.shipped import collection, shipped_ceilings
     from metalloc_gym.support.specs import Spec, parameters_of
 
     def entry(name: str, make: Callable[..., Any], given: int, **facts: Any) -> dict[str, Any]:
@@ -50,12 +51,16 @@ def catalogue(*, as_json: Json = False) -> None:
             }
             for name, lap in ((name, load_certificate(name)) for name in collection())
         ],
+        "ceilings": [
+            {"name": name, "ceiling": top.ceiling, "grade": top.grade, "game": str(game_under(top))}
+            for name, top in ((name, load_ceiling(name)) for name in shipped_ceilings())
+        ],
     }
     if as_json:
         print_json(listed)
         return
     for title, entries in listed.items():
-        for item in entries if title != "collection" else ():
+        for item in entries if "parameters" in entries[0] else ():
             item["parameters"] = (
                 str(Spec("", item["parameters"]))[1:].replace(",", " ").replace("null", "auto")
             )

@@ -116,6 +116,12 @@ def command_line(program: str, *arguments: object) -> str:
     return shlex.join([program, *map(str, arguments)])
 
 
+def verify_command(path: object, algorithm: object) -> str:
+    from metalloc_gym.naming.outside import verify_arguments
+
+    return command_line("metalloc", *verify_arguments(path, algorithm))
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(entry) for key, entry in value.items()}

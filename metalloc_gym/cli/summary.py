@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from adversaries.base import Finding
-from metalloc_gym.cli.output import command_line, exact_fields, number, ratio_fields, show
+from metalloc_gym.cli.output import exact_fields, number, ratio_fields, show, verify_command
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.outside import is_outside
+from metalloc_gym.naming.known import known_ceiling
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.oblivious import oblivious_score
@@ -61,6 +61,11 @@ class Summary:
         if certificate and game.randomized:
             self._add_fresh_seeds(game, certificate)
         self.lines["proven bound"] = number(game.bound) if game.bound else "none"
+        if ceiling := known_ceiling(game):
+            self.lines["shipped ceiling"] = str(ceiling)
+            if certificate and (conflict := ceiling.conflict(certificate, certificate.ratio)):
+                self.found = False
+                self.fields["reason"] = self.lines["REJECTED"] = conflict
 
     def _add_own_units(self, game: Game, lap: Certificate) -> None:
         assert game.family
@@ -90,9 +95,7 @@ class Summary:
     def add_certificate(self, path: Path | None) -> None:
         self.fields["certificate"] = str(path) if path and self.certificate else None
         if path and self.certificate:
-            algorithm = str(self.certificate.algorithm)
-            again = ["--algorithm", algorithm] if is_outside(algorithm) else []
-            self.lines["verify it"] = command_line("metalloc", "verify", path, *again)
+            self.lines["verify it"] = verify_command(path, self.certificate.algorithm)
 
     def show(self, as_json: bool) -> int:
         """Returns the exit status."""

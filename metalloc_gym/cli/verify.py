@@ -2,28 +2,57 @@
 
 import dataclasses
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from metalloc_gym.cli.output import Json, exact_fields, number, show
 from metalloc_gym.cli.working import working
 
+if TYPE_CHECKING:
+    from metalloc_gym.referee.ceilings.ceiling import Ceiling
+    from metalloc_gym.referee.certificate import Certificate
+
 
 def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False) -> int:
-    """Check a certificate. Exits 1 if it is infeasible, not closed, or its claim is off.
+    """Check a certificate or a ceiling. Exits 1 if its claim does not hold.
 
     Parameters
     ----------
     file
-        A certificate, a run folder, or `collection/NAME`.
+        A certificate, a ceiling, a run folder, or `collection/NAME`.
     algorithm
         Check the claim against this algorithm. One from outside must always be named here.
     """
+    from metalloc_gym.files.ceilings import load_any
+    from metalloc_gym.files.certificates import not_a_certificate
+    from metalloc_gym.model.instance import Instance
+    from metalloc_gym.referee.certificate import Certificate
+
+    if isinstance(claim := load_any(file), Instance):
+        raise not_a_certificate(file)
+    if isinstance(claim, Certificate):
+        return _verify_lap(claim, algorithm, as_json)
+    return _verify_ceiling(claim, algorithm, as_json)
+
+
+def _verify_ceiling(ceiling: "Ceiling", algorithm: str | None, as_json: bool) -> int:
+    from metalloc_gym.api import checking
+
+    with working():
+        verdict = checking.verify(ceiling, algorithm)
+    lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
+    if verdict.valid:
+        lines["ceiling"] = str(ceiling)
+    show(as_json, dataclasses.asdict(verdict), lines)
+    return 0 if verdict.valid else 1
+
+
+def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int:
     import numpy as np
 
     from metalloc_gym.api import checking
-    from metalloc_gym.files.certificates import load_certificate
 
     with working():
-        verdict = checking.verify(lap := load_certificate(file), algorithm)
+        verdict = checking.verify(lap, algorithm)
     lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
     if verdict.ratio is not None:
         lines |= {

@@ -25,15 +25,18 @@ from metalloc_gym.model.metrics.base import float_array
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.exactness import LARGEST_POTENTIAL, Exactness
 from metalloc_gym.shipped import collection_file, in_collection
+from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.specs import Spec
 
 # The other two are stored as an instance stores its problem.
 _RULES_BY_NAME = USUAL_RULES.keys() - {"problem", "servers"}
+ExactRatio = tuple[int, Annotated[int, Meta(ge=1)]]
+Table = list[list[Annotated[int, Meta(ge=0, le=LARGEST_POTENTIAL)]]]
 
 
 class ExactFields(Struct, forbid_unknown_fields=True):
-    ratio: tuple[int, Annotated[int, Meta(ge=1)]]
+    ratio: ExactRatio
     tasks: tuple[float, ...] = ()
 
 
@@ -46,16 +49,21 @@ class CertificateFields(InstanceFields, kw_only=True):
     prefix: list[RequestFields] = []  # noqa: RUF012 (msgspec copies it)
     found_by: str | None = None
     exact: ExactFields | None = None
-    potential: list[list[Annotated[int, Meta(ge=0, le=LARGEST_POTENTIAL)]]] | None = None
+    potential: Table | None = None
+
+
+def stored_document(path: PathLike, in_folder: str) -> tuple[PathLike, dict[str, Any]]:
+    """The file that `path` stands for, and what it holds."""
+    if in_collection(path):
+        path = collection_file(str(path))
+    elif os.path.isdir(path):
+        path = os.path.join(path, in_folder)
+    return path, read_document(path)
 
 
 def load_file(path: PathLike) -> Instance | Certificate:
     """An instance, a certificate, a run folder's best certificate, or `collection/NAME`."""
-    if in_collection(path):
-        path = collection_file(str(path))
-    elif os.path.isdir(path):
-        path = os.path.join(path, CERTIFICATE)
-    document = read_document(path)
+    path, document = stored_document(path, CERTIFICATE)
     with blaming(path):
         return from_document(document)
 
@@ -69,10 +77,14 @@ def load_instance(path: PathLike) -> Instance:
 def load_certificate(path: PathLike) -> Certificate:
     found = load_file(path)
     if isinstance(found, Instance):
-        raise InputError(
-            f"{path} is an instance, not a certificate: it has no algorithm, offline or ratio"
-        )
+        raise not_a_certificate(path)
     return found
+
+
+def not_a_certificate(path: PathLike) -> InputError:
+    return InputError(
+        f"{path} is an instance, not a certificate: it has no algorithm, offline or ratio"
+    )
 
 
 def save_certificate(certificate: Certificate, path: PathLike) -> None:
@@ -80,11 +92,14 @@ def save_certificate(certificate: Certificate, path: PathLike) -> None:
 
 
 def from_document(document: dict[str, Any]) -> Instance | Certificate:
+    if "ceiling" in document:
+        raise InputError(
+            "this is a ceiling, and has no requests. Give a certificate or an instance"
+        )
     if not document.keys() & {"algorithm", "offline", "ratio"}:
         return instance_from_fields(shaped(document, InstanceFields))
-    named = _RULES_BY_NAME & document.keys()
-    rules = shaped({key: document[key] for key in named}, Rules).rules
-    fields = shaped({key: document[key] for key in document if key not in named}, CertificateFields)
+    rules, rest = parted_from_rules(document)
+    fields = shaped(rest, CertificateFields)
     offline = float_array("offline", fields.offline, dimensions=2)
     for row, point in np.argwhere(~np.isfinite(offline))[:1]:
         raise InputError(f"offline[{row}][{point}] is {offline[row, point]}, not a finite number")
@@ -107,17 +122,34 @@ def from_document(document: dict[str, Any]) -> Instance | Certificate:
 def _exactness(fields: CertificateFields) -> Exactness | None:
     if fields.exact is None and fields.potential is None:
         return None
-    if fields.exact is None or len(set(map(len, fields.potential or []))) != 1:
-        raise InputError("`exact` goes with a `potential`, whose rows are all of one length")
-    potential = np.array(fields.potential, np.int64)
-    return Exactness(Fraction(*fields.exact.ratio), potential, fields.exact.tasks)
+    if fields.exact is None or fields.potential is None:
+        raise InputError("`exact` goes with a `potential`")
+    ratio = Fraction(*fields.exact.ratio)
+    return Exactness(ratio, whole_table(fields.potential), fields.exact.tasks)
+
+
+def whole_table(rows: Table) -> Ints:
+    if len(set(map(len, rows))) != 1:
+        raise InputError("the `potential` needs rows that are all of one length")
+    return np.array(rows, np.int64)
+
+
+def parted_from_rules(document: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The rules of a document, and its other keys."""
+    named = _RULES_BY_NAME & document.keys()
+    rules = shaped({key: document[key] for key in named}, Rules).rules
+    return rules, {key: document[key] for key in document if key not in named}
+
+
+def named_rules(rules: Rules) -> dict[str, Any]:
+    return {key: rule for key, rule in rules.unusual_rules.items() if key in _RULES_BY_NAME}
 
 
 def format_certificate(certificate: Certificate) -> str:
     fields: dict[str, Any] = {
         "algorithm": certificate.algorithm.to_json(),
         "ratio": "unbounded" if certificate.ratio == math.inf else certificate.ratio,
-        **{key: rule for key, rule in certificate.unusual_rules.items() if key in _RULES_BY_NAME},
+        **named_rules(certificate),
     }
     if certificate.found_by is not None:
         fields["found_by"] = certificate.found_by

@@ -10,7 +10,7 @@ from pathlib import Path
 from metalloc_gym.files.text import PathLike, check_writable
 from metalloc_gym.support.errors import InputError, Interrupted, OutputError
 
-CONFIG, CERTIFICATE = "config.json", "certificate.json"
+CONFIG, CERTIFICATE, CEILING = "config.json", "certificate.json", "ceiling.json"
 POLICY, CHECKPOINT = "policy.safetensors", "checkpoint.safetensors"
 RUN_FILES = (CHECKPOINT, POLICY, CERTIFICATE, CONFIG)
 # Evaluations and sweeps both write the results. Only a sweep has the folder of cells.

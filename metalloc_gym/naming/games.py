@@ -16,6 +16,7 @@ from metalloc_gym.naming.algorithms import AlgorithmLike, Made, make_algorithm
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.classic import ClassicAlgorithm, PagingAlgorithm
 from metalloc_gym.online.compiled import CompiledAlgorithm
+from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.limits import check_kind
@@ -68,6 +69,13 @@ def game_of(
     if game.family and (game.servers or game.family != subject.problem):
         game.check_family(subject.requests)
     return game.of_requests(subject.requests)
+
+
+def game_under(ceiling: Ceiling, algorithm: AlgorithmLike | None = None) -> Game:
+    """The game of a ceiling, by default against its own algorithm."""
+    algorithm = algorithm or ceiling.algorithm
+    made = make_algorithm(algorithm, ceiling.metric)
+    return ceiling.game(_game(ceiling.metric, algorithm, made, None, None, ceiling.rules))
 
 
 def _game(

@@ -107,3 +107,9 @@ def same_class(name: str, other: str) -> bool:
         and is_outside(other)
         and name.rpartition(":")[2] == other.rpartition(":")[2]
     )
+
+
+def verify_arguments(path: object, algorithm: object) -> list[str]:
+    """A file never runs code, so the command must name an outside algorithm again."""
+    again = ["--algorithm", str(algorithm)] if is_outside(str(algorithm)) else []
+    return ["verify", str(path), *again]

@@ -17,6 +17,6 @@ def draw_costs(axes: Axes, trace: Trace) -> None:
         so_far = np.append(0.0, paid.cumsum())
         if not (np.isnan(so_far[-1]) or (dashes == ":" and trace.problem and not so_far[-1])):
             axes.plot(so_far, dashes, color=colour, label=f"{name}: {so_far[-1]:.4g}")
-    axes.set(xlabel="request", ylabel="cost", xlim=(0, max(len(trace.requests), 1)))
+    axes.set(ylabel="cost", xlim=(0, max(len(trace.requests), 1)))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper left", frameon=False, fontsize=9)

@@ -13,17 +13,17 @@ from metalloc_gym.plots.style import (
     OFFLINE,
     ONLINE,
     literal,
-    new_figure,
+    panels_over_time,
     point_ticks,
     tidy,
 )
 from metalloc_gym.referee.trace import Trace
 
 
-def holdings_figure(trace: Trace, problem: Problem) -> Figure:
+def holdings_figure(trace: Trace, problem: Problem, spare_panels: int) -> Figure:
     """What each side holds after each request, with a cross on those that it pays for."""
-    figure, metric, length = new_figure(9, 7), trace.metric, len(trace.requests)
-    *sides, costs = figure.subplots(3, sharex=True, height_ratios=[4, 4, 3])
+    metric, length = trace.metric, len(trace.requests)
+    figure, (*sides, costs) = panels_over_time([4, 4, 3], spare_panels)
     figure.suptitle(literal(trace.title), wrap=True)
     shown = range(0, length, length // MOST_MARKS + 1)
     marks = np.array(

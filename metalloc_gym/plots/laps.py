@@ -9,7 +9,7 @@ from metalloc_gym.plots.holdings import holdings_figure
 from metalloc_gym.plots.style import (
     MOST_MARKS,
     literal,
-    new_figure,
+    panels_over_time,
     point_ticks,
     tidy,
 )
@@ -20,11 +20,10 @@ from metalloc_gym.support.arrays import Floats
 _MOST_LINES = 10
 
 
-def trace_figure(trace: Trace) -> Figure:
+def trace_figure(trace: Trace, spare_panels: int = 0) -> Figure:
     if trace.problem:
-        return holdings_figure(trace, trace.problem)
-    figure = new_figure(9, 7)
-    requests, online, offline, costs = figure.subplots(4, sharex=True, height_ratios=[3, 4, 3, 3])
+        return holdings_figure(trace, trace.problem, spare_panels)
+    figure, (requests, online, offline, costs) = panels_over_time([3, 4, 3, 3], spare_panels)
     figure.suptitle(literal(trace.title), wrap=True)
     shown = range(0, len(trace.requests), len(trace.requests) // MOST_MARKS + 1)
     marks = np.array(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from metalloc_gym.model.metrics import Metric
 
 ONLINE, OFFLINE, REQUEST = "#1f77b4", "#444444", "#d62728"
+POTENTIAL_COLOUR = "#2ca02c"
 MOST_MARKS = 4000  # requests in one picture
 
 
@@ -17,6 +18,15 @@ def new_figure(width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
+
+
+def panels_over_time(heights: list[int], spare: int) -> tuple[Figure, list[Axes]]:
+    """Panels with one axis of requests. Below them are `spare` more, for the caller's caller."""
+    figure = new_figure(9, 7 + 1.3 * spare)
+    heights = heights + [3] * spare
+    panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
+    panels[-1].set_xlabel("request")
+    return figure, panels[: len(panels) - spare]
 
 
 def literal(text: object) -> str:

@@ -52,9 +52,35 @@ def audit_in(game: Game, subject: Instance | Certificate) -> Audit:
     if proof is None:
         raise NotApplicableError(
             f"the paper has no potentials for algorithm {game.name}. "
-            "It has them for uniform, weighted-star and tree"
+            "It has them for uniform, weighted-star and tree. For any other, give a ceiling"
         )
     return _Auditor(game, proof, *opening(game, subject)).run()
+
+
+class Ledger:
+    """Collects the slack of inequalities, request by request."""
+
+    def __init__(self, game: Game, length: int) -> None:
+        self.game, self.length = game, length
+        self._slack: dict[str, Floats] = {}
+        self._violated: dict[str, set[int]] = {}
+
+    def note(self, time: int, sides: Sides, size: float, potentials: dict[str, float]) -> None:
+        metric = self.game.metric
+        magnitude = metric.n * metric.diameter + sum(map(abs, potentials.values()))
+        for inequality, (left, right) in sides.items():
+            if inequality not in self._slack:
+                self._slack[inequality] = np.full(self.length, math.nan)
+                self._violated[inequality] = set()
+            slack = self._slack[inequality]
+            slack[time] = np.fmin(slack[time], right - left)
+            if not left - right <= _RELATIVE * (size + abs(left)) + _ROUNDING * magnitude:
+                self._violated[inequality].add(time)
+
+    def audit(self, history: list[dict[str, float]]) -> Audit:
+        potentials = {key: np.array([moment[key] for moment in history]) for key in history[0]}
+        counts = {inequality: len(times) for inequality, times in self._violated.items()}
+        return Audit(str(self.game), potentials, self._slack, counts)
 
 
 class _Auditor(FlowingPlayer):
@@ -66,10 +92,9 @@ class _Auditor(FlowingPlayer):
         # The proofs are about the continuous path, which a discrete player only follows.
         inner = player.guide if isinstance(player, DiscretePlayer) else player
         assert isinstance(inner, FlowingPlayer)
-        self.game, self.proof, self.requests, self.rows = game, proof, requests, rows
+        self.proof, self.requests, self.rows = proof, requests, rows
         self.inner, self.metric, self.x = inner, game.metric, inner.x
-        self.slack: dict[str, Floats] = {}
-        self.violated: dict[str, set[int]] = {}
+        self.ledger = Ledger(game, len(requests))
         self.time, self.now = 0, self._moment(rows[0])
 
     def run(self) -> Audit:
@@ -84,9 +109,7 @@ class _Auditor(FlowingPlayer):
             self.serve(request)
             history.append(self.now.potentials)
             report("audit", time + 1, len(self.requests))
-        potentials = {key: np.array([moment[key] for moment in history]) for key in history[0]}
-        counts = {inequality: len(times) for inequality, times in self.violated.items()}
-        return Audit(str(self.game), potentials, self.slack, counts)
+        return self.ledger.audit(history)
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
@@ -130,14 +153,4 @@ class _Auditor(FlowingPlayer):
         return Moment(x, rho, y, self.proof.potentials(x, rho, y))
 
     def _note(self, sides: Sides, size: float) -> None:
-        magnitude = self.metric.n * self.metric.diameter + sum(
-            map(abs, self.now.potentials.values())
-        )
-        for inequality, (left, right) in sides.items():
-            if inequality not in self.slack:
-                self.slack[inequality] = np.full(len(self.requests), math.nan)
-                self.violated[inequality] = set()
-            slack = self.slack[inequality]
-            slack[self.time] = np.fmin(slack[self.time], right - left)
-            if not left - right <= _RELATIVE * (size + abs(left)) + _ROUNDING * magnitude:
-                self.violated[inequality].add(self.time)
+        self.ledger.note(self.time, sides, size, self.now.potentials)

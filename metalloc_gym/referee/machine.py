@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -39,6 +39,17 @@ class Machine(NamedTuple):
     paid: Ints
     distances: Ints
     sizes: Ints  # what each request costs in its own state. None can be left unserved by servers
+    number_of: Callable[[Player], int | None]
+
+    def way_to(self, state: int) -> list[tuple[int, float]]:
+        """The points and durations of the fewest requests that lead from the start to `state`."""
+        way = []
+        while state:
+            state, request = np.argwhere(self.following == state)[0].tolist()
+            way.append(
+                (int(self.requests.points[request]), float(self.requests.durations[request]))
+            )
+        return way[::-1]
 
 
 def machine_of(game: Game, tasks: Sequence[float], most_states: int) -> Machine:
@@ -46,12 +57,13 @@ def machine_of(game: Game, tasks: Sequence[float], most_states: int) -> Machine:
     assert game.family
     n, sizes = game.metric.n, np.array(tasks or [math.inf])
     asked = game.held(Requests.from_columns(np.arange(n).repeat(len(sizes)), 0, np.tile(sizes, n)))
-    following, paid = _explored(game, asked, most_states)
+    following, paid, number_of = _explored(game, asked, most_states)
     if not np.isfinite(paid).all():
         raise NotApplicableError(f"algorithm {game.name} leaves some request unserved for ever")
     costs = paid * game.family.parts(n), game.metric.table(), asked.durations * 1.0
     costs[2][costs[2] == math.inf] = 0
-    return Machine(asked, following, *_whole(costs))
+    whole_paid, distances, whole_sizes = _whole(costs)
+    return Machine(asked, following, whole_paid, distances, whole_sizes, number_of)
 
 
 def rests_on_memory(game: Game) -> bool:
@@ -77,7 +89,9 @@ def _state(player: Player, by_memory: bool) -> Hashable:
     return (player.x.round(12) + 0.0).tobytes(), frozen(state, player.metric)
 
 
-def _explored(game: Game, asked: Requests, most_states: int) -> tuple[Ints, Floats]:
+def _explored(
+    game: Game, asked: Requests, most_states: int
+) -> tuple[Ints, Floats, Callable[[Player], int | None]]:
     _check_repeatable(game)
     first, by_memory, requests = game.player(), rests_on_memory(game), list(asked)
     numbers, waiting, following, paid = {_state(first, by_memory): 0}, deque([first]), [], []
@@ -96,7 +110,7 @@ def _explored(game: Game, asked: Requests, most_states: int) -> tuple[Ints, Floa
     shape = len(numbers), len(requests)
     table = np.reshape(following, shape), game.score(np.array(paid)).reshape(shape)
     _check_table(game, asked, *table)
-    return table
+    return *table, lambda player: numbers.get(_state(player, by_memory))
 
 
 def _too_many(game: Game, most_states: int) -> NotApplicableError:

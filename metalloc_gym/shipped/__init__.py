@@ -1,4 +1,4 @@
-"""The collection: the best short certificates that we know, each as `collection/NAME`."""
+"""The collection: the best laps and ceilings that we know, each as `collection/NAME`."""
 
 import os
 from pathlib import Path
@@ -6,11 +6,16 @@ from pathlib import Path
 from metalloc_gym.support.errors import unknown
 
 COLLECTION = "collection"
+_FOLDER, _CEILING = Path(__file__).parent, "-ceiling"
 
 
 def collection() -> list[str]:
     """The names of the shipped certificates, which open wherever a certificate's path does."""
-    return sorted(f"{COLLECTION}/{path.stem}" for path in Path(__file__).parent.glob("*.json"))
+    return [name for name in _names() if not name.endswith(_CEILING)]
+
+
+def shipped_ceilings() -> list[str]:
+    return [name for name in _names() if name.endswith(_CEILING)]
 
 
 def in_collection(path: str | os.PathLike[str]) -> bool:
@@ -19,6 +24,12 @@ def in_collection(path: str | os.PathLike[str]) -> bool:
 
 
 def collection_file(name: str) -> Path:
-    if Path(name).as_posix() not in collection():
+    if Path(name).as_posix() not in _names():
+        if _CEILING in name:
+            raise unknown("ceiling", name, shipped_ceilings())
         raise unknown("certificate", name, collection())
-    return Path(__file__).with_name(f"{Path(name).name}.json")
+    return _FOLDER / f"{Path(name).name}.json"
+
+
+def _names() -> list[str]:
+    return sorted(f"{COLLECTION}/{path.stem}" for path in _FOLDER.glob("*.json"))

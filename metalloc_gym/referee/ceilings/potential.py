@@ -1,19 +1,17 @@
 """What every kind of potential offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import ClassVar, Literal
 
 from metalloc_gym.game.game import Game
+from metalloc_gym.online.player import Player
+from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
 
 Grade = Literal["proved", "searched"]
-
-
-class Flaw(NamedTuple):
-    """Why a ceiling does not count, with the state that breaks it if there is one."""
-
-    reason: str
-    state: dict[str, Any] | None = None
+# Φ, from the running algorithm and the offline allocation.
+Formula = Callable[[Player, Floats], float]
 
 
 class Potential(ABC):
@@ -23,21 +21,26 @@ class Potential(ABC):
     """
 
     grade: ClassVar[Grade]
+    # Then it holds from any start, for all costs that the algorithm takes, in both accountings.
+    from_equations: ClassVar[bool] = False
+
+    @property
+    def tasks(self) -> tuple[float, ...]:
+        """The sizes, where it speaks only of a menu of tasks."""
+        return ()
 
     @abstractmethod
-    def flaw(self, game: Game, ceiling: float) -> Flaw | None: ...
+    def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
+        """One at least, unless the ceiling holds. Only for a game that has no `misfit`."""
 
     @abstractmethod
     def claim(self, game: Game) -> str:
         """What has been checked, where there is no flaw."""
 
-
-class Formula(Potential):
-    """A potential that has a value at any allocations, so that a run can be followed."""
+    @abstractmethod
+    def formula(self, game: Game) -> Formula:
+        """Only for a game that has no `misfit`."""
 
     @abstractmethod
-    def at(self, game: Game, x: Floats, memory: Floats, y: Floats) -> float:
-        """`memory` is what `remembered` makes of the player."""
-
-    def remembered(self, rates: Floats | None, memory: Floats | None) -> Floats | None:
-        return memory
+    def misfit(self, game: Game) -> str | None:
+        """Why the potential cannot even be evaluated in `game`."""

@@ -145,7 +145,7 @@ class Grid:
         values = np.pad(_upper(term / sizes[:, :, None, None]), ((OWN * first, 0), (0, 0)))
         ends = self.drift.forces(demand._replace(gap=-Interval(span[:2])))
         ratios = ends[1] / ends[0]
-        others = (self._others(one, ratios[end]) for end in range(2))
+        others = self._others(one, ratios[0]), self._others(one, ratios[1])
         atoms = Atoms(Table(values, us, OWN), mixes, *others, _sharp(ratios, 1), self.shares)
         return Case(atoms, first, last, rising, kappa)
 
@@ -193,7 +193,7 @@ def _edges(knots: Floats) -> Floats:
     for left, right in itertools.pairwise(knots):
         ends = np.arcsinh([left, right])
         count = int(np.clip(4 * cells * (ends[1] - ends[0]), cells, 3 * cells))
-        parts.append(np.clip(np.sinh(np.linspace(*ends, count + 1)[1:-1]), left, right))
+        parts.append(np.clip(np.sinh(np.linspace(ends[0], ends[1], count + 1)[1:-1]), left, right))
     return np.unique(np.concatenate(parts))
 
 

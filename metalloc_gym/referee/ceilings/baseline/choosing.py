@@ -93,9 +93,13 @@ def choose_split(atoms: Atoms, work: Work, node: Ints, near: Floats) -> tuple[in
     for group in range(groups_of(node)):
         table = atoms.first if group else atoms.own
         dents = _dents(table, atoms.shares, work, node[group], group, near)
-        for side, dent in ((LEFT, dents[0]), (BOTTOM, dents[1])):
-            at, few = _cut(work, group, side, table.width, node[group, COUNT])
-            if at and dent > deepest:
-                deepest, choice = dent, (group, side, at, few)
+        by_u = _cut(work, group, LEFT, table.width, node[group, COUNT])
+        by_share = _cut(work, group, BOTTOM, table.width, node[group, COUNT])
+        # Within one cell of u, a narrower band is all that can part the atoms.
+        across = dents[1] if by_u[0] else dents[1] + max(dents[0], 0.0)
+        if by_u[0] and dents[0] > deepest:
+            deepest, choice = dents[0], (group, LEFT, by_u[0], by_u[1])
+        if by_share[0] and across > deepest:
+            deepest, choice = across, (group, BOTTOM, by_share[0], by_share[1])
     leader, ahead = _furthest(work, 1), _furthest(work, choice[0])
     return (1, LEFT, (leader + ahead + 1) // 2, 0) if choice[0] > 1 and ahead > leader else choice

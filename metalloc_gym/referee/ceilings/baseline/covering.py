@@ -18,7 +18,7 @@ from metalloc_gym.referee.ceilings.baseline.drift import Drift
 from metalloc_gym.referee.ceilings.baseline.nodes import COUNT, OTHER, OWN, ROWS, Work, work_on
 from metalloc_gym.referee.ceilings.baseline.patches import Patches
 from metalloc_gym.referee.ceilings.baseline.witness import Witness, witness_in
-from metalloc_gym.referee.ceilings.potential import Flaw
+from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report

@@ -8,7 +8,7 @@ from metalloc_gym.referee.ceilings.baseline.atoms import Case, Grid
 from metalloc_gym.referee.ceilings.baseline.drift import Demand, Drift
 from metalloc_gym.referee.ceilings.baseline.nodes import COUNT, LEFT, RIGHT, Work
 from metalloc_gym.referee.ceilings.baseline.patches import Patches
-from metalloc_gym.referee.ceilings.potential import Flaw
+from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats, Ints
 
 # A state on an edge is a limit. It is moved this far inside.

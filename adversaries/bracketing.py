@@ -1,0 +1,205 @@
+"""Both sides of the answer: the best attack from below, and a ceiling from above."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from adversaries.base import Finding
+from adversaries.best import Best
+from adversaries.ceilings.finding import Outcome, exact_ceiling, find_ceiling
+from adversaries.helper import Helper, helping
+from adversaries.running import find
+from metalloc_gym.files.ceilings import save_ceiling
+from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
+from metalloc_gym.files.text import PathLike
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.known import known_ceiling
+from metalloc_gym.naming.outside import origin_of
+from metalloc_gym.naming.setting import Setting
+from metalloc_gym.referee.ceilings.ceiling import Ceiling
+from metalloc_gym.referee.ceilings.potential import Grade
+from metalloc_gym.referee.ceilings.wording import between
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.support import deadline
+from metalloc_gym.support.deadline import clock, portion, stage
+from metalloc_gym.support.errors import AlgorithmError, MetallocError, NumericalError
+from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.progress import report
+
+PICTURE = "bracket.png"
+USUAL_SECONDS = 120.0
+# The sides have met when they are this near.
+_MET = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """A side that was not found is None, and `reason` says why."""
+
+    certificate: Certificate | None = field(repr=False)
+    ceiling: Ceiling | None = field(repr=False)
+    reason: str | None = None
+
+    @property
+    def lower(self) -> float | None:
+        return self.certificate.ratio if self.certificate else None
+
+    @property
+    def upper(self) -> float | None:
+        return self.ceiling.ceiling if self.ceiling else None
+
+    @property
+    def grade(self) -> Grade | None:
+        return self.ceiling.grade if self.ceiling else None
+
+    def __repr__(self) -> str:
+        return between(self.lower, self.ceiling)
+
+
+def ceiling(*, seed: int = 0, time_limit: float | None = None, **setting: Any) -> Ceiling | None:
+    """The lowest verified ceiling that is found in time. None if there is none.
+
+    The other keywords name the game, as the flags of `metalloc ceiling` do.
+    """
+    Setting.check_keywords(setting)
+    game = Setting(**setting).game()
+    with deadline.time_limit(time_limit):
+        return find_ceiling(game, seed).ceiling
+
+
+def bracket(
+    *, seed: int = 0, time_limit: float = USUAL_SECONDS, out: PathLike | None = None, **setting: Any
+) -> Bracket:
+    """The best attack and a ceiling, side by side, until they meet or the time is up.
+
+    The folder `out` gets both files and a picture. The other keywords name the game.
+    """
+    Setting.check_keywords(setting)
+    return bracket_game(Setting(**setting).game(), seed, time_limit, out)
+
+
+def bracket_game(game: Game, seed: int, seconds: float | None, out: PathLike | None) -> Bracket:
+    check_count("seed", seed, 0, MAX_SEED)
+    if out is not None:
+        check_out(Path(out, CERTIFICATE))
+    try:
+        with deadline.time_limit(USUAL_SECONDS if seconds in (None, math.inf) else seconds):
+            found = _joined(game, *_both_sides(game, seed))
+    except AlgorithmError as error:
+        if out is None or not error.kept:
+            raise
+        _store(game, Bracket(error.kept, None), Path(out), False)
+        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
+    conflict = _conflict(game, found)
+    if out is not None:
+        _store(game, found, Path(out), not conflict)
+    if conflict:
+        raise NumericalError(conflict + (f". Both files are in {out}" if out else ""))
+    return found
+
+
+class _Meeting(Best):
+    """The best attack, which listens to the search for a ceiling."""
+
+    def __init__(self, heard: list[Outcome | MetallocError]) -> None:
+        super().__init__()
+        self.heard = heard
+
+    def is_enough(self, lap: Certificate, game: Game) -> bool:
+        return super().is_enough(lap, game) or _have_met(lap, _latest(self.heard).ceiling)
+
+
+def _both_sides(game: Game, seed: int) -> tuple[Finding, Outcome]:
+    work = partial(_find_ceiling, game, seed, time.time() + 0.98 * clock().seconds)
+    with helping(work, origin_of(type(game.algorithm))) as helper:
+        heard: list[Any] = helper.received if helper else []
+        if not helper:
+            with portion(0.5):
+                heard.append(find_ceiling(game, seed))
+        finding = find(game, _Meeting(heard), seed=seed)
+        lap = finding.certificate
+        if lap and lap.exact:
+            return finding, Outcome(exact_ceiling(game, lap.exact), None)
+        if helper and not (lap and lap.ratio == math.inf):
+            with stage(1):
+                _wait(helper, lap)
+                if helper.failed:
+                    heard.append(find_ceiling(game, seed))
+        try:
+            return finding, _latest(heard)
+        except AlgorithmError as error:
+            error.kept = lap
+            raise
+
+
+def _wait(helper: Helper, lap: Certificate | None) -> None:
+    while not helper.has_ended(0.05):
+        found = [each.ceiling for each in helper.received[-1:] if isinstance(each, Outcome)]
+        if lap and found and _have_met(lap, found[0]):
+            return
+        now = clock()
+        report("seconds", int(now.used * now.seconds), int(now.seconds), "waiting for the ceiling")
+
+
+def _find_ceiling(game: Game, seed: int, ends: float, _: Path, send: Callable[[Any], None]) -> None:
+    """The second process's part, until the time `ends`."""
+    try:
+        with deadline.time_limit(max(ends - time.time(), 1e-3)):
+            send(find_ceiling(game, seed, send))
+    except MetallocError as error:
+        send(error)
+
+
+def _latest(heard: list[Outcome | MetallocError]) -> Outcome:
+    if isinstance(last := heard[-1] if heard else Outcome(), MetallocError):
+        raise last
+    return last
+
+
+def _have_met(lap: Certificate, ceiling: Ceiling | None) -> bool:
+    """A ceiling for a menu of tasks does not stop an attack with other tasks."""
+    if ceiling is None or ceiling.potential.tasks:
+        return False
+    return lap.ratio >= (1 - _MET) * ceiling.ceiling
+
+
+def _joined(game: Game, finding: Finding, outcome: Outcome) -> Bracket:
+    lap, (above, why) = finding.certificate, outcome
+    if lap and above and lap.ratio > above.ceiling and not above.covers(lap):
+        above, why = None, f"the lap uses other requests than the ceiling {above}, and beats it"
+    if lap and lap.ratio == math.inf and not above:
+        why = "the ratio is unbounded"
+    reasons = [f"no lap: {finding.reason}"] * (not lap) + [f"no ceiling: {why}"] * (not above)
+    return Bracket(lap, above, ". And ".join(reasons) or None)
+
+
+def _conflict(game: Game, found: Bracket) -> str | None:
+    if (lap := found.certificate) is None:
+        return None
+    ceilings = filter(None, (found.ceiling, known_ceiling(game)))
+    return next(filter(None, (each.conflict(lap, lap.ratio) for each in ceilings)), None)
+
+
+def _store(game: Game, found: Bracket, folder: Path, drawn: bool) -> None:
+    def own() -> list[Path]:
+        return [
+            folder / name for name in (CERTIFICATE, CEILING, PICTURE) if (folder / name).exists()
+        ]
+
+    if not (found.certificate or found.ceiling):
+        return
+    with replacing(folder, own, CERTIFICATE):
+        if found.certificate:
+            save_certificate(found.certificate, folder / CERTIFICATE)
+        if found.ceiling:
+            save_ceiling(found.ceiling, folder / CEILING)
+    if found.certificate and drawn:
+        from metalloc_gym.plots.brackets import bracket_figure
+        from metalloc_gym.plots.saving import save_figure
+
+        save_figure(bracket_figure(game, found.certificate, found.ceiling), folder / PICTURE)

@@ -1,0 +1,65 @@
+"""`metalloc bracket`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from metalloc_gym.cli.flags import FIELDS
+from metalloc_gym.cli.output import Json, show, verify_command
+from metalloc_gym.cli.working import working
+from metalloc_gym.naming.setting import Setting
+
+if TYPE_CHECKING:
+    from adversaries.bracketing import Bracket
+
+
+def bracket(
+    *,
+    setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
+    seed: int = 0,
+    time_limit: float | None = None,
+    out: Path | None = None,
+    as_json: Json = False,
+) -> int:
+    """Find the ratio from both sides: the best attack, and a ceiling. Exits 1 if neither is found.
+
+    Parameters
+    ----------
+    seed
+        The seed of both searches.
+    time_limit
+        Seconds after which to stop, unless the sides meet before. 120 by default.
+    out
+        A folder for certificate.json, ceiling.json, and a picture of both.
+    """
+    from adversaries.bracketing import bracket_game
+
+    with working():
+        game = setting.game()
+        found = bracket_game(game, seed, time_limit, out)
+    return show_bracket(found, out, as_json, {}, {"game": str(game)})
+
+
+def show_bracket(
+    found: "Bracket", out: Path | None, as_json: bool, fields: dict[str, Any], lines: dict[str, str]
+) -> int:
+    """Adds to `fields` and `lines`, and ends with the answer. Returns the exit status."""
+    from adversaries.bracketing import PICTURE
+    from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
+
+    lap, ceiling = found.certificate, found.ceiling
+    fields |= {name: getattr(found, name) for name in ("lower", "upper", "grade", "reason")}
+    if ceiling and ceiling.potential.tasks:
+        fields["tasks"] = ceiling.potential.tasks
+    if lap:
+        lines["lap"] = f"{len(lap.instance.requests):,} requests, found by {lap.found_by}"
+    if found.reason:
+        lines["missing"] = found.reason
+    if out and lap:
+        lines["picture"] = str(out / PICTURE)
+        lines["verify the lap"] = verify_command(out / CERTIFICATE, lap.algorithm)
+    if out and ceiling:
+        lines["verify the ceiling"] = verify_command(out / CEILING, ceiling.algorithm)
+    show(as_json, fields, lines)
+    if not as_json:
+        print(f"\n{found}")
+    return 0 if lap or ceiling else 1

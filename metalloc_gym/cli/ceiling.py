@@ -1,0 +1,60 @@
+"""`metalloc ceiling`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from metalloc_gym.cli.flags import FIELDS
+from metalloc_gym.cli.output import Json, show, verify_command
+from metalloc_gym.cli.working import working
+from metalloc_gym.naming.setting import Setting
+
+
+def ceiling(
+    *,
+    setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
+    seed: int = 0,
+    time_limit: float | None = None,
+    out: Path | None = None,
+    as_json: Json = False,
+) -> int:
+    """Compute a number that the ratio is at most, with its potential. Exits 1 if none is found.
+
+    Parameters
+    ----------
+    seed
+        The seed of the search for the potential.
+    time_limit
+        Seconds after which to stop, with the lowest verified ceiling so far. 280 by default.
+    out
+        Where to write the ceiling. A lower one replaces it as soon as that is verified.
+    """
+    from adversaries.ceilings.finding import Outcome, find_ceiling
+    from metalloc_gym.files.ceilings import save_ceiling
+    from metalloc_gym.files.overwriting import check_out
+    from metalloc_gym.support import deadline
+
+    def keep(outcome: Outcome) -> None:
+        if out and outcome.ceiling:
+            save_ceiling(outcome.ceiling, out)
+
+    with working():
+        game = setting.game()
+        if out:
+            check_out(out, setting.metric)
+        with deadline.time_limit(time_limit):
+            found, reason = find_ceiling(game, seed, keep)
+    lines = {"game": str(game), "ceiling": str(found) if found else f"none: {reason}"}
+    if found:
+        lines["checked"] = found.potential.claim(game)
+    if found and out:
+        lines["verify it"] = verify_command(out, found.algorithm)
+    fields = {
+        "ceiling": found and found.ceiling,
+        "grade": found and found.grade,
+        "reason": reason,
+        "file": str(out) if found and out else None,
+    }
+    if found and found.potential.tasks:
+        fields["tasks"] = found.potential.tasks
+    show(as_json, fields, lines)
+    return 0 if found else 1

@@ -1,0 +1,113 @@
+"""A ceiling: a number that no lap's ratio exceeds, with the potential that shows it."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import COST_KINDS, CostKind
+from metalloc_gym.referee.ceilings.potential import Grade, Potential
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import CLAIM, MAX_CEILING, check_choice, check_number
+from metalloc_gym.support.specs import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling(Rules):
+    """A claim, which counts once `verify` accepts it."""
+
+    metric: Metric
+    algorithm: Spec
+    cost: CostKind
+    start: Floats = field(repr=False)
+    ceiling: float
+    grade: Grade
+    potential: Potential = field(repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("ceiling", self.ceiling, 0, MAX_CEILING)
+        check_choice("cost", self.cost, COST_KINDS)
+
+    @classmethod
+    def of(cls, game: Game, ceiling: float, potential: Potential) -> "Ceiling":
+        facts = game.metric, game.spec, game.cost, game.start
+        return cls(*facts, ceiling, potential.grade, potential, **game.rules)
+
+    def game(self, other: Game) -> Game:
+        """The game of this ceiling, against the algorithm of `other`."""
+        if other.metric != self.metric:
+            raise InputError("the algorithm was made for another metric than this one")
+        if self.family:
+            self.family.check(self.metric)
+        return dataclasses.replace(other, cost=self.cost, start=self.start, **self.rules)
+
+    def speaks_of(self, game: Game) -> bool:
+        """Whether it bounds the laps of `game`, given that the algorithm is the same."""
+        if game.metric != self.metric or game.objective != self.objective:
+            return False
+        if self.potential.from_equations:
+            return self.family in (None, game.family)
+        same_start = bool((game.start == self.start).all())
+        return same_start and (game.rules, game.cost) == (self.rules, self.cost)
+
+    def covers(self, lap: Certificate) -> bool:
+        """Whether the requests of a lap in its game are among those that it speaks of."""
+        requests, tasks = lap.prefix + lap.instance.requests, self.potential.tasks
+        if self.potential.from_equations:
+            return True
+        one_kind = not requests.general and (requests.steps == (self.cost == "step")).all()
+        return bool(one_kind) and (not tasks or set(requests.durations.tolist()) <= set(tasks))
+
+    def conflict(self, lap: Certificate, ratio: float) -> str | None:
+        """What to say if a verified lap in its game lies above it."""
+        if ratio <= self.ceiling * (1 + CLAIM) or not self.covers(lap):
+            return None
+        return (
+            f"the verified ratio {ratio:.6g} is above the ceiling {self}. "
+            "That is a bug in metalloc-gym until shown otherwise: please report it"
+        )
+
+    def __str__(self) -> str:
+        sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
+        scope = f", for tasks of the sizes {sizes}" if sizes else ""
+        return f"{rounded_up(self.ceiling):g} ({self.grade}{scope})"
+
+
+@dataclass(frozen=True)
+class CeilingVerdict:
+    """`ceiling` and `grade` are None unless it is valid. `state` is one that breaks it."""
+
+    valid: bool
+    reason: str
+    ceiling: float | None = None
+    grade: Grade | None = None
+    state: dict[str, Any] | None = None
+
+
+def verify_ceiling(game: Game, ceiling: Ceiling) -> CeilingVerdict:
+    """Check a ceiling's claim against the algorithm of `game`."""
+    game, potential = ceiling.game(game), ceiling.potential
+    if ceiling.grade != potential.grade:
+        reason = (
+            f"it claims to be {ceiling.grade}, but a potential of its kind is {potential.grade}"
+        )
+        return CeilingVerdict(False, reason)
+    if misfit := potential.misfit(game):
+        return CeilingVerdict(False, misfit)
+    if flaw := next(potential.flaws(game, ceiling.ceiling), None):
+        return CeilingVerdict(False, flaw.reason, state=flaw.state)
+    return CeilingVerdict(True, potential.claim(game), ceiling.ceiling, potential.grade)
+
+
+def rounded_up(number: float, digits: int = 4) -> float:
+    """A ceiling that is shown or stored must never be less than the one that was checked."""
+    if not math.isfinite(number):
+        return number
+    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(number))))
