@@ -16,7 +16,7 @@ from metalloc_gym.support.progress import report
 LARGEST = 1e4
 _ROUNDS, _QUIET_ROUNDS = 400, 8
 _WALKS, _WALK, _NEW, _REVISITED, _KEPT, _POOL, _CUTS = 20, 25, 150, 600, 150, 6000, 80
-_MARGIN = 0.003
+_MARGIN, _WIDENING, _PATIENT_ROUNDS = 0.003, 1.07, 12
 
 
 class GeneralSearch:
@@ -41,6 +41,8 @@ class GeneralSearch:
             quiet = quiet + 1 if self._hunt() else 0
             if quiet >= _QUIET_ROUNDS:
                 break
+            # Where new faults keep turning up, the hunt ends only with more room.
+            self.margin *= _WIDENING if done > _PATIENT_ROUNDS and not quiet else 1
             self._solve()
             quiet *= abs(program.ceiling - before) < 1e-3 * before
         return program.ceiling, RidgePotential(self.family.terms(program.theta))

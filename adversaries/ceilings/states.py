@@ -15,7 +15,7 @@ from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
 COUNT, RHO, LEAD = 0, 1, 2
 # What happens in a state: a request with one of five gaps, or an offline move from group 0 to 1.
 NO_GAP, UNDER_SWITCH, OVER_SWITCH, FREE, HUGE_GAP, OFFLINE_MOVE = 0, 1, 2, 3, 4, 5
-EVENTS, DRAWS = 6, 8
+EVENTS, DRAWS = 6, 9
 
 
 class Terrain(NamedTuple):
@@ -124,10 +124,29 @@ def _some_u(at: Terrain, dice: Floats) -> float:
 
 
 @inline_kernel
+def _regroup(state: Floats, group: Floats, other: Floats, dice: Floats) -> None:
+    """Spreads a group's ρ over more or fewer points, traded with `other`. It may get the top u."""
+    held, lead = group[COUNT] * group[RHO], group[LEAD] / group[RHO]
+    if dice[1] < 0.3:
+        lead = max(state[0, LEAD] / state[0, RHO], state[1, LEAD] / state[1, RHO]) * (1 - 1e-9)
+    if dice[1] < 0.15 or dice[1] > 0.85 or not held:
+        held = 0.01 ** dice[2]
+    rho = (
+        0.97 if dice[0] < 0.25 else min(group[RHO] * np.exp(8 * (dice[0] - 0.625) * dice[2]), 0.97)
+    )
+    if held / rho - group[COUNT] <= other[COUNT]:
+        other[COUNT] -= held / rho - group[COUNT]
+        group[COUNT], group[RHO], group[LEAD] = held / rho, rho, lead * rho
+
+
+@inline_kernel
 def _mutate(at: Terrain, state: Floats, dice: Floats) -> None:
     group, other = state[int(dice[0] * len(state))], state[1 + int(dice[1] * (len(state) - 1))]
     choice, step, u = dice[2], (2 * dice[3] - 1) * 4 * 1e-3 ** dice[4], group[LEAD] / group[RHO]
-    if choice < 0.25:
+    regroups = at.divisible and int(dice[0] * len(state)) > 1 and dice[8] < 0.25
+    if regroups and int(dice[0] * len(state)) != 1 + int(dice[1] * (len(state) - 1)):
+        _regroup(state, group, other, dice[2:5])
+    elif choice < 0.25:
         group[LEAD] += step * (abs(group[LEAD]) + group[RHO]) / 2
     elif choice < 0.5:
         group[RHO] *= np.exp(step)

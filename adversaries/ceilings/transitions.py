@@ -12,6 +12,7 @@ from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.deadline import check_time
+from metalloc_gym.support.errors import RoughFieldError
 
 
 class Transition(NamedTuple):
@@ -39,7 +40,10 @@ class Prober:
         check_time()
         family, after = self.game.family, before.copy()
         request = family.held(len(after.x), request) if family else request
-        paid = float(self.game.score(np.array(after.serve(request))))
+        try:
+            paid = float(self.game.score(np.array(after.serve(request))))
+        except RoughFieldError:  # it counts as idle. The verifier limits how often that may be
+            after, paid = before, 0.0
         if not paid < math.inf:
             raise NoPotential("It never meets some request of infinite duration")
         states = np.array([self._state(before), self._state(after)])
@@ -63,12 +67,17 @@ class Prober:
 
     def _random(self, player: Player) -> Request:
         point, (size, length) = self.rng.integers(len(player.x)), self.rng.random(2)
-        gap = self.rng.uniform(-0.3, 1) if size < 0.35 else 1e-4 ** self.rng.random()
+        level = 1.0 if size < 0.02 else self.rng.random()
+        gap = level - player.x[point] if size < 0.35 else 1e-4 ** self.rng.random()
         duration = 100 * self.game.metric.diameter * 1e-7 ** self.rng.random()
         return self._made(player, int(point), gap, math.inf if length < 0.15 else duration)
 
     def _made(self, player: Player, point: int, gap: float, duration: float) -> Request:
-        threshold, diameter = np.clip(player.x[point] + gap, 0, 1 - 1e-6), self.game.metric.diameter
+        held, diameter = player.x[point], self.game.metric.diameter
+        # Not clipped at 1, since many a field is slow to integrate where one point holds it all.
+        threshold = np.clip(
+            held + gap if held + gap < 1 + 1e-9 else self.rng.uniform(held, 1), 0, 1
+        )
         duration = duration if duration > 1e4 * diameter else max(duration, 1e-6 * diameter)
         duration = math.inf if duration > 1e7 * diameter else duration
         return Request(point, threshold, duration, self.game.cost)

@@ -25,7 +25,7 @@ from metalloc_gym.online.field_work import (
 from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.pulls import TIME, Pulls
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.errors import AlgorithmError, guarded
+from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
 from metalloc_gym.support.progress import report
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
@@ -120,7 +120,8 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
             "of x and the memory alone, and smooth between its switches",
         }
         otherwise = "the velocity fails when it is compiled, though not as plain code"
-        return AlgorithmError(f"on {request}, {causes.get(fault, otherwise)}")
+        kind = RoughFieldError if fault == ROUGH else AlgorithmError
+        return kind(f"on {request}, {causes.get(fault, otherwise)}")
 
 
 class StrictFieldPlayer(FieldPlayer):
@@ -165,7 +166,7 @@ class CompiledFieldPlayer(FieldPlayer):
                 raise self._explained(fault, point, _request(pulls, k), board, len(state))
             except AlgorithmError as error:
                 place = "" if first is None else f"request {first + k}: "
-                raise AlgorithmError(f"{place}{error}") from error.__cause__
+                raise type(error)(f"{place}{error}") from error.__cause__
         self._settle(state, integrates_memory, "taking its memory")
         return paid
 

@@ -29,6 +29,10 @@ class AlgorithmError(MetallocError, RuntimeError):
     kept: Any = None  # the best verified lap that the work had found by then
 
 
+class RoughFieldError(AlgorithmError):
+    """Our integrator gave up on a velocity field."""
+
+
 class NoAnswerError(TimeoutError):
     """Raised inside a user's code that is still running when the time is up."""
 

@@ -18,15 +18,15 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.terms import Terms
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.support.limits import FEASIBLE
 from metalloc_gym.support.progress import report
 
 REQUESTS = 20_000
+_MOST_LEFT_OUT = REQUESTS // 100
 _EDITS, _LONGEST_WALK, _CLOUD = 24, 300, 48
 # Rounding in Φ, for each unit of its terms' size, and the error of an integrator or a solver.
 _ROUNDING, _INEXACT = 1e-14, 1e-6
-# Many a sound field divides by 0 where one point holds all the mass.
-_HIGHEST = 1 - 1e-6
 
 
 class Step(NamedTuple):
@@ -44,6 +44,7 @@ class Broken(Exception):
 class Patrol:
     def __init__(self, game: Game, terms: Terms, ceiling: float) -> None:
         self.game, self.terms, self.ceiling, self.played = game, terms, ceiling, 0
+        self.left_out = 0
         digest = hashlib.sha256(terms.rows.tobytes()).digest()
         self.rng = np.random.default_rng(int.from_bytes(digest))
         self.distances = game.metric.table() + np.diag(np.full(game.metric.n, math.inf))
@@ -94,14 +95,15 @@ class Patrol:
             if index == kept and not slipped:
                 factors = np.exp(self.rng.normal(size=2) * 10 ** self.rng.uniform(-1.5, 0.5, 2))
                 gap, duration = gap * factors[0], duration * factors[1]
-            threshold = trial[-1].player.x[point] + gap
+            held = trial[-1].player.x[point]
+            threshold = held + gap if held + gap <= 1 else 1 - (1 - held) * self.rng.random()
             trial = self._extended(trial, self._request(point, threshold, duration))
         return trial
 
     def _any_request(self, x: Floats) -> Request:
         point, (kind, length) = int(self.rng.integers(len(x))), self.rng.random(2)
         near = x[point] + (1 - x[point]) * 10 ** self.rng.uniform(-4, 0)
-        threshold = near if kind < 0.6 else 1.0 if kind < 0.7 else self.rng.random()
+        threshold = near if kind < 0.6 else 1.0 if kind < 0.62 else self.rng.random()
         duration = self.game.metric.diameter * 10 ** self.rng.uniform(-5, 2)
         return self._request(point, threshold, duration if length < 0.85 else math.inf)
 
@@ -109,12 +111,17 @@ class Patrol:
         diameter, family = self.game.metric.diameter, self.game.family
         if duration < math.inf:
             duration = min(max(duration, 1e-6 * diameter), 1e6 * diameter)
-        request = Request(point, min(max(threshold, 0.0), _HIGHEST), duration, self.game.cost)
+        request = Request(point, min(max(threshold, 0.0), 1.0), duration, self.game.cost)
         return family.held(self.game.metric.n, request) if family else request
 
     def _extended(self, walk: list[Step], request: Request) -> list[Step]:
         player, self.played = walk[-1].player.copy(), self.played + 1
-        paid = float(self.game.score(np.array(player.serve(request))))
+        try:
+            paid = float(self.game.score(np.array(player.serve(request))))
+        except RoughFieldError:  # no lap can hold this request here, since none could be replayed
+            player, paid, self.left_out = walk[-1].player, 0.0, self.left_out + 1
+            if self.left_out > _MOST_LEFT_OUT:
+                raise
         walk = [*walk, Step(request, player, self.terms.levels(player), paid)]
         if not paid < math.inf:
             reason = "the algorithm never meets a request of infinite duration"

@@ -24,7 +24,7 @@ from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
 
 _MOST_REFINEMENTS, _MOST_CELLS = 80, 150_000
-_BOXES_A_CALL, _MOST_BOXES = 200, 1_000_000
+_BOXES_A_CALL, _MOST_BOXES = 200, 250_000
 # The regions of u. In the first and the last, d has no bound.
 _SUNK, _BEHIND, _AHEAD, _SOARED = range(4)
 # States are sorted by the requested point's region, and by whether any point has sunk or soared.
@@ -79,7 +79,7 @@ class Covering:
         """Looks on, with ever higher targets, for a state that is far worse."""
         target, latest = 0.0, witness
         while (target := 4 * max(target, latest.excess, 1e-3)) < 1e100:
-            if not (found := self._stuck(case, work, target, witness.excess <= 0)):
+            if not (found := self._stuck(case, work, target, 1 if witness.excess <= 0 else 10)):
                 break
             witness, latest = max(witness, found, key=lambda each: each.excess), found
         return witness
@@ -105,10 +105,10 @@ class Covering:
         self.grid, self.refinements = finer, self.refinements + 1
         return True
 
-    def _stuck(
-        self, case: Case, work: Work, target: float, briefly: bool = False
-    ) -> Witness | None:
-        while work.tally[0]:
+    def _stuck(self, case: Case, work: Work, target: float, calls: int = -1) -> Witness | None:
+        """With a number of `calls`, it may give up."""
+        while work.tally[0] and calls:
+            calls -= 1
             outcome = branch(case.atoms, work, target, _BOXES_A_CALL)
             self.boxes, work.tally[1] = self.boxes + int(work.tally[1]), 0
             report("proving", self.boxes, _MOST_BOXES, "boxes at most")
@@ -116,8 +116,6 @@ class Covering:
                 raise NumericalError(f"it is so tight that {_MOST_BOXES:,} boxes do not do")
             if outcome == STUCK:
                 return witness_in(work, case, self.grid, self.patches, self.drift)
-            if briefly:
-                break
         return None
 
     def _flaw_in_moves(self) -> Flaw | None:
