@@ -8,6 +8,7 @@ from adversaries.ceilings.program import Program
 from adversaries.ceilings.splines import Splines
 from adversaries.ceilings.states import DRAWS, EVENTS, Terrain, climb, scatter
 from metalloc_gym.game.game import Game
+from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
 from metalloc_gym.referee.flaw import Flaw
@@ -19,6 +20,7 @@ _ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20
 # The proof needs room. The margin raises the ceiling by about this share, and the number is then
 # raised by a quarter as much again.
 _ROOM = 0.005
+_FEW_POINTS = 10
 
 
 class Richness(NamedTuple):
@@ -26,7 +28,10 @@ class Richness(NamedTuple):
     divisible: bool  # the states may hold fractions of points, as the proof's bounds do
 
 
-STAGES = Richness(False, True), Richness(True, True), Richness(True, False)
+def stages_for(metric: Metric) -> list[Richness]:
+    """Unequal spokes have no coupling. On many points, whole ones are too slow to prove."""
+    stages = [Richness(False, True), Richness(True, True), Richness(True, False)]
+    return stages[: 1 if not metric.is_uniform else 2 if metric.n > _FEW_POINTS else 3]
 
 
 class BaselineSearch:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from adversaries.ceilings.baseline import STAGES, BaselineSearch
+from adversaries.ceilings.baseline import BaselineSearch, stages_for
 from adversaries.ceilings.general import LARGEST, GeneralSearch
 from adversaries.ceilings.program import NoPotential
 from adversaries.exact.solver import Exact
@@ -114,7 +114,7 @@ def _of_resistors(game: Game) -> Ceiling:
 def _of_baseline(game: Game, law: BaselineEquations, rng: np.random.Generator) -> Iterator[Ceiling]:
     """Each stage gains a little, and takes longer to prove."""
     best = None
-    for richness in STAGES if game.metric.is_uniform else STAGES[:1]:
+    for richness in stages_for(game.metric):
         search = partial(BaselineSearch, game, law, richness, rng)
         try:
             found = _settled(game, search, best, "potentials with one term a point")
