@@ -1,4 +1,4 @@
-"""Programs and files of a release keep working. tests/formats/1 was written by commit 341b2e6."""
+"""Programs and files of a release keep working. tests/formats/1 holds samples of format 1."""
 
 import importlib
 import json

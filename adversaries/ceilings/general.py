@@ -51,7 +51,7 @@ class GeneralSearch:
         """Learns from a state that the referee did not accept, and leaves more room."""
         self.margin *= 1.3
         for state in (flaw.state for flaw in flaws if flaw.state):
-            requests = [Request(*each, self.game.cost) for each in state["reached_by"]]
+            requests = [Request(r, s, tau, self.game.cost) for r, s, tau in state["reached_by"]]
             self.pool += (walk := self.prober.walk(self.prober.first, requests))
             self.tight += walk[-1:] * 10
             self.ys = np.vstack([self.ys, *[state["offline"]] * 10])

@@ -48,7 +48,7 @@ def ceiling(
         lines["checked"] = found.potential.claim(game)
     if found and out:
         lines["verify it"] = verify_command(out, found.algorithm)
-    fields = {
+    fields: dict[str, object] = {
         "ceiling": found and found.ceiling,
         "grade": found and found.grade,
         "reason": reason,

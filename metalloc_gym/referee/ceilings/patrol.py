@@ -132,7 +132,7 @@ class Patrol:
         """(ALG + ΔΦ − c·OFF) over the size of the last step, at the worst y that it finds."""
         (before, after), n = walk[-2:], len(y)
         assert after.request
-        change = abs(self.terms.weights) @ abs(after.levels - before.levels)
+        change = float(abs(self.terms.weights) @ abs(after.levels - before.levels))
         size = abs(self.terms.weights) @ (1 + abs(after.levels)) * (change > 0)
         allowed = _ROUNDING * size + _INEXACT * (after.paid + change)
         centres = np.array([y, before.player.x, after.player.x, np.full(n, 1 / n)])
