@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.stepping import March
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.specs import parameters_of
 
 from .implicit import march_baseline_flow
 from .kernel import Law, run_baseline_flow
@@ -26,8 +27,30 @@ class BaselineAlgorithm(CompiledAlgorithm, Marching):
     if TYPE_CHECKING:  # a field of each subclass, where it keeps its place among the parameters
         floor: bool = field(init=False)
 
+    def __post_init__(self) -> None:
+        self.equations().check()
+
     @abstractmethod
-    def equations(self) -> BaselineEquations: ...
+    def usual(self) -> BaselineEquations:
+        """The constants where no parameter says otherwise."""
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The constants that are set. Each is a parameter of every subclass."""
+        constants = {name: getattr(self, name) for name in BaselineEquations._fields}
+        return {name: float(value) for name, value in constants.items() if value is not None}
+
+    def equations(self) -> BaselineEquations:
+        return self.usual()._replace(**self.given)
+
+    def stored_parameters(self) -> dict[str, Any]:
+        """A constant at its default is left out, so that sweeps of format 1 know their cells."""
+        defaults = parameters_of(type(self))
+        return {
+            name: value
+            for name, value in super().stored_parameters().items()
+            if name not in BaselineEquations._fields or value != defaults[name]
+        }
 
     def law(self) -> Law:
         equations = self.equations()

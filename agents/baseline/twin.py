@@ -1,7 +1,6 @@
 """The twins of §3 and §4.4, which serve a request with one run from each event to the next."""
 
 import math
-from abc import abstractmethod
 
 import numpy as np
 from scipy.special import expit
@@ -16,10 +15,11 @@ from .twin_equations import (
     ALPHA,
     SERVICE,
     SLIDING,
-    Constants,
+    Constants as Constants,
     Rule,
     Stretch,
     derivative,
+    empty_fall,
     rates,
     rule_at,
 )
@@ -36,23 +36,20 @@ class PlainStar(SummingPlayer):
         assert rho is not None and spokes is not None
         self.constants, self.rho, self.w = constants, rho.copy(), spokes.copy()
 
-    @abstractmethod
-    def forces(self, rho: Floats, costs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """For a request at each point, times w: the factor of 1[i = r] in x_i′, and b_r′ above
-        the switch. Both grow with the tangent's slope, and α times that slope is the cost."""
-
     def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
         costs, slopes, shares, layer, _ = facing
-        _, delta, _, switch, empty_fall, _ = self.constants
+        delta, pull_gap, pull_rho, switch, fall_gap, fall_rho, _ = self.constants
         shares, sinking, rho = shares * (slopes > 0), expit(rho / layer), np.maximum(rho, 0.0)
-        pulls, falls = self.forces(rho, costs, slopes)
+        # Both forces grow with the tangent's slope, and α times that slope is the cost.
+        pulls = pull_gap * costs + pull_rho * slopes * rho
+        falls = -fall_gap * costs - fall_rho * slopes * rho
         above = expit((rho - switch * costs / np.maximum(slopes, 1e-100)) / (layer + 1e-10 * rho))
         baseline = (shares * (costs + above * (falls - costs))).sum(axis=0) / self.w
         pull = (shares * pulls).sum(axis=0) / self.w
         giving, weight = self.giving(x, layer), (rho + delta * rho.sum()) / self.w
         outflow = pull.sum() * weight / (weight @ giving)
         velocity = pull - giving * outflow
-        baseline -= empty_fall * (1 - giving) * outflow * sinking
+        baseline -= empty_fall(self.constants) * (1 - giving) * outflow * sinking
         return np.concatenate([velocity, baseline - velocity])
 
     def memory(self) -> Floats:
@@ -84,27 +81,14 @@ class PlainStar(SummingPlayer):
         raise NumericalError("the plain integrator met too many events in one request")
 
 
-class PlainUniform(PlainStar):
-    def __init__(self, player: Player, floor: bool) -> None:
-        delta = 1 / len(player.x)
-        super().__init__(
-            player, Constants(False, delta, eta=1.0, switch=1.0, empty_fall=1.0, floor=floor)
-        )
-
-    def forces(self, rho: Floats, costs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        return costs, -costs
+def section_3(n: int, floor: bool) -> Constants:
+    return Constants(1 / n, 1.0, 0.0, switch=1.0, fall_gap=1.0, fall_rho=0.0, floor=floor)
 
 
-class PlainWeightedStar(PlainStar):
-    def __init__(self, player: Player, floor: bool, epsilon: float) -> None:
-        delta = 1 / max(len(player.x) ** 2, math.exp(3 / epsilon))
-        eta = (1 + delta) * math.log(1 + 1 / delta)
-        super().__init__(
-            player, Constants(True, delta, eta, switch=2.0, empty_fall=1 / (2 * eta), floor=floor)
-        )
-
-    def forces(self, rho: Floats, costs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        return self.constants.eta * slopes * rho, -slopes * rho / 2
+def section_4(n: int, floor: bool, epsilon: float, delta: float | None) -> Constants:
+    delta = delta or 1 / max(n**2, math.exp(3 / epsilon))
+    eta = (1 + delta) * math.log(1 + 1 / delta)
+    return Constants(delta, 0.0, eta, switch=2.0, fall_gap=0.0, fall_rho=0.5, floor=floor)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""§3 and §4.4 as printed, for the twin: the equations between two events, and those events.
+"""§3 and §4.4 with any constants, for the twin: the equations between events, and those events.
 
 The state is (ρ, the mass that each point gave, α, the service).
 """
@@ -13,11 +13,12 @@ BELOW, SLIDING, ABOVE = -1, 0, 1
 
 
 class Constants(NamedTuple):
-    weighted: bool  # §4.4, and not §3
     delta: float
-    eta: float
+    pull_gap: float
+    pull_rho: float
     switch: float  # the rule for b_r changes at ρ_r = switch·α
-    empty_fall: float  # an empty point's baseline falls at this share of its outflow
+    fall_gap: float
+    fall_rho: float
     floor: bool
 
 
@@ -49,20 +50,11 @@ class Rates(NamedTuple):
 
 
 @leaf_kernel
-def _uniform(at: Stretch, rho: Floats, alpha: float, outflow: Floats) -> Rates:
-    scale, speed = rho.sum(), alpha / at.w[at.r]
-    for i in range(len(rho)):
-        outflow[i] = rho[i] + at.constants.delta * scale
-    return Rates(_share_out(at, speed, outflow), speed, -speed)
-
-
-@leaf_kernel
-def _weighted_star(at: Stretch, rho: Floats, alpha: float, outflow: Floats) -> Rates:
-    scale, w, r = rho.sum(), at.w, at.r
-    for i in range(len(rho)):
-        outflow[i] = (rho[i] + at.constants.delta * scale) / (w[i] * scale)
-    inflow = _share_out(at, at.constants.eta * rho[r] / w[r], outflow)
-    return Rates(inflow, alpha / w[r], -rho[r] / (2 * w[r]))
+def empty_fall(constants: Constants) -> float:
+    """An empty point's baseline falls at this share of its outflow: fall over pull, as α → 0."""
+    if constants.pull_rho > 0:
+        return constants.fall_rho / constants.pull_rho
+    return constants.fall_gap / constants.pull_gap
 
 
 @leaf_kernel
@@ -80,9 +72,11 @@ def _share_out(at: Stretch, speed: float, weights: Floats) -> float:
 @leaf_kernel
 def rates(at: Stretch, rho: Floats, alpha: float, outflow: Floats) -> Rates:
     """Also writes to `outflow` the rate at which each point would give."""
-    if at.constants.weighted:
-        return _weighted_star(at, rho, alpha, outflow)
-    return _uniform(at, rho, alpha, outflow)
+    scale, law, w, r = rho.sum(), at.constants, at.w, at.r
+    for i in range(len(rho)):
+        outflow[i] = (rho[i] + law.delta * scale) / (w[i] * scale)
+    inflow = _share_out(at, (law.pull_gap * alpha + law.pull_rho * rho[r]) / w[r], outflow)
+    return Rates(inflow, alpha / w[r], -(law.fall_gap * alpha + law.fall_rho * rho[r]) / w[r])
 
 
 @leaf_kernel
@@ -107,8 +101,9 @@ def derivative(at: Stretch, rule: Rule, state: Floats, slope: Floats) -> None:
     n = len(at.x)
     rho, given = slope[:n], slope[n:ALPHA]
     now = rates(at, state[:n], state[ALPHA], given)
+    sinks = empty_fall(at.constants)
     for i in range(n):
-        rho[i] = given[i] * (at.givers[i] - at.constants.empty_fall * at.sinking[i])
+        rho[i] = given[i] * (at.givers[i] - sinks * at.sinking[i])
         given[i] *= at.givers[i]
     if rule.side == SLIDING:
         baseline = (1 - at.constants.switch) * now.inflow

@@ -5,7 +5,8 @@ With α = s − x_r, ρ = b − x, S = Σρ and δ = 1/n, on spokes of weight w:
     w·x_i′ = α·(1[i = r] − (ρ_i + δS)/(2S))
     w·b_r′ = α while b_r < s,  −α while b_r > s,  0 at b_r = s
 
-On a closed lap, total ≤ (60 + 12·ln(n + 1))·OPT.
+On a closed lap, total ≤ (60 + 12·ln(n + 1))·OPT. That is claimed for these constants only.
+The parameters are those of `BaselineEquations`.
 """
 
 import math
@@ -30,8 +31,14 @@ class Uniform(BaselineAlgorithm):
     promise = "total ≤ (60 + 12·ln(n+1))·OPT"
 
     floor: bool = True
+    delta: float | None = None  # 1/n
+    pull_gap: float = 1.0
+    pull_rho: float = 0.0
+    switch: float = 1.0
+    fall_gap: float = 1.0
+    fall_rho: float = 0.0
 
-    def equations(self) -> BaselineEquations:
+    def usual(self) -> BaselineEquations:
         return BaselineEquations(
             delta=1 / self.metric.n,
             pull_gap=1.0,
@@ -42,15 +49,19 @@ class Uniform(BaselineAlgorithm):
         )
 
     def twin(self, player: Player) -> Player:
-        from .twin import PlainUniform
+        from .twin import PlainStar, section_3
 
-        return PlainUniform(player, self.floor)
+        return PlainStar(player, section_3(self.metric.n, self.floor)._replace(**self.given))
 
-    def proof(self) -> Proof:
+    def proof(self) -> Proof | None:
+        if self.equations() != self.usual():
+            return None
         return UniformProof(self.metric.n, float(self.weights[0]))
 
     @property
     def guarantee(self) -> Guarantee:
+        if self.equations() != self.usual():
+            return Guarantee()
         return Guarantee(total=60 + 12 * math.log(self.metric.n + 1))
 
 

@@ -5,7 +5,8 @@ With α = s − x_r, ρ = b − x, S = Σρ, δ = 1/max(n², e^(3/ε)) and η = 
     x_i′ = η·(ρ_r/w_r)·(1[i = r] − (ρ_i + δS)/(γ·w_i·S))      γ = Σ (ρ_i + δS)/(w_i·S)
     b_r′ = α/w_r while ρ_r ≤ 2α,  else −ρ_r/(2·w_r)
 
-On a closed lap, service ≤ (1 + ε)·OPT and movement ≤ 8η·service.
+On a closed lap, service ≤ (1 + ε)·OPT and movement ≤ 8η·service. That is claimed for these
+constants only. The parameters are those of `BaselineEquations`.
 """
 
 import math
@@ -36,15 +37,31 @@ class WeightedStar(BaselineAlgorithm):
 
     epsilon: float = 0.5
     floor: bool = True
+    delta: float | None = None  # from ε and n
+    pull_gap: float = 0.0
+    pull_rho: float | None = None  # η, from δ
+    switch: float = 2.0
+    fall_gap: float = 0.0
+    fall_rho: float = 0.5
 
     def __post_init__(self) -> None:
         check_number("epsilon", self.epsilon, 0.01, 100)
-        self.delta = min(self.metric.n**-2.0, math.exp(-3 / self.epsilon))
-        self.eta = (1 + self.delta) * math.log((1 + self.delta) / self.delta)
+        if self.delta is not None:
+            check_number("delta", self.delta, 1e-131, 1e3)
+        super().__post_init__()
 
-    def equations(self) -> BaselineEquations:
+    @property
+    def eta(self) -> float:
+        delta = self.delta or self._papers_delta
+        return (1 + delta) * math.log((1 + delta) / delta)
+
+    @property
+    def _papers_delta(self) -> float:
+        return min(self.metric.n**-2.0, math.exp(-3 / self.epsilon))
+
+    def usual(self) -> BaselineEquations:
         return BaselineEquations(
-            delta=self.delta,
+            delta=self._papers_delta,
             pull_gap=0.0,
             pull_rho=self.eta,
             switch=2.0,
@@ -53,16 +70,19 @@ class WeightedStar(BaselineAlgorithm):
         )
 
     def twin(self, player: Player) -> Player:
-        from .twin import PlainWeightedStar
+        from .twin import PlainStar, section_4
 
-        return PlainWeightedStar(player, self.floor, self.epsilon)
+        printed = section_4(self.metric.n, self.floor, self.epsilon, self.delta)
+        return PlainStar(player, printed._replace(**self.given))
 
-    def proof(self) -> Proof:
-        return WeightedStarProof(self.weights, self.epsilon, self.delta, self.eta)
+    def proof(self) -> Proof | None:
+        if self.equations() != self.usual():
+            return None
+        return WeightedStarProof(self.weights, self.epsilon, self._papers_delta, self.eta)
 
     @property
     def guarantee(self) -> Guarantee:
-        if self.delta > math.exp(-3 / _SAFE_EPSILON):
+        if self.equations() != self.usual() or self._papers_delta > math.exp(-3 / _SAFE_EPSILON):
             return Guarantee()
         service = 1 + self.epsilon
         movement = 8 * self.eta * service

@@ -20,6 +20,8 @@ from metalloc_gym.support.specs import Spec, parameters_of
 ALGORITHMS = {
     "uniform": "baseline.uniform:Uniform",
     "weighted-star": "baseline.weighted_star:WeightedStar",
+    "uniform-tuned": "baseline.tuned:UniformTuned",
+    "weighted-star-tuned": "baseline.tuned:WeightedStarTuned",
     "tree": "trees.tree:Tree",
     "mst": "trees.mst:Mst",
     "frt": "trees.frt:Frt",
@@ -96,8 +98,7 @@ def _class_of(algorithm: AlgorithmLike, spec: Spec) -> type[OnlineAlgorithm]:
 def algorithm_spec(algorithm: AlgorithmLike) -> Spec:
     """Also of an algorithm that may not fit the metric, and so may never be made."""
     if isinstance(algorithm, CompiledAlgorithm):
-        names = parameters_of(type(algorithm), 1)
-        return Spec(algorithm.name, {name: getattr(algorithm, name) for name in names})
+        return Spec(algorithm.name, algorithm.stored_parameters())
     if isinstance(algorithm, OnlineAlgorithm | type):
         return Spec(outside_name(algorithm if isinstance(algorithm, type) else type(algorithm)), {})
     return Spec.parse("algorithm", algorithm)

@@ -4,7 +4,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from metalloc_gym.online.pulls import TIME, Pulls
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
+from metalloc_gym.support.specs import parameters_of
 
 _NO_PATH = np.empty((0, 0))
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
@@ -56,6 +57,10 @@ class CompiledAlgorithm(OnlineAlgorithm):
     @abstractmethod
     def twin(self, player: Player) -> Player:
         """A plain implementation in the state of `player`. It shares no integrator with `run`."""
+
+    def stored_parameters(self) -> dict[str, Any]:
+        """Those that a file names."""
+        return {name: getattr(self, name) for name in parameters_of(type(self), 1)}
 
     def first_rho(self) -> Floats:
         return np.empty(0)

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import check_number
 
 
 class BaselineEquations(NamedTuple):
@@ -19,6 +21,27 @@ class BaselineEquations(NamedTuple):
     switch: float
     fall_gap: float
     fall_rho: float
+
+    def check(self) -> None:
+        """Refuses constants with which the state leaves its domain, or the floor has no limit."""
+        check_number("delta", self.delta, 1e-131, 1e3)
+        for name in ("pull_gap", "pull_rho", "fall_gap", "fall_rho"):
+            if value := getattr(self, name):
+                check_number(f"{name}, unless it is 0,", value, 1e-3, 1e3)
+        check_number("switch", self.switch, 0.05, 20)
+        if self.pull_gap > 1:
+            raise InputError("pull_gap must be at most 1, or the mass would overtake its baseline")
+        if not (self.pull_gap or self.pull_rho) or not (self.fall_gap or self.fall_rho):
+            raise InputError("one of pull_gap and pull_rho must be above 0, and one of the falls")
+        if self.fall_rho and not self.pull_rho:
+            raise InputError(
+                "fall_rho needs a pull_rho above 0, or an empty point's baseline would drop at once"
+            )
+        if (1 - self.switch) * (self.pull_gap + self.switch * self.pull_rho) > 1:
+            raise InputError(
+                "(1 − switch)·(pull_gap + switch·pull_rho) must be at most 1, "
+                "or a rising baseline could not keep up with the switch"
+            )
 
     @property
     def empty_fall(self) -> float:

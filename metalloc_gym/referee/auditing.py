@@ -52,7 +52,8 @@ def audit_in(game: Game, subject: Instance | Certificate) -> Audit:
     if proof is None:
         raise NotApplicableError(
             f"the paper has no potentials for algorithm {game.name}. "
-            "It has them for uniform, weighted-star and tree. For any other, give a ceiling"
+            "It has them for tree, and for uniform and weighted-star with its own constants. "
+            "For any other, give a ceiling"
         )
     return _Auditor(game, proof, *opening(game, subject)).run()
 
