@@ -1,5 +1,6 @@
 """Finds a baseline algorithm's potential: a linear program, and a hunt for the states it breaks."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20
 # The proof needs room. The margin raises the ceiling by about this share, and the number is then
 # raised by a quarter as much again.
 _ROOM = 0.005
-_FEW_POINTS = 10
+_HINTS, _PATIENCE = 20, 1500
 
 
 class Richness(NamedTuple):
@@ -29,9 +30,9 @@ class Richness(NamedTuple):
 
 
 def stages_for(metric: Metric) -> list[Richness]:
-    """Unequal spokes have no coupling. On many points, whole ones are too slow to prove."""
+    """Unequal spokes have no coupling. On many points, the later stages gain little, and slowly."""
     stages = [Richness(False, True), Richness(True, True), Richness(True, False)]
-    return stages[: 1 if not metric.is_uniform else 2 if metric.n > _FEW_POINTS else 3]
+    return stages[: 1 + metric.is_uniform * ((metric.n <= 100) + (metric.n <= 10))]
 
 
 class BaselineSearch:
@@ -49,6 +50,16 @@ class BaselineSearch:
         self.lessons: list[tuple[Floats, Ints]] = []
 
     def propose(self) -> tuple[float, BaselinePotential]:
+        """Where points are divisible, one whose proof is quick, if some lessons bring that."""
+        for _ in range(_HINTS if self.divisible and self.splines.coupled else 0):
+            ceiling, potential = self._hunted()
+            flaws = list(itertools.islice(potential.flaws(self.game, ceiling, _PATIENCE), 6))
+            if not flaws or not flaws[0].state:
+                return ceiling, potential
+            self._learn(flaws)
+        return self._hunted()
+
+    def _hunted(self) -> tuple[float, BaselinePotential]:
         """A ceiling against which the hunt finds nothing more."""
         quiet, program = 0, self.program
         for done in range(_ROUNDS):
@@ -69,8 +80,12 @@ class BaselineSearch:
         return program.ceiling * (1 + self.room / 4), potential
 
     def heed(self, flaws: list[Flaw]) -> None:
-        """Learns from the states that the referee did not accept. They stay in the hunt."""
         self.room *= 1.1
+        self._learn(flaws)
+
+    def _learn(self, flaws: list[Flaw]) -> None:
+        """From the states that the referee did not accept. They stay in the hunt."""
+        self.room *= 1.02
         for flaw in flaws:
             groups = (flaw.state or {}).get("groups", [])
             if groups:

@@ -22,6 +22,7 @@ class Splines:
     """
 
     def __init__(self, law: BaselineEquations, n: int, coupled: bool) -> None:
+        self.coupled = coupled
         kinks = np.unique([-1, -1 / law.switch, 0.0])
         self.knots = _knots(kinks, 8 / law.delta)
         self.shares = np.unique(

@@ -129,7 +129,9 @@ class Game(Rules):
         return self._compiled.proof() if self._compiled else None
 
     def equations(self) -> Equations | None:
-        return self._compiled.equations() if self._compiled else None
+        """None for a user's subclass of ours, which may play anything."""
+        ours = type(self.algorithm).__module__.startswith("metalloc_agents.")
+        return self._compiled.equations() if self._compiled and ours else None
 
     @property
     def prices(self) -> tuple[float, float]:

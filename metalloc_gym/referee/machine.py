@@ -21,6 +21,7 @@ from metalloc_gym.support.slots import changed
 
 # No cost is more than this many times the common unit, so that sums of products fit into 64 bits.
 _LARGEST = 2**20
+_DUST = 1e-12  # of the least distance or task: rounding, where nothing was paid
 _LAPS_TO_RETURN, _WALK = 128, 2000
 
 
@@ -62,6 +63,8 @@ def machine_of(game: Game, tasks: Sequence[float], most_states: int) -> Machine:
         raise NotApplicableError(f"algorithm {game.name} leaves some request unserved for ever")
     costs = paid * game.family.parts(n), game.metric.table(), asked.durations * 1.0
     costs[2][costs[2] == math.inf] = 0
+    least = min(each[each > 0].min(initial=math.inf) for each in costs[1:])
+    costs[0][costs[0] < _DUST * least] = 0
     whole_paid, distances, whole_sizes = _whole(costs)
     return Machine(asked, following, whole_paid, distances, whole_sizes, number_of)
 
@@ -167,7 +170,8 @@ def _whole(costs: Sequence[Floats]) -> list[Ints]:
         fraction = Fraction(share).limit_denominator(_LARGEST)
         parts = math.lcm(parts, fraction.denominator)
         # Every number has fractions within 1/denominator², so a true one must be far nearer.
-        if parts > _LARGEST or abs(fraction - share) > min(1e-13, 1e-3 / fraction.denominator**2):
+        near = min(1e-13, 1e-3 / fraction.denominator**2, 1e-6 * share)
+        if parts > _LARGEST or abs(fraction - share) > near:
             raise NotApplicableError(
                 "the costs are no simple fractions of each other, so there is no exact ratio. "
                 "Give the distances fewer digits, or use the adversary best"

@@ -31,7 +31,7 @@ def test_the_dynamics_are_appendix_cs_mirror_descent(name):
         game = make_game(name, metric=metric, start=rng.dirichlet(np.full(n, 5)))
         algorithm, player = game.algorithm, game.player()
         player.rho = rho = rng.uniform(0.05, 0.4, n)
-        delta, eta = (1 / n, 1) if name == "uniform" else (algorithm.delta, algorithm.eta)
+        delta, eta = (1 / n, 1) if name == "uniform" else (algorithm.law().delta, algorithm.eta)
         baseline, scale, alpha = player.x + rho, rho.sum(), 0.1
 
         def regularizer(x, baseline=baseline, scale=scale, delta=delta, weights=w / eta):

@@ -13,10 +13,11 @@ from fractions import Fraction
 import numpy as np
 
 from metalloc_gym.referee.ceilings.baseline.atoms import Case, Grid, Span
-from metalloc_gym.referee.ceilings.baseline.branching import STUCK, branch
+from metalloc_gym.referee.ceilings.baseline.branching import STUCK, branch, trim
 from metalloc_gym.referee.ceilings.baseline.drift import Drift
 from metalloc_gym.referee.ceilings.baseline.nodes import COUNT, OTHER, OWN, ROWS, Work, work_on
 from metalloc_gym.referee.ceilings.baseline.patches import Patches
+from metalloc_gym.referee.ceilings.baseline.pricing import closes
 from metalloc_gym.referee.ceilings.baseline.witness import Witness, witness_in
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
@@ -32,9 +33,15 @@ _PLACES = list(itertools.product(range(4), (False, True), (False, True)))
 
 
 class Covering:
-    def __init__(self, patches: Patches, drift: Drift) -> None:
+    """After `patience` boxes at one place, a state that holds fractions of points is a flaw too.
+
+    No such state exists, but a potential that holds in them is far quicker to prove.
+    """
+
+    def __init__(self, patches: Patches, drift: Drift, patience: int | None = None) -> None:
         self.patches, self.drift, self.grid = patches, drift, Grid.first(patches, drift)
         self.boxes = self.refinements = 0
+        self.patience = patience or _MOST_BOXES
 
     def flaws(self, spokes: Floats) -> Iterator[Flaw]:
         """At most one for each root of each case. Those that only lack room come last."""
@@ -107,6 +114,7 @@ class Covering:
 
     def _stuck(self, case: Case, work: Work, target: float, calls: int = -1) -> Witness | None:
         """With a number of `calls`, it may give up."""
+        began = self.boxes
         while work.tally[0] and calls:
             calls -= 1
             outcome = branch(case.atoms, work, target, _BOXES_A_CALL)
@@ -116,6 +124,18 @@ class Covering:
                 raise NumericalError(f"it is so tight that {_MOST_BOXES:,} boxes do not do")
             if outcome == STUCK:
                 return witness_in(work, case, self.grid, self.patches, self.drift)
+            if self.boxes - began > self.patience and (found := self._mixture(case, work.fork())):
+                return found
+        return None
+
+    def _mixture(self, case: Case, work: Work) -> Witness | None:
+        """That which keeps the next box open, if the potential fails on it."""
+        while work.tally[0]:
+            node, near = work.nodes[work.tally[0] - 1], work.prices[work.tally[0] - 1]
+            if trim(node, case.atoms.shares) and not closes(case.atoms, work, node, near, 0.0):
+                found = witness_in(work, case, self.grid, self.patches, self.drift, mixed=True)
+                return found if found.excess > 0 else None
+            work.tally[0] -= 1
         return None
 
     def _flaw_in_moves(self) -> Flaw | None:

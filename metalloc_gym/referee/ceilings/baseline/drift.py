@@ -1,6 +1,6 @@
 """ALG′ + Φ′ − c·OFF′ under the baseline equations, as a sum of one term a point.
 
-With Φ = Σ w_i·(φ_i − movement's price·x_i), a rise of x_r pays for both ends of a move. The pull F
+With Φ = Σ w_i·(φ_i + movement's price·x_i), a rise of x_r pays for both ends of a move. The pull F
 takes the share (ω_i + δ)/D from point i, and S′ = b_r′. On uniform spokes D = 1 + nδ. On others
 
     D = (ω_r + δ) + κ·(1 − ω_r + (n − 1)·δ)

@@ -19,7 +19,7 @@ from metalloc_gym.support.errors import NumericalError
 
 @dataclass(frozen=True, eq=False)
 class BaselinePotential(Potential):
-    """Φ = Σ w_i·(φ(x_i − y_i, ρ_i, S) + shift·y_i − movement's price·x_i)."""
+    """Φ = Σ w_i·(φ(x_i − y_i, ρ_i, S) + shift·y_i + movement's price·x_i)."""
 
     grade = "proved"
     from_equations = True
@@ -37,7 +37,7 @@ class BaselinePotential(Potential):
             assert spokes is not None
             assert rho is not None
             terms = self.patches.at(x - y, rho, float(rho.sum()))[0]
-            return float(spokes @ (terms + shift * y - movement * x))
+            return float(spokes @ (terms + shift * y + movement * x))
 
         return at
 
@@ -57,12 +57,14 @@ class BaselinePotential(Potential):
             return "on unequal spokes, the coupling must be 0"
         return None
 
-    def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
+    def flaws(self, game: Game, ceiling: float, patience: int | None = None) -> Iterator[Flaw]:
+        """With `patience`, a search also hears of what makes the proof slow. See `Covering`."""
         law, spokes = game.equations(), game.metric.spokes
         assert isinstance(law, BaselineEquations)
         assert spokes is not None
+        law.check()  # the argument needs these limits
         drift = Drift(law, game.metric.n, game.prices, ceiling, np.asarray)
         try:
-            yield from Covering(self.patches, drift).flaws(spokes)
+            yield from Covering(self.patches, drift, patience).flaws(spokes)
         except NumericalError as error:
             yield Flaw(f"the potential cannot be checked: {error}")

@@ -9,7 +9,7 @@ from metalloc_gym.referee.ceilings.baseline.drift import Demand, Drift
 from metalloc_gym.referee.ceilings.baseline.nodes import COUNT, LEFT, RIGHT, Work
 from metalloc_gym.referee.ceilings.baseline.patches import Patches
 from metalloc_gym.referee.flaw import Flaw
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.arrays import Floats
 
 # A state on an edge is a limit. It is moved this far inside.
 _INSIDE = 1e-7
@@ -18,7 +18,7 @@ _INSIDE = 1e-7
 class Witness(NamedTuple):
     """Groups of equal points, on any small scale. The first is the requested point."""
 
-    counts: Ints
+    counts: Floats
     rho: Floats
     lead: Floats
     gap: float
@@ -27,7 +27,11 @@ class Witness(NamedTuple):
 
     def flaw(self) -> Flaw:
         groups = [
-            {"points": int(count), "rho": float(rho), "lead": float(lead)}
+            {
+                "points": float(count) if count % 1 else int(count),
+                "rho": float(rho),
+                "lead": float(lead),
+            }
             for count, rho, lead in zip(self.counts, self.rho, self.lead, strict=True)
         ]
         places = [f"{each['points']} at ({each['rho']:.4g}, {each['lead']:.4g})" for each in groups]
@@ -41,20 +45,35 @@ class Witness(NamedTuple):
         return Flaw(f"{fault} {state}", {"groups": groups, "gap": self.gap})
 
 
-def witness_in(work: Work, case: Case, grid: Grid, patches: Patches, drift: Drift) -> Witness:
+def witness_in(
+    work: Work, case: Case, grid: Grid, patches: Patches, drift: Drift, mixed: bool = False
+) -> Witness:
+    """Each group is at the mean of its atoms. If `mixed`, those behind the leader stay apart."""
     node = work.nodes[work.tally[0] - 1]
-    node = node[node[:, COUNT] > 0]
-    u, rho = np.array([_mean(work, case, grid, group) for group in range(len(node))]).T
+    weights = np.nan_to_num(work.weights * work.basis[:3, 0])
+    parts = [
+        (group, count * share, *_mean(work, case, grid, group, chosen))
+        for group, count in enumerate(node[node[:, COUNT] > 0, COUNT])
+        for share, chosen in (
+            zip(weights / weights.sum(), np.eye(3), strict=True)
+            if mixed and group > 1 and weights.any()
+            else [(1, weights)]
+        )
+        if share > 0
+    ]
+    groups, counts, u, rho = np.array(parts).T
+    node = node[groups.astype(int)]
+    u[2:] = np.minimum(u[2:], u[1] - _INSIDE) if mixed else u[2:]
     rho = np.maximum(rho, _INSIDE * drift.law.delta / (1 + abs(u)))
-    rho /= node[:, COUNT] @ rho
+    rho /= counts @ rho
     lead = u * rho
     # A point in an unbounded cell takes what is left of Σd. Without one, that is next to nothing.
-    surplus = node[:, COUNT] @ lead
+    surplus = counts @ lead
     unbounded = node[:, RIGHT] == 1 if surplus > 0 else node[:, LEFT] == grid.shape[0] - 1
-    taker = unbounded.argmax() if unbounded.any() else abs(lead).argmax()
+    taker = unbounded.argmax() if unbounded.any() else (counts * abs(lead)).argmax()
     lead[taker] = 0.0
-    lead[taker] = -(node[:, COUNT] @ lead) / node[taker, COUNT]
-    counts, switch = node[:, COUNT].copy(), 1 / drift.law.switch
+    lead[taker] = -(counts @ lead) / counts[taker]
+    switch = 1 / drift.law.switch
     ends = (
         (switch * (1 + _INSIDE), 1 / _INSIDE)
         if case.rising
@@ -76,12 +95,12 @@ def witness_in(work: Work, case: Case, grid: Grid, patches: Patches, drift: Drif
     )
 
 
-def _mean(work: Work, case: Case, grid: Grid, group: int) -> tuple[float, float]:
+def _mean(work: Work, case: Case, grid: Grid, group: int, weights: Floats) -> tuple[float, float]:
     """A group's u and ω."""
-    table, weights = case.atoms.first if group else case.atoms.own, work.weights * work.basis[:3, 0]
+    table = case.atoms.first if group else case.atoms.own
     used = np.flatnonzero(weights > 0) if (weights > 0).any() else np.array([0])
     columns, rows = work.picks[used, group].T
-    weights = np.nan_to_num(weights[used]) + 1e-300
+    weights = weights[used] + 1e-300
     held = weights * grid.shares[rows]
     u = np.average(table.us[columns], weights=held if held.any() else weights)
     left, right = (
