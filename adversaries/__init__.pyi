@@ -6,3 +6,4 @@ from .search.polishing import polish as polish
 from .studies.evaluation import evaluate as evaluate
 from .studies.reporting import report as report
 from .studies.sweeping import sweep as sweep
+from .tuning.tuning import tune as tune

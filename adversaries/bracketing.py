@@ -3,15 +3,19 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from adversaries.base import Finding
 from adversaries.best import Best
 from adversaries.ceilings.finding import Outcome, exact_ceiling, find_ceiling
-from adversaries.helper import Helper, helping
+from adversaries.ceilings.guided import guided_laps
+from adversaries.helper import helping
 from adversaries.running import find
 from metalloc_gym.files.ceilings import save_ceiling
 from metalloc_gym.files.certificates import save_certificate
@@ -22,12 +26,13 @@ from metalloc_gym.naming.known import known_ceiling
 from metalloc_gym.naming.outside import origin_of
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
+from metalloc_gym.referee.ceilings.finite import FinitePotential
 from metalloc_gym.referee.ceilings.potential import Grade
 from metalloc_gym.referee.ceilings.wording import between
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support import deadline
 from metalloc_gym.support.deadline import clock, portion, stage
-from metalloc_gym.support.errors import AlgorithmError, MetallocError, NumericalError
+from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError, NumericalError
 from metalloc_gym.support.limits import MAX_SEED, check_count
 from metalloc_gym.support.progress import report
 
@@ -103,62 +108,87 @@ def bracket_game(game: Game, seed: int, seconds: float | None, out: PathLike | N
     return found
 
 
-class _Meeting(Best):
-    """The best attack, which listens to the search for a ceiling."""
+class _News:
+    """What the search from above has sent: ever lower ceilings, then the laps that they guide."""
 
-    def __init__(self, heard: list[Outcome | MetallocError]) -> None:
-        super().__init__()
+    def __init__(self, heard: list[Any]) -> None:
         self.heard = heard
 
+    def outcome(self) -> Outcome:
+        for each in self.heard[::-1]:
+            if isinstance(each, MetallocError):
+                raise each
+            if isinstance(each, Outcome):
+                return each
+        return Outcome()
+
+    def best(self, own: Certificate | None) -> Certificate | None:
+        laps = [each for each in [own, *self.heard] if isinstance(each, Certificate)]
+        return max(laps, key=lambda lap: lap.ratio, default=None)
+
+    def have_met(self, own: Certificate | None) -> bool:
+        lap = self.best(own)
+        return bool(lap and (lap.ratio == math.inf or _have_met(lap, self.outcome().ceiling)))
+
+
+class _Meeting(Best):
+    """The best attack, which listens to the search from above."""
+
+    def __init__(self, news: _News) -> None:
+        super().__init__()
+        self.news = news
+
     def is_enough(self, lap: Certificate, game: Game) -> bool:
-        return super().is_enough(lap, game) or _have_met(lap, _latest(self.heard).ceiling)
+        return super().is_enough(lap, game) or self.news.have_met(lap)
 
 
 def _both_sides(game: Game, seed: int) -> tuple[Finding, Outcome]:
-    work = partial(_find_ceiling, game, seed, time.time() + 0.98 * clock().seconds)
+    work = partial(_in_second_process, game, seed, time.time() + 0.98 * clock().seconds)
     with helping(work, origin_of(type(game.algorithm))) as helper:
-        heard: list[Any] = helper.received if helper else []
-        if not helper:
-            with portion(0.5):
-                heard.append(find_ceiling(game, seed))
-        finding = find(game, _Meeting(heard), seed=seed)
-        lap = finding.certificate
-        if lap and lap.exact:
-            return finding, Outcome(exact_ceiling(game, lap.exact), None)
-        if helper and not (lap and lap.ratio == math.inf):
-            with stage(1):
-                _wait(helper, lap)
-                if helper.failed:
-                    heard.append(find_ceiling(game, seed))
+        news, own = _News(helper.received if helper else []), None
         try:
-            return finding, _latest(heard)
+            if not helper:
+                with portion(0.5):
+                    news.heard.append(find_ceiling(game, seed))
+            finding = Finding()
+            with portion(1 if helper else 0.7):
+                finding = find(game, _Meeting(news), seed=seed)
+            if (own := finding.certificate) and own.exact:
+                return finding, Outcome(exact_ceiling(game, own.exact), None)
+            with stage(1):
+                while helper and not news.have_met(own) and not helper.has_ended(0.05):
+                    now = clock()
+                    report("seconds", int(now.used * now.seconds), int(now.seconds), "the ceiling")
+                if helper and helper.failed:
+                    news.heard.append(find_ceiling(game, seed))
+                if not helper and not news.have_met(own):
+                    _guide(game, seed, news.outcome(), news.heard.append)
+            return finding._replace(certificate=news.best(own)), news.outcome()
         except AlgorithmError as error:
-            error.kept = lap
+            error.kept = news.best(error.kept or own)
             raise
 
 
-def _wait(helper: Helper, lap: Certificate | None) -> None:
-    while not helper.has_ended(0.05):
-        found = [each.ceiling for each in helper.received[-1:] if isinstance(each, Outcome)]
-        if lap and found and _have_met(lap, found[0]):
-            return
-        now = clock()
-        report("seconds", int(now.used * now.seconds), int(now.seconds), "waiting for the ceiling")
-
-
-def _find_ceiling(game: Game, seed: int, ends: float, _: Path, send: Callable[[Any], None]) -> None:
-    """The second process's part, until the time `ends`."""
+def _in_second_process(
+    game: Game, seed: int, ends: float, _: Path, send: Callable[[Any], None]
+) -> None:
     try:
-        with deadline.time_limit(max(ends - time.time(), 1e-3)):
-            send(find_ceiling(game, seed, send))
+        with deadline.time_limit(max(ends - time.time(), 1e-3)), stage(1):
+            send(outcome := find_ceiling(game, seed, send))
+            _guide(game, seed, outcome, send)
     except MetallocError as error:
         send(error)
 
 
-def _latest(heard: list[Outcome | MetallocError]) -> Outcome:
-    if isinstance(last := heard[-1] if heard else Outcome(), MetallocError):
-        raise last
-    return last
+def _guide(game: Game, seed: int, outcome: Outcome, send: Callable[[Any], None]) -> None:
+    """A table needs none: its own lap attains it."""
+    ceiling = outcome.ceiling
+    if ceiling and game.has_laps and not isinstance(ceiling.potential, FinitePotential):
+        with suppress(InputError, NumericalError):
+            for lap in guided_laps(game.paced(), ceiling, np.random.default_rng(seed)):
+                send(lap)
+                if _have_met(lap, ceiling):
+                    return
 
 
 def _have_met(lap: Certificate, ceiling: Ceiling | None) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from metalloc_gym.cli import main
+from tests.clusters import cluster, start  # noqa: F401 (fixtures)
 
 
 class Outcome(NamedTuple):

@@ -1,7 +1,7 @@
 """Runs the cells of a sweep file that are not finished yet."""
 
+import os
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 
 from adversaries.helper import usable_cores
@@ -11,13 +11,13 @@ from adversaries.studies.figures import ratios_figure
 from adversaries.studies.grid import LEARNED, Task, read_tasks
 from adversaries.studies.results import read_results, save_results
 from adversaries.studies.tables import ratio_table
-from adversaries.studies.tasks import Files
-from adversaries.studies.workers import run_locally, run_on_dask
+from adversaries.studies.tasks import Files, failure, run_task
+from adversaries.studies.workers import crew
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.overwriting import CELLS, RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.plots.saving import save_figure
-from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.errors import InputError, MetallocError
 from metalloc_gym.support.limits import check_count
 from metalloc_gym.support.progress import report
 
@@ -57,10 +57,10 @@ def sweep(
         done = len(tasks) - len(due)
         if due:
             report("sweep", done, len(tasks))
-            running = run_on_dask(due, scheduler) if scheduler else run_locally(due, count)
-            with closing(running):  # type: ignore[type-var]
-                for task, files in running:
-                    _store(folder / CELLS / task.name, files)
+            with crew(run_task, count, scheduler) as run:
+                for task, files in run(due):
+                    kept = failure(task, files) if isinstance(files, Exception) else files
+                    _store(folder / CELLS / task.name, kept)
                     done += 1
                     report("sweep", done, len(tasks), task.name)
         return _summarize(folder, tasks)
@@ -79,6 +79,8 @@ def _finished(cell: Path) -> bool:
 
 def _store(cell: Path, files: Files) -> None:
     """The result is written last, so a cell that has one is whole."""
+    if any(name != os.path.basename(name) or name.startswith(".") for name in files):
+        raise MetallocError("a worker returned a file outside its cell's folder")
     for name in files.keys() - {RESULTS}:
         write_atomically(cell / name, files[name])
     for path in cell.glob(EVENTS):  # an earlier try's, which would mix with this one's curves

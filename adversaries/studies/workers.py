@@ -1,54 +1,70 @@
-"""Where the cells of a sweep run: local processes, or a Dask cluster."""
+"""Where the cells of a sweep or the trials of a tuning run: local processes, or a Dask cluster."""
 
 import logging
 import multiprocessing
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, TypeVar
 
 from adversaries.helper import ONE_THREAD
-from adversaries.studies.grid import Task
-from adversaries.studies.tasks import Files, failure, run_task
 from metalloc_gym.support.errors import InputError, MetallocError
 
+Job, Result = TypeVar("Job"), TypeVar("Result")
+# Runs jobs, and gives each with its result as that comes in, or with the error that lost it.
+Crew = Callable[[list[Job]], Iterator[tuple[Job, Result | Exception]]]
 
-def run_locally(tasks: list[Task], workers: int) -> Iterator[tuple[Task, Files]]:
-    """The standard pools give up on every task when one process dies. This loses only that cell."""
-    waiting, idle = tasks[::-1], list[_Worker]()
-    busy: dict[Connection, tuple[_Worker, Task]] = {}
+
+@contextmanager
+def crew(
+    work: Callable[[Job], Result], workers: int, scheduler: str | None
+) -> Iterator[Crew[Job, Result]]:
+    """The workers stay for the whole block."""
+    if scheduler:
+        with _dask(scheduler) as client:
+            yield partial(_run_on_dask, client, work)
+        return
+    started: list[_Worker] = []
     try:
-        while waiting or busy:
-            while waiting and len(busy) < workers:
-                worker = idle.pop() if idle else _Worker()
-                busy[worker.pipe] = worker, waiting.pop()
-                with suppress(OSError):  # a dead worker shows below, as the end of its pipe
-                    worker.pipe.send(busy[worker.pipe][1])
-            ready = wait(list(busy))
-            for pipe in [pipe for pipe in busy if pipe in ready]:
-                worker, task = busy.pop(pipe)
-                try:
-                    files = worker.pipe.recv()
-                    idle.append(worker)
-                except (EOFError, OSError):
-                    files = failure(
-                        task, MetallocError(f"its process died with status {worker.stop()}")
-                    )
-                yield task, files
+        yield partial(_run_locally, work, workers, started)
     finally:
-        for worker in [*idle, *(worker for worker, _ in busy.values())]:
+        for worker in started:
             worker.stop()
 
 
+def _run_locally(
+    work: Callable[[Job], Result], workers: int, started: list["_Worker"], jobs: list[Job]
+) -> Iterator[tuple[Job, Result | Exception]]:
+    """The standard pools give up on every job when one process dies. This loses only that one."""
+    waiting, busy = jobs[::-1], dict[Connection, tuple[_Worker, Job]]()
+    while waiting or busy:
+        while waiting and len(busy) < workers:
+            if not (worker := next((each for each in started if each.pipe not in busy), None)):
+                started.append(worker := _Worker(work))
+            busy[worker.pipe] = worker, waiting.pop()
+            with suppress(OSError):  # a dead worker shows below, as the end of its pipe
+                worker.pipe.send(busy[worker.pipe][1])
+        ready = wait(list(busy))
+        for pipe in [pipe for pipe in busy if pipe in ready]:
+            worker, job = busy.pop(pipe)
+            try:
+                result = worker.pipe.recv()
+            except (EOFError, OSError):
+                started.remove(worker)
+                result = MetallocError(f"its process died with status {worker.stop()}")
+            yield job, result
+
+
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, work: Callable[[Any], Any]) -> None:
         # Spawned, because a fork would inherit the threads of torch and the solvers.
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.process = context.Process(target=_serve, args=(work, theirs), daemon=True)
         with _one_thread_in_children():
             self.process.start()
         theirs.close()
@@ -73,16 +89,16 @@ def _one_thread_in_children() -> Iterator[None]:
         os.environ.update(earlier)
 
 
-def _serve(pipe: Connection) -> None:
-    # Ctrl-C reaches the whole process group. The sweep's own process decides what follows.
+def _serve(work: Callable[[Any], Any], pipe: Connection) -> None:
+    # Ctrl-C reaches the whole process group. The caller's own process decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
-            pipe.send(run_task(pipe.recv()))
+            pipe.send(work(pipe.recv()))
 
 
-def run_on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Files]]:
-    """Dask gives the cell of a lost worker to another one."""
+@contextmanager
+def _dask(scheduler: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -95,32 +111,33 @@ def run_on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Files
         raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
     with _without_dasks_log(), client:
         try:
-            yield from _gathered(client, tasks)
+            yield client
         except Exception as error:
             if not _is_lost(client, error):
                 raise
             raise MetallocError(
                 f"lost the Dask scheduler at {scheduler}. "
-                "The finished cells are kept: run the sweep again to go on"
+                "The finished work is kept: run the command again to go on"
             ) from None
 
 
-def _gathered(client: Any, tasks: list[Task]) -> Iterator[tuple[Task, Files]]:
+def _run_on_dask(
+    client: Any, work: Callable[[Job], Result], jobs: list[Job]
+) -> Iterator[tuple[Job, Result | Exception]]:
+    """Dask gives the job of a lost worker to another one."""
     from distributed import as_completed
 
-    futures = {client.submit(run_task, task, pure=False): task for task in tasks}
+    futures = {client.submit(work, job, pure=False): job for job in jobs}
     for future in as_completed(list(futures), loop=client.loop):
-        task = futures.pop(future)
+        job = futures.pop(future)
         try:
-            files = future.result()
+            result = future.result()
         except Exception as error:
             if _is_lost(client, error):
                 raise
-            files = failure(task, error)
+            result = error
         future.release()
-        if any(name != os.path.basename(name) or name.startswith(".") for name in files):
-            raise MetallocError("a worker returned a file outside its cell's folder")
-        yield task, files
+        yield job, result
 
 
 def _is_lost(client: Any, error: Exception) -> bool:

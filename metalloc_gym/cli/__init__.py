@@ -19,6 +19,7 @@ COMMANDS = {
     "train": "metalloc_gym.cli.train:train",
     "attack": "metalloc_gym.cli.attack:attack",
     "ceiling": "metalloc_gym.cli.ceiling:ceiling",
+    "tune": "metalloc_gym.cli.tune:tune",
     "evaluate": "metalloc_gym.cli.evaluate:evaluate",
     "sweep": "metalloc_gym.cli.sweep:sweep",
     "polish": "metalloc_gym.cli.polish:polish",

@@ -7,6 +7,7 @@ import pytest
 
 from adversaries import attack, ceiling
 from adversaries.ceilings.finding import ceilings_of
+from adversaries.ceilings.guided import guided_laps
 from metalloc_gym import OnlineAlgorithm, load_ceiling, verify
 from metalloc_gym.referee.ceilings import patrol
 from metalloc_gym.referee.ceilings.ridges import RidgePotential
@@ -125,3 +126,12 @@ def test_no_ceiling_is_a_plain_statement(game, words, metalloc, tmp_path):
     assert (outcome.status, outcome.json["ceiling"], outcome.json["grade"]) == (1, None, None)
     assert words in outcome.json["reason"]
     assert not (tmp_path / "c.json").exists()
+
+
+def test_a_ceiling_guides_an_attack_to_the_ratio_derived_on_paper(short_patrol):
+    """At this speed the worst lap holds each point for long, and the offline player moves."""
+    game = make_game(Flow(None, 0.02), points=2)
+    top = next(ceilings_of(game, rng := np.random.default_rng(0)))
+    lap = next(guided_laps(game, top, rng))
+    assert (lap.found_by, verify(lap, game.algorithm).valid) == ("guided", True)
+    assert 0.8 * 26 < lap.ratio <= 26.001

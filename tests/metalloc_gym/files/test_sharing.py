@@ -18,7 +18,16 @@ from adversaries.learned.folder import read_record
 from adversaries.learned.weights import read_stored
 from adversaries.studies.grid import read_tasks
 from adversaries.studies.results import read_results
-from metalloc_gym import InputError, load_certificate, load_instance, make_metric, run, verify
+from adversaries.tuning.record import read_record as read_tuning
+from metalloc_gym import (
+    InputError,
+    load_ceiling,
+    load_certificate,
+    load_instance,
+    make_metric,
+    run,
+    verify,
+)
 from metalloc_gym.files.certificates import load_file
 from metalloc_gym.files.tasks import read_task_system
 from metalloc_gym.files.traces import read_trace
@@ -100,6 +109,11 @@ def test_a_format_1_sweep_finds_its_cells_finished(samples):
 READERS = {
     "instance.json": load_file,
     "certificate.json": load_file,
+    **{
+        f"ceiling-{kind}.json": load_ceiling
+        for kind in ("baseline", "resistors", "table", "hinges")
+    },
+    "tuning/tuning.json": read_tuning,
     "tasks.json": lambda path: read_task_system(path),
     "run/config.json": lambda path: read_record(path.parent).game(),
     "sweep/results.json": read_results,

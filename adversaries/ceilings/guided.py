@@ -1,0 +1,105 @@
+"""An attack that a ceiling guides: it plays wherever the potential is tight.
+
+A lap's ratio is c/(1 + slack/ALG), where the slack is what the ceiling's inequalities have to
+spare along it. So each request, with its offline move, is that of the least slack for its cost.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from adversaries.search.budget import ENDLESS
+from adversaries.search.improving import improve
+from adversaries.search.workpiece import Workpiece
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Request, Requests, charge
+from metalloc_gym.online.player import Player
+from metalloc_gym.referee.ceilings.ceiling import Ceiling
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.cutting import cut_lap
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.deadline import check_time, portion, stage
+
+NAME = "guided"
+_CHOICES = 24
+# What a tenfold cost is worth in slack. With too little, it puts off every step that has any.
+_HASTES, _WARMUP = (1.0, 0.3, 2.5), 200_000
+
+
+class Position(NamedTuple):
+    player: Player
+    y: Floats
+    potential: float
+
+
+def guided_laps(game: Game, ceiling: Ceiling, rng: np.random.Generator) -> Iterator[Certificate]:
+    """Ever better verified laps, until the time is up. The last is polished."""
+    guide, best = _Guide(game, ceiling, rng), None
+    with portion(0.6):
+        for haste in _HASTES:
+            lap = None
+            with portion(0.5):
+                lap = cut_lap(game, [guide.play(haste, 30 * game.metric.n)], NAME, _WARMUP)
+            if lap and (not best or lap.ratio > best.ratio):
+                yield (best := lap)
+    if best:
+        work = Workpiece(game, best)
+        with stage(1):
+            improve(work, ENDLESS, rng)
+        if work.best.ratio > best.ratio:
+            yield work.polished()
+
+
+class _Guide:
+    def __init__(self, game: Game, ceiling: Ceiling, rng: np.random.Generator) -> None:
+        self.game, self.c, self.rng = game, ceiling.ceiling, rng
+        self.at = ceiling.potential.formula(game)
+
+    def play(self, haste: float, length: int) -> Requests:
+        """Shorter if it takes over half of the time that is left."""
+        player, played = self.game.player(), []
+        now = Position(player, self.game.start, self.at(player, self.game.start))
+        with portion(0.5):
+            while len(played) < length:
+                check_time()
+                tried = [self._tried(now, haste) for _ in range(_CHOICES)]
+                _, request, now = min(tried, key=lambda each: each[0])
+                played.append(request)
+        return Requests(played)
+
+    def _tried(self, now: Position, haste: float) -> tuple[float, Request, Position]:
+        (request, y), player = self._choice(now), now.player.copy()
+        paid = float(self.game.score(np.array(player.serve(request))))
+        owed = self.game.metric.distance(now.y, y) + charge(request, y)
+        after = Position(player, y, self.at(player, y))
+        if not 1e-9 * self.game.metric.diameter < paid < math.inf:
+            return math.inf, request, after
+        slack = self.c * owed - paid - (after.potential - now.potential)
+        return slack / paid - haste * math.log10(paid), request, after
+
+    def _choice(self, now: Position) -> tuple[Request, Floats]:
+        """A free request, one that costs both sides, or one that the offline player moves for."""
+        rng, x, y, kind = self.rng, now.player.x, now.y, self.rng.random()
+        if kind < 0.5:
+            point = int(np.argsort(x - y)[int(len(x) * rng.random() ** 2.5)])
+            threshold = y[point]
+        else:
+            point = int(rng.integers(len(x)))
+            threshold = min(x[point] + 10 ** rng.uniform(-2.5, 0.3), 1.0)
+        duration = self.game.metric.diameter * 10 ** rng.uniform(-1 if kind < 0.5 else -3, 2)
+        request, family = Request(point, threshold, duration, self.game.cost), self.game.family
+        request = family.held(len(x), request) if family else request
+        if (kind > 0.85 or request.duration == math.inf) and y[point] < request.threshold:
+            y = _raised(y, point, request.threshold, rng)
+        return request, y
+
+
+def _raised(y: Floats, point: int, level: float, rng: np.random.Generator) -> Floats:
+    """The others give one by one, in a random order."""
+    y, order = y.copy(), rng.permutation(np.delete(np.arange(len(y)), point))
+    before = np.cumsum(y[order]) - y[order]
+    y[order] -= np.clip(level - y[point] - before, 0, y[order])
+    y[point] = level
+    return y

@@ -1,0 +1,1 @@
+"""Tunes the parameters of an algorithm against its own worst case."""
