@@ -21,6 +21,8 @@ use() {
     venv/bin/metalloc train --points 4 --steps 5000 --out "$1"
     venv/bin/metalloc verify "$1/certificate.json"
     venv/bin/metalloc verify collection/tree-8
+    venv/bin/metalloc report "$1" --out "$1.html"
+    grep --quiet 'class="viewer"' "$1.html"
     venv/bin/python -c "
 import gymnasium, metalloc_gym
 assert 'site-packages' in metalloc_gym.__file__

@@ -10,6 +10,7 @@ import numpy as np
 from stable_baselines3.common.logger import Image, KVWriter, Logger
 from torch.utils.tensorboard import summary
 
+from adversaries.learned import tags
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.events import EventFile, replace_settings
 from adversaries.learned.weights import Progress
@@ -25,7 +26,6 @@ from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
 
-_RATIOS = ["ratio/sustained_best", "ratio/sustained", "ratio/proven_bound", "ratio/random"]
 _BINS = 64
 
 
@@ -57,15 +57,8 @@ class Board:
     def __init__(self, folder: Path, game: Game, config: TrainConfig, first_step: int) -> None:
         self.game = game
         self._began = time.monotonic(), first_step
-        self._references: dict[str, float | None] = {"ratio/proven_bound": game.bound}
-        # The same keys in every run, because TensorBoard takes its columns from the first one.
-        settings = {
-            key: value if isinstance(value, int | float) else str(value or "")
-            for key, value in vars(config).items()
-        }
-        chart = {"sustained ratio and proven bound": ["Multiline", [f"{tag}$" for tag in _RATIOS]]}
-        row = summary.hparams(settings, {"ratio/sustained_best": 0.0})
-        replace_settings(folder, [*row, summary.custom_scalars({"attack": chart})])
+        self._references = tags.references(game)
+        replace_settings(folder, [*tags.table_row(config), tags.charts()])
         self.logger = Logger(str(folder), [_Output(EventFile(folder, first_step))])
 
     def __enter__(self) -> Self:
@@ -83,7 +76,13 @@ class Board:
         self.logger.dump(step)
 
     def add_random(self, ratio: float | None) -> None:
-        self._references["ratio/random"] = ratio
+        self._references |= {"ratio/random": ratio, tags.RANDOM: ratio}
+
+    def _add_best(self, ratio: float | None) -> None:
+        """It is repeated at every rollout, or TensorBoard's smoothing would hide the last gain."""
+        self._references[tags.BEST] = ratio
+        self._references |= tags.shares(self._references)
+        self._scalars(self._references)
 
     def rollout(self, costs: Floats, reward: float, price: float) -> None:
         """`costs` are the mean service, movement and offline cost of a request in training."""
@@ -113,6 +112,7 @@ class Board:
         self, plays: list[Requests], totals: Floats, ratio: float | None, best: float | None
     ) -> None:
         """`totals` are the costs of `plays`, and `ratio` is that of their best verified lap."""
+        self._add_best(best)
         self._scalars(
             {
                 "ratio/sustained": ratio,
@@ -121,7 +121,6 @@ class Board:
                 "episode/service": totals[SERVICE],
                 "episode/movement": totals[MOVEMENT],
                 "episode/offline": totals[OFFLINE],
-                **self._references,
             }
         )
         for column in ("points", "thresholds", "durations"):
@@ -130,10 +129,11 @@ class Board:
                 self.logger.record(f"requests/{column}", values)
 
     def best_lap(self, certificate: Certificate) -> None:
-        figure = trace_figure(Trace.of(self.game, certificate))
+        figure = trace_figure(Trace.of(self.game, certificate), narrow=True)
         self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
         length = len(certificate.instance.requests)
         self._scalars({"best_lap/length": length, "ratio/sustained_best": certificate.ratio})
+        self._add_best(certificate.ratio)
         if self.game.proof():
             checked = audit_in(self.game, certificate)
             self._scalars(

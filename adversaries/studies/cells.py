@@ -13,6 +13,7 @@ from metalloc_gym.game.episode import Episode, episode_ratio
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.requests import CostKind
+from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.oblivious import oblivious_score
 from metalloc_gym.support.errors import MetallocError, NotApplicableError
@@ -38,11 +39,21 @@ class Pairing(Rules, _Sides):
     @property
     def game(self) -> str:
         """All that two ratios must share to be compared, but the algorithm and the size."""
+        return ", ".join([self.metric, *self._terms])
+
+    def in_words(self, sized: bool = True) -> str:
+        """`game`, so that the metric `uniform` cannot be taken for the algorithm."""
+        plain = self.metric.isalpha() and self.metric != "hst"
+        place = f"a {self.metric} metric" if plain else f"the metric {self.metric}"
+        size = f" of {self.points} points" if sized and self.points else ""
+        return f"{', '.join(self._terms)} on {place}{size}".lstrip()
+
+    @property
+    def _terms(self) -> list[str]:
         words = {"accounting": self.accounting, "objective": f"{self.objective} only"}
         words |= {"problem": self.problem, "servers": f"k = {self.servers}"}
         rules = [words.get(name, f"{name} {value}") for name, value in self.unusual_rules.items()]
-        costs = [f"{self.cost}s"] if self.cost and self.problem == "allocation" else []
-        return ", ".join([self.metric, *costs, *rules])
+        return ([f"{self.cost}s"] if self.cost and self.problem == "allocation" else []) + rules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +97,9 @@ class Cell:
     bound: float | None
     seeds: tuple[Measurement, ...]
     unchecked: tuple[float, ...] = ()  # claims in files, about code that we may not import
+    # Only a report fills these in.
+    origin: str = ""
+    ceiling: Ceiling | None = None
 
     def spread(self, figure: str) -> Spread | None:
         """Over the seeds that have this one of `FIGURES`."""
@@ -115,15 +129,16 @@ class Cell:
 
 
 def merged(cells: Iterable[Cell]) -> list[Cell]:
-    """Cells of the same pairing as one."""
-    found: dict[Pairing, Cell] = {}
+    """Cells of the same pairing and origin as one."""
+    found: dict[tuple[Pairing, str], Cell] = {}
     for cell in cells:
-        earlier = found.get(cell.pairing, dataclasses.replace(cell, seeds=(), unchecked=()))
-        found[cell.pairing] = Cell(
-            cell.pairing,
-            earlier.bound or cell.bound,
-            earlier.seeds + cell.seeds,
-            earlier.unchecked + cell.unchecked,
+        key = cell.pairing, cell.origin
+        earlier = found.get(key, dataclasses.replace(cell, seeds=(), unchecked=()))
+        found[key] = dataclasses.replace(
+            cell,
+            bound=earlier.bound or cell.bound,
+            seeds=earlier.seeds + cell.seeds,
+            unchecked=earlier.unchecked + cell.unchecked,
         )
     return list(found.values())
 

@@ -7,30 +7,41 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, ScalarFormatter
 
+from adversaries.learned.tags import BEST_KNOWN, CEILINGS
 from adversaries.studies.cells import Cell
 from adversaries.studies.tables import player_of
 from metalloc_gym.plots.style import literal, new_figure, tidy
+from metalloc_gym.referee.ceilings.ceiling import rounded_up
+from metalloc_gym.referee.ceilings.wording import rounded_down
 
 _MARKERS = "osD^vP*X"
 _MOST_PANELS = 24
-_CURVES = {
+_CURVES: dict[str, tuple[str, dict[str, Any]]] = {
     "ratio/sustained_best": ("best sustained ratio", {"drawstyle": "steps-post", "linewidth": 2}),
-    "ratio/sustained": ("sustained ratio of each trial", {"marker": "o", "linestyle": ""}),
+    "ratio/sustained": ("that of each trial", {"marker": "o", "linestyle": "", "markersize": 4}),
     "rollout/ratio": ("episode ratio in training", {"linewidth": 0.8, "alpha": 0.7}),
-    "ratio/random": ("random play, sustained", {"linestyle": ":", "color": "grey"}),
-    "ratio/proven_bound": ("proven bound", {"linestyle": "--", "color": "black"}),
 }
+_LEVELS = {
+    "ratio/random": ("random play: {}", ":", "grey"),
+    BEST_KNOWN: ("best known lap: {}", "-.", "C4"),
+    CEILINGS["proved"]: ("ceiling: {} (proved)", "--", "C3"),
+    CEILINGS["searched"]: ("ceiling: {} (searched)", "--", "C3"),
+    "ratio/proven_bound": ("proven bound: {}", "--", "black"),
+}
+# A level that is further above the learning curve would flatten it, and is only named.
+_HEADROOM = 1.6
 
 
-def ratios_figure(cells: list[Cell], least_sizes: int = 1) -> Figure | None:
+def ratios_figure(cells: list[Cell], least_sizes: int = 2) -> Figure | None:
     """Sustained ratio against n, a panel for each algorithm and game with so many sizes."""
     panels: dict[str, list[Cell]] = {}
     for cell in cells:
         spread = cell.spread("sustained_ratio")
         if spread and 0 < spread.least <= spread.most < math.inf and (cell.pairing.points or 0) > 0:
-            panels.setdefault(f"{cell.pairing.algorithm}\n{cell.pairing.game}", []).append(cell)
+            title = f"algorithm {cell.pairing.algorithm}\n{cell.pairing.in_words(sized=False)}"
+            panels.setdefault(title, []).append(cell)
     shown = [
         (title, panel)
         for title, panel in panels.items()
@@ -63,15 +74,14 @@ def ratios_figure(cells: list[Cell], least_sizes: int = 1) -> Figure | None:
 def _draw_ratios(axes: Axes, cells: list[Cell], players: list[str]) -> dict[str, Any]:
     lines: dict[str, Any] = {}
     for index, player in enumerate(players):
-        own = [
-            (cell.pairing.points, spread)
+        own = sorted(
+            (cell.pairing.points, spread.median, spread.least, spread.most)
             for cell in cells
             if player_of(cell) == player and (spread := cell.spread("sustained_ratio"))
-        ]
+        )
         if own:
-            sizes, medians, least, most = np.array(
-                [(n, s.median, s.least, s.most) for n, s in own]
-            ).T
+            # Of the cells of one size, which come from different folders, the best.
+            sizes, medians, least, most = np.array(list({row[0]: row for row in own}.values())).T
             marker = _MARKERS[index % len(_MARKERS)]
             lines[player] = axes.errorbar(
                 sizes,
@@ -84,6 +94,12 @@ def _draw_ratios(axes: Axes, cells: list[Cell], players: list[str]) -> dict[str,
             )
     if bounds := {cell.pairing.points: cell.bound for cell in cells if cell.bound}:
         (lines["proven bound"],) = axes.plot(list(bounds), list(bounds.values()), "k--", marker="_")  # type: ignore[arg-type]
+    for grade, dashes in (("proved", "-"), ("searched", ":")):
+        graded = (cell for cell in cells if cell.ceiling and cell.ceiling.grade == grade)
+        if tops := {cell.pairing.points: cell.ceiling.ceiling for cell in graded if cell.ceiling}:
+            (lines[f"ceiling ({grade})"],) = axes.plot(
+                *np.array(list(tops.items())).T, dashes, color="grey", marker="_", markersize=12
+            )
     axes.set(xscale="log", yscale="log", xlabel="points", ylabel="sustained ratio")
     axes.set_xticks(sorted({cell.pairing.points or 1 for cell in cells}))
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -99,17 +115,35 @@ def learning_figure(run: Path, title: str) -> Figure:
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     events = EventAccumulator(str(run), {"scalars": 0, "images": 1, "histograms": 1}).Reload()
-    figure = new_figure(7, 3.6)
+    logged = {
+        tag: np.array([(event.step, event.value) for event in events.Scalars(tag)]).T
+        for tag in events.Tags()["scalars"]
+    }
+    figure = new_figure(6.4, 4)
     axes, top = figure.subplots(), 1.0
     for tag, (label, style) in _CURVES.items():
-        if tag in events.Tags()["scalars"]:
-            steps, values = np.array([(event.step, event.value) for event in events.Scalars(tag)]).T
-            axes.plot(steps, values, label=label, **style)  # type: ignore[arg-type]
+        if tag in logged:
+            steps, values = logged[tag]
+            axes.plot(steps, values, label=label, **style)
             # A rollout in which offline paid next to nothing must not flatten the rest.
             top = max(top, np.median(values) if tag == "rollout/ratio" else values.max())
-    axes.set(xlabel="requests played in training", ylabel="ratio", ylim=(0, 1.15 * top))
-    axes.set_title(literal(title), fontsize=10, wrap=True)
+    room = _HEADROOM * top
+    for tag, (label, dashes, colour) in _LEVELS.items():
+        if tag in logged:
+            level = float(f"{logged[tag][1, -1]:.6g}")  # it was stored in single precision
+            shown = (
+                rounded_down(level) if tag in ("ratio/random", BEST_KNOWN) else rounded_up(level)
+            )
+            label = label.format(f"{shown:g}")
+            if level <= room:
+                axes.axhline(level, linestyle=dashes, color=colour, linewidth=1.2, label=label)
+                top = max(top, level)
+            else:
+                axes.plot([], [], "^", color=colour, label=f"{label}, far above")
+    axes.set(xlabel="requests played in training", ylabel="ratio", ylim=(0, 1.1 * top))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set_title(literal(title if len(title) <= 70 else f"…{title[-69:]}"), fontsize=10)
     if axes.lines:
-        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
     tidy(axes)
     return figure

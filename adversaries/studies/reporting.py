@@ -1,185 +1,100 @@
-"""Gathers runs, evaluations, sweeps and certificates for one HTML page."""
+"""One HTML page on runs, evaluations, sweeps, laps and ceilings. It opens with the answer."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from adversaries.learned.folder import is_run, read_record
 from adversaries.studies import page
-from adversaries.studies.cells import Cell, Measurement, Pairing, merged
+from adversaries.studies.answers import Answer, answers_to, with_ceiling
+from adversaries.studies.cells import Cell
 from adversaries.studies.figures import learning_figure, ratios_figure
-from adversaries.studies.results import read_results
-from adversaries.studies.tables import detailed_table
-from metalloc_gym.files.certificates import load_certificate
-from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS, check_out
-from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
-from metalloc_gym.game.game import Game
-from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec
-from metalloc_gym.naming.games import game_of
-from metalloc_gym.naming.metrics import metric_name
-from metalloc_gym.naming.outside import is_outside, same_class
+from adversaries.studies.gathering import Gathered
+from adversaries.studies.heat import heat_map
+from adversaries.studies.tables import TextTable, detailed_table
+from metalloc_gym.files.overwriting import check_out
+from metalloc_gym.files.text import PathLike, write_atomically
+from metalloc_gym.naming.algorithms import AlgorithmLike
 from metalloc_gym.plots.laps import trace_figure
-from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.plots.viewer.embedding import MOST_POINTS, viewer
 from metalloc_gym.referee.trace import Trace
-from metalloc_gym.referee.verify import verify_lap
-from metalloc_gym.support.errors import AlgorithmError, InputError
-from metalloc_gym.support.progress import report as report_progress, watching
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.errors import InputError, NumericalError
+from metalloc_gym.support.progress import report as report_progress
 
 _MOST_FIGURES = 12
-
-
-@dataclass
-class _Gathered:
-    algorithms: Sequence[AlgorithmLike]
-    cells: list[Cell] = field(default_factory=list)
-    runs: list[Path] = field(default_factory=list)
-    laps: list[tuple[Path, Certificate]] = field(default_factory=list)
-
-    def add(self, path: Path) -> None:
-        if not path.is_dir():
-            if path.name == RESULTS:
-                self.cells += read_results(path)
-            else:
-                self._add_lap(path, load_certificate(path), "replayed", 0)
-        elif (path / RESULTS).exists():
-            self.cells += read_results(path / RESULTS)
-            self.runs += [cell for cell in [path, *sorted(path.glob("cells/*"))] if is_run(cell)]
-            for pattern in ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json"):
-                self.laps += [
-                    (found, load_certificate(found)) for found in sorted(path.glob(pattern))
-                ]
-        elif is_run(path):
-            config = read_record(path).config
-            self.runs.append(path)
-            if (path / CERTIFICATE).exists():
-                self._add_lap(
-                    path,
-                    load_certificate(path),
-                    "best of sampled and greedy",
-                    config.seed,
-                    config.metric,
-                )
-        else:
-            for inner in sorted(path.iterdir()):
-                if inner.is_symlink() or inner.name.startswith("."):
-                    continue
-                if inner.is_dir() or (
-                    inner.suffix == ".json" and b'"warmup_laps"' in read_bytes(inner)
-                ):
-                    self.add(inner)
-
-    def _add_lap(
-        self, path: Path, lap: Certificate, actions: str, seed: int, metric: str | None = None
-    ) -> None:
-        game, ratio, reason = self.check(lap)
-        pairing = Pairing(
-            algorithm=game.name if game else str(lap.algorithm),
-            adversary=lap.found_by or path.name,
-            actions=actions,
-            metric=metric or metric_name(lap.instance.metric),
-            points=lap.instance.metric.n,
-            cost=lap.instance.requests.cost,
-            **lap.rules,
-        )
-        measurement = Measurement(seed=seed, sustained_ratio=ratio, reason=reason)
-        unchecked = (lap.ratio,) if self.lacks_code(lap) else ()
-        self.cells.append(Cell(pairing, game.bound if game else None, (measurement,), unchecked))
-        self.laps.append((path, lap))
-
-    def code_of(self, lap: Certificate) -> AlgorithmLike | None:
-        """The caller's class of that name, wherever that lies, with the lap's parameters."""
-        wanted = lap.algorithm
-        named = {algorithm_spec(each).name: each for each in self.algorithms}
-        for name in sorted(named, key=lambda name: name != wanted.name):
-            if same_class(name, wanted.name):
-                return (
-                    str(Spec(name, wanted.parameters))
-                    if isinstance(named[name], str)
-                    else named[name]
-                )
-        return None
-
-    def lacks_code(self, lap: Certificate) -> bool:
-        return is_outside(lap.algorithm.name) and self.code_of(lap) is None
-
-    def check(self, lap: Certificate) -> tuple[Game | None, float | None, str | None]:
-        """The lap's game, its verified ratio and any caveat. Or why there are none."""
-        if self.lacks_code(lap):
-            reason = (
-                "not verified, because a file never makes us import code. "
-                f"To recheck it, add --algorithm {lap.algorithm.name}"
-            )
-            return None, None, reason
-        try:
-            with watching(None):
-                verdict = verify_lap(game := game_of(lap, self.code_of(lap)), lap)
-        except AlgorithmError as error:
-            return None, None, f"the algorithm failed: {error}"
-        if not verdict.valid:
-            return None, None, f"rejected: {verdict.reason}"
-        one_seed = "on the one seed that the adversary saw" if game.randomized else None
-        return game, verdict.ratio, verdict.reason if verdict.spread else one_seed
+_BRACKETS = (
+    "The lower end is the sustained ratio of a lap, repeated for ever, which the verifier "
+    "accepted. It is numerical evidence, and no formal proof. A ceiling that is proved holds for "
+    "every lap. One that is searched has only withstood a search for a state that breaks it."
+)
+_CELLS = (
+    "Over seeds: median (least to most). An episode ratio is that of one finite run, and is no "
+    "evidence about the competitive ratio."
+)
 
 
 def report(
     paths: Sequence[PathLike], out: PathLike, *, algorithms: Sequence[AlgorithmLike] = ()
 ) -> None:
-    """Write one self-contained page. Laps against outside `algorithms` need them named again."""
+    """Write one self-contained page. Files about outside `algorithms` need them named again."""
     listed = [paths] if isinstance(paths, str | Path) else paths
     check_out(out, *listed)
-    found = _Gathered(algorithms)
-    for path in dict.fromkeys(map(Path, listed)):
-        found.add(path)
-    if not (found.cells or found.runs):
-        raise InputError("these paths hold no run, evaluation, sweep or certificate")
-    cells = merged(found.cells)
-    ratios = ratios_figure(cells, least_sizes=2) or ratios_figure(cells)
-    curves = [
-        page.image(learning_figure(run, run.name), f"learning in {run.name}")
-        for run in found.runs[:_MOST_FIGURES]
-    ]
-    table, notes = detailed_table(cells)
+    found = Gathered(algorithms)
+    for path in listed:
+        found.add(Path(path))
+    if not (found.cells or found.subjects):
+        raise InputError("these paths hold no run, evaluation, sweep, certificate or ceiling")
+    answers = answers_to(found.subjects)
+    cells = [with_ceiling(cell, answers) for cell in found.cells]
+    with_laps = [answer for answer in answers if answer.best]
+    anchors = {each: f"lap-{number}" for number, each in enumerate(with_laps[:_MOST_FIGURES], 1)}
+    bugs = [bug for answer in answers for bug in answer.bugs]
+    opening = [page.paragraph(bug, "bug") for bug in bugs]
+    opening += [page.answer(answer, anchors.get(answer)) for answer in answers]
+    opening += [page.paragraph(_BRACKETS)] * bool(answers)
+    ratios = ratios_figure(cells)
     sections = {
-        "Sustained ratios": [page.heat_map(cells)] if cells else [],
-        "Ratio against n": [page.image(ratios, "sustained ratio against the number of points")]
-        if ratios
-        else [],
-        "Learning curves": curves + _left_out(len(found.runs), "runs"),
-        "Best laps": list(_best_laps(found)),
-        "Every cell": [page.table(table), *map(page.paragraph, notes)] if cells else [],
+        "Sustained ratios": [page.paragraph(_CELLS), heat_map(cells)] if cells else [],
+        "Ratio against n": [page.image(ratios, "sustained ratio against n")] if ratios else [],
+        "Best laps": [*_laps(anchors), *_left_out(with_laps, "games")],
+        "Learning curves": _curves(found.runs) if found.runs else [],
+        "Every cell": _every_cell(cells) if cells else [],
     }
-    write_atomically(out, page.document(sections))
+    write_atomically(out, page.document(opening, sections))
+    if bugs:
+        raise NumericalError(f"{bugs[0]}. The page {out} says so too")
 
 
-def _best_laps(found: _Gathered) -> Iterator[str]:
-    """The highest lap of each game that the verifier accepts now."""
-    games: dict[tuple[object, ...], list[tuple[Path, Certificate]]] = {}
-    for path, lap in sorted(found.laps, key=lambda entry: -entry[1].ratio):
-        key = (
-            str(lap.algorithm),
-            lap.instance.metric,
-            lap.instance.requests.cost,
-            *lap.rules.values(),
-        )
-        games.setdefault(key, []).append((path, lap))
-    for done, laps in enumerate(list(games.values())[:_MOST_FIGURES]):
-        report_progress("drawing laps", done, min(len(games), _MOST_FIGURES))
-        for path, lap in laps:
-            game, _, reason = found.check(lap)
-            if not game:
-                yield page.paragraph(f"{path}: {reason}")
-            if game or found.lacks_code(lap):
-                trace = Trace.of(game, lap) if game else Trace.stored(lap)
-                yield page.image(
-                    trace_figure(trace), trace.title, f"{lap.found_by or 'From'}: {path}"
-                )
-                break
-    yield from _left_out(len(games), "games")
+def _laps(anchors: dict[Answer, str]) -> Iterator[str]:
+    for done, (answer, anchor) in enumerate(anchors.items()):
+        report_progress("drawing laps", done, len(anchors))
+        best = answer.best
+        assert best
+        trace = Trace.of(best.game, best.lap) if best.game else Trace.stored(best.lap)
+        yield page.heading(answer, anchor)
+        if trace.metric.n > MOST_POINTS:
+            yield page.paragraph(f"The viewer takes at most {MOST_POINTS} points.")
+        stepped = [viewer(trace)] if trace.metric.n <= MOST_POINTS else []
+        yield page.beside([*stepped, page.image(trace_figure(trace), trace.title)])
 
 
-def _left_out(count: int, what: str) -> list[str]:
-    more = count - _MOST_FIGURES
-    return [page.paragraph(f"{more} more {what} are not drawn. Use metalloc plot for those.")] * (
-        more > 0
-    )
+def _curves(runs: list[Path]) -> list[str]:
+    images = [
+        page.image(learning_figure(run, str(run)), f"learning in {run}")
+        for run in runs[:_MOST_FIGURES]
+    ]
+    return [page.beside(images), *_left_out(runs, "runs")]
+
+
+def _every_cell(cells: list[Cell]) -> list[str]:
+    (header, rows), notes = detailed_table(cells)
+    placed = [
+        [algorithm, cell.pairing.in_words(sized=False), adversary, cell.origin, *rest]
+        for cell, (algorithm, adversary, *rest) in zip(cells, rows, strict=True)
+    ]
+    table = TextTable([header[0], "game", header[1], "from", *header[2:]], placed)
+    return [page.table(table), *map(page.paragraph, notes)]
+
+
+def _left_out(everything: Sequence[object], what: str) -> list[str]:
+    if (more := len(everything) - _MOST_FIGURES) <= 0:
+        return []
+    return [page.paragraph(f"{more} more {what} are not drawn. Use metalloc plot for those.")]

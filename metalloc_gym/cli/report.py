@@ -17,16 +17,16 @@ def report(
     algorithm: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
     as_json: Json = False,
 ) -> None:
-    """Write one self-contained HTML page on runs, evaluations, sweeps and certificates.
+    """Write one self-contained HTML page: each game's bracket, a lap viewer, and the figures.
 
     Parameters
     ----------
     paths
-        Their folders or files, or a folder that holds them.
+        Runs, evaluations, sweeps, brackets, certificates, ceilings, or a folder that holds them.
     out
         The page to write.
     algorithm
-        The outside algorithms whose laps may be rechecked. Other laps show their stored figures.
+        The outside algorithms whose files may be rechecked. Others show their stored figures.
     """
     from adversaries.studies import reporting
     from metalloc_gym.naming.algorithms import ALGORITHMS

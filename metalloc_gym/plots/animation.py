@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 
+from metalloc_gym.plots.costs import so_far
 from metalloc_gym.plots.frames import Frame, frame_pixels
 from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.progress import report
@@ -18,8 +19,7 @@ def animation(trace: Trace) -> bytes:
     length = len(trace.requests)
     times = np.unique(np.linspace(0, length, _MOST_FRAMES).astype(int)).tolist()
     online, offline = (
-        np.append(0, paid.sum(axis=1).cumsum())
-        for paid in (trace.online_costs, trace.offline_costs)
+        so_far(paid).sum(axis=1) for paid in (trace.online_costs, trace.offline_costs)
     )
     demands: dict[int, list[tuple[int, float]]] = {
         time: trace.requests[time - 1].demands() if time else [] for time in times

@@ -4,19 +4,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from metalloc_gym.plots.style import OFFLINE, ONLINE
+from metalloc_gym.plots.style import OFFLINE, ONLINE, key_above, tidy
 from metalloc_gym.referee.trace import Trace
+from metalloc_gym.support.arrays import Floats
+
+
+def so_far(costs: Floats) -> Floats:
+    """Sums along the requests, from a first row of zeros."""
+    return np.insert(costs.cumsum(axis=0), 0, 0.0, axis=0)
 
 
 def draw_costs(axes: Axes, trace: Trace) -> None:
-    for name, paid, colour, dashes in (
-        ("algorithm", trace.online_costs.sum(axis=1), ONLINE, "-"),
-        ("its service", trace.online_costs[:, 0], ONLINE, ":"),
-        ("offline", trace.offline_costs.sum(axis=1), OFFLINE, "-"),
-    ):
-        so_far = np.append(0.0, paid.cumsum())
-        if not (np.isnan(so_far[-1]) or (dashes == ":" and trace.problem and not so_far[-1])):
-            axes.plot(so_far, dashes, color=colour, label=f"{name}: {so_far[-1]:.4g}")
+    """The algorithm's line is the top of its two parts, which are stacked."""
+    service, movement = so_far(trace.online_costs).T
+    total, offline = service + movement, so_far(trace.offline_costs).sum(axis=1)
+    if not np.isnan(total[-1]):
+        axes.plot(total, color=ONLINE, label=f"algorithm: {total[-1]:.4g}")
+    if 0 < total[-1] < np.inf and not (trace.problem and trace.problem.servers):
+        for name, low, high, alpha in (
+            ("movement", service, total, 0.15),
+            ("service", 0 * service, service, 0.45),
+        ):
+            label = f"its {name}: {(high[-1] - low[-1]) / total[-1]:.0%}"
+            axes.fill_between(range(len(low)), low, high, fc=ONLINE, alpha=alpha, label=label)
+    axes.plot(offline, color=OFFLINE, label=f"offline: {offline[-1]:.4g}")
     axes.set(ylabel="cost", xlim=(0, max(len(trace.requests), 1)))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(loc="upper left", frameon=False, fontsize=9)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    key_above(axes)
+    tidy(axes)

@@ -1,7 +1,5 @@
 """A lap or a run of paging, k-server or a task system, in that problem's terms."""
 
-import dataclasses
-
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.figure import Figure
@@ -12,7 +10,7 @@ from metalloc_gym.plots.style import (
     MOST_MARKS,
     OFFLINE,
     ONLINE,
-    literal,
+    POINT_WORDS,
     panels_over_time,
     point_ticks,
     tidy,
@@ -20,35 +18,29 @@ from metalloc_gym.plots.style import (
 from metalloc_gym.referee.trace import Trace
 
 
-def holdings_figure(trace: Trace, problem: Problem, spare_panels: int) -> Figure:
+def holdings_figure(trace: Trace, problem: Problem, spare_panels: int, narrow: bool) -> Figure:
     """What each side holds after each request, with a cross on those that it pays for."""
     metric, length = trace.metric, len(trace.requests)
-    figure, (*sides, costs) = panels_over_time([4, 4, 3], spare_panels)
-    figure.suptitle(literal(trace.title), wrap=True)
+    figure, (*sides, costs) = panels_over_time(trace, [4, 4, 3], spare_panels, narrow)
     shown = range(0, length, length // MOST_MARKS + 1)
     marks = np.array(
         [(t, at) for t in shown for at, _ in trace.requests[t].demands()], int
     ).reshape(-1, 2)
-    counted = np.array([not problem.servers, True]) * problem.scale(metric)
-    own = dataclasses.replace(
-        trace,
-        online_costs=trace.online_costs * counted,
-        offline_costs=trace.offline_costs * counted,
-    )
-    what = {"paging": "page", "k-server": "point", "mts": "state"}[problem.kind]
+    own = trace.in_own_terms()
     for axes, name, rows, paid, colour in (
-        (sides[0], "The algorithm", trace.online, own.online_costs, ONLINE),
-        (sides[1], "The offline player", trace.offline, own.offline_costs, OFFLINE),
+        (sides[0], "The algorithm", own.online, own.online_costs, ONLINE),
+        (sides[1], "The offline player", own.offline, own.offline_costs, OFFLINE),
     ):
         shades = LinearSegmentedColormap.from_list(
             "held", [to_rgba(colour, alpha) for alpha in (0, 0.45)]
         )
         extent, held = (
             (0, max(length, 1), -0.5, metric.n - 0.5),
-            problem.own(rows[1:][:: shown.step]),
+            rows[1:][:: shown.step],
         )
         axes.imshow(held.T, shades, aspect="auto", origin="lower", extent=extent, vmin=0, vmax=1)
         costly, size = paid.sum(axis=1)[marks[:, 0]] > 1e-9, np.clip(2400 / (length + 1), 4, 60)
+        size /= 2 if narrow else 1
         for chosen, mark, label in (
             (costly, "x", "a request that costs"),
             (~costly, ".", "a free one"),
@@ -56,16 +48,12 @@ def holdings_figure(trace: Trace, problem: Problem, spare_panels: int) -> Figure
             axes.scatter(
                 marks[chosen, 0] + 0.5, marks[chosen, 1], size, "black", marker=mark, label=label
             )
-        axes.set_yticks(*point_ticks(metric, 12))
-        axes.set(ylabel=what, ylim=extent[2:])
-        axes.set_title(
-            f"{name}: shaded is what it holds, and paler in part", loc="left", fontsize=10
-        )
+        axes.set_yticks(*point_ticks(metric, 5 if narrow else 12))
+        axes.set(ylabel=POINT_WORDS[problem.kind], ylim=extent[2:])
+        tidy(axes, f"{name}: shaded is what it holds" + ("" if narrow else ", and paler in part"))
     figure.legend(
         *sides[0].get_legend_handles_labels(), loc="outside lower right", ncols=2, frameon=False
     )
     draw_costs(costs, own)
     costs.set_ylabel(problem.unit)
-    for axes in (*sides, costs):
-        tidy(axes)
     return figure

@@ -1,7 +1,7 @@
 """A lap or a run, request by request, for plots and audits."""
 
+import dataclasses
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from metalloc_gym.referee.verify import warmed_up
 from metalloc_gym.support.arrays import Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Trace:
     """Row 0 of `online` and `offline` is where each stood before the first request."""
 
@@ -28,8 +28,13 @@ class Trace:
     offline: Floats
     online_costs: Floats  # (service, movement) of each request
     offline_costs: Floats
-    title: str
+    setting: str  # the algorithm and its game, in words
+    result: str
     problem: Problem | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.setting}: {self.result}"
 
     @classmethod
     def of(cls, game: Game, subject: Instance | Certificate) -> "Trace":
@@ -39,10 +44,10 @@ class Trace:
         paid = player.play(requests, online[1:])
         owed = _offline_costs(game.metric, requests, offline)
         shown = "one run" if isinstance(subject, Instance) else f"sustained ratio {_ratio(subject)}"
-        title = f"{game}: {shown}"
-        return cls(
-            game.metric, game.name, requests, online, offline, paid, owed, title, game.family
-        )
+        if isinstance(subject, Certificate) and subject.objective != "total":
+            shown += f", of {subject.objective} only"
+        sides = online, offline, paid, owed
+        return cls(game.metric, game.name, requests, *sides, str(game), shown, game.family)
 
     @classmethod
     def stored(cls, lap: Certificate) -> "Trace":
@@ -50,9 +55,22 @@ class Trace:
         metric, requests, name = lap.instance.metric, lap.instance.requests, str(lap.algorithm)
         offline = np.vstack([lap.offline[-1], lap.offline])
         owed = _offline_costs(metric, requests, offline)
-        title = f"{name} on {metric}: stored ratio {_ratio(lap)}, not rechecked"
+        words = f"{name} on {metric}", f"stored ratio {_ratio(lap)}, not rechecked"
         unknown = offline * np.nan, offline, owed * np.nan, owed
-        return cls(metric, name, requests, *unknown, title, lap.family)
+        return cls(metric, name, requests, *unknown, *words, lap.family)
+
+    def in_own_terms(self) -> "Trace":
+        """With a problem's servers or probabilities as the rows, and costs in its unit."""
+        if not (problem := self.problem):
+            return self
+        counted = np.array([not problem.servers, True]) * problem.scale(self.metric)
+        return dataclasses.replace(
+            self,
+            online=problem.own(self.online),
+            offline=problem.own(self.offline),
+            online_costs=self.online_costs * counted,
+            offline_costs=self.offline_costs * counted,
+        )
 
 
 def _offline_costs(metric: Metric, requests: Requests, rows: Floats) -> Floats:

@@ -1,16 +1,18 @@
 """Training really learns, and leaves what it promises."""
 
 import math
+import re
 from pathlib import Path
 
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.custom_scalar.layout_pb2 import Layout
 from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 
 from adversaries import train
 from metalloc_gym import verify
 from metalloc_gym.files.certificates import load_certificate
-from tests.games import ROOT
+from tests.games import ROOT, SAMPLES
 
 pytestmark = pytest.mark.xdist_group("training")
 
@@ -52,6 +54,42 @@ def test_tensorboard_has_the_curves_histograms_and_figure(run, events):
     assert {event.value for event in events.Scalars("ratio/proven_bound")} == {22}
     assert events.Scalars("ratio/sustained_best")[-1].value == pytest.approx(run.ratio)
     assert events.Scalars("train/loss")[-1].step == run.steps
+
+
+def test_tensorboard_opens_with_the_answer_and_keeps_the_released_tags(run, events):
+    scalars = sorted(events.Tags()["scalars"])
+    assert [events.Scalars(tag)[-1].value for tag in scalars[:4]] == pytest.approx(
+        [run.ratio, run.random_ratio, 22, 22], rel=1e-5
+    )
+    assert scalars[3].endswith("ceiling_proved")
+    released = EventAccumulator(str(SAMPLES / "run")).Reload().Tags()
+    for kind in ("scalars", "histograms", "images"):
+        assert released[kind] and set(released[kind]) <= set(events.Tags()[kind])
+
+
+def test_each_custom_chart_has_one_line_a_run(run, events):
+    (stored,) = events.Tensors("custom_scalars__config__")
+    (category,) = Layout.FromString(stored.tensor_proto.string_val[0]).category
+    ends = []
+    for chart in category.chart:
+        pattern = "|".join(chart.multiline.tag)
+        (tag,) = (tag for tag in events.Tags()["scalars"] if re.match(pattern, tag))
+        ends.append(events.Scalars(tag)[-1].value)
+    wholes = 1, run.random_ratio, 22, 22
+    assert ends == pytest.approx([run.ratio / whole for whole in wholes], rel=1e-5)
+
+
+def test_the_hyperparameter_table_shows_the_game_and_the_bound(events):
+    content = events.PluginTagToContent("hparams")["_hparams_/experiment"]
+    table = HParamsPluginData.FromString(content).experiment
+    # TensorBoard shows five of each, and sorts the settings like this.
+    settings = sorted(table.hparam_infos, key=lambda each: (not each.differs, each.name))
+    assert {"algorithm", "points", "metric", "seed"} <= {each.name for each in settings[:5]}
+    shown = {
+        each.display_name: events.Scalars(each.name.tag)[-1].value
+        for each in table.metric_infos[:5]
+    }
+    assert shown["proven bound"] == shown["ceiling (proved)"] == 22
 
 
 def test_a_run_is_not_overwritten(run):
