@@ -14,6 +14,7 @@ from metalloc_gym.files.text import read_bytes
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 
+_TUNING = "tuning.json"
 _LAPS_OF_RESULTS = ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json")
 _MARKS = (b'"warmup_laps"',), (b'"ceiling"', b'"grade"', b'"potential"')
 
@@ -47,6 +48,9 @@ class Gathered:
             self._add_results(path / RESULTS)
         elif is_run(path):
             self._add_run(path)
+        elif (path / _TUNING).exists():  # its other laps are against the parameters that lost
+            if (path / CERTIFICATE).exists():
+                self.add(path / CERTIFICATE)
         else:
             for inner in sorted(path.iterdir()):
                 hidden = inner.is_symlink() or inner.name.startswith(".")

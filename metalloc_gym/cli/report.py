@@ -22,7 +22,7 @@ def report(
     Parameters
     ----------
     paths
-        Runs, evaluations, sweeps, brackets, certificates, ceilings, or a folder that holds them.
+        Runs, evaluations, sweeps, brackets, tunings, certificates, ceilings, or a folder of them.
     out
         The page to write.
     algorithm

@@ -46,7 +46,7 @@ def ceiling_file(path, **changes):
 def test_it_opens_with_the_bracket_and_commands_that_work(reported, metalloc):
     save_certificate(load_certificate("collection/tree-4"), "my bracket/certificate.json")
     ceiling_file("my bracket/ceiling.json")
-    Path("my bracket/tuning.json").write_text('{"ceiling": 10, "grade": "proved"}')
+    shutil.copytree(SAMPLES / "tuning", "my bracket", dirs_exist_ok=True)
     page = reported("my bracket", "collection/tree-8", "my bracket/ceiling.json")
     for words in ("10 and 10 (proved)", "22 and 22 (proved)", "found by: learned, polished"):
         assert words in opening(page)

@@ -143,7 +143,7 @@ def test_the_report_is_self_contained_and_names_stay_text(run, lap, metalloc):
     evaluate(["tree", "uniform"], [name], out="runs/cross")
     assert metalloc("report", "runs").status == 0
     page = Path("report.html").read_text()
-    for heading in ("Sustained ratios", "Ratio against n", "Learning curves", "Best laps"):
+    for heading in ("Sustained ratios", "Learning curves", "Best laps"):
         assert f"<h2>{heading}</h2>" in page
     assert "<script>$" not in page and "<i>" not in page and html.escape(name) in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}

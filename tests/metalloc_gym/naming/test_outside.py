@@ -100,4 +100,4 @@ def test_a_report_shows_users_laps_with_their_code_and_without(metalloc):
         ["--algorithm", RENT_OR_BUY, "--algorithm", "moved.py:Halfway,share=0.25", "runs"],
     ):
         checked = page(*arguments)
-        assert "not rechecked" not in checked and checked.count(": sustained ratio") == 2
+        assert "not rechecked" not in checked and checked.count("Check the lap") == 2
