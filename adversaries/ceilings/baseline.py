@@ -29,10 +29,15 @@ class Richness(NamedTuple):
     divisible: bool  # the states may hold fractions of points, as the proof's bounds do
 
 
-def stages_for(metric: Metric) -> list[Richness]:
-    """Unequal spokes have no coupling. On many points, the later stages gain little, and slowly."""
+def stages_for(metric: Metric, law: BaselineEquations) -> list[Richness]:
+    """Unequal spokes have no coupling.
+
+    It is too slow to prove on many points, and where the forces have terms in both α and ρ.
+    """
     stages = [Richness(False, True), Richness(True, True), Richness(True, False)]
-    return stages[: 1 + metric.is_uniform * ((metric.n <= 100) + (metric.n <= 10))]
+    if not metric.is_uniform or metric.n > 100 or (law.pull_rho and (law.pull_gap or law.fall_gap)):
+        return stages[:1]
+    return stages[: 2 if metric.n > 10 or law.pull_rho else 3]
 
 
 class BaselineSearch:

@@ -26,7 +26,7 @@ from metalloc_gym.support.deadline import clock, portion, stage, time_limit
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.support.limits import MAX_SEED, check_count
 
-USUAL_SECONDS = 280.0
+USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"
 _ATTEMPTS, _DIGITS = 12, 5
 _FEW_POINTS = 3  # on these, weights of their own are tried even where shared ones do
@@ -91,7 +91,7 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
     """What the quickest search proposes, unchecked: good for ranking only. ∞ if there is none."""
     with suppress(NoCeiling, NoPotential, NumericalError):
         if isinstance(law := game.equations(), BaselineEquations):
-            return BaselineSearch(game, law, stages_for(game.metric)[0], rng).propose()[0]
+            return BaselineSearch(game, law, stages_for(game.metric, law)[0], rng).propose()[0]
         if law or game.family or game.randomized or game.metric.n > MOST_POINTS:
             return next(ceilings_of(game, rng)).ceiling
         return GeneralSearch(game, game.metric.is_uniform, rng).propose()[0]
@@ -125,7 +125,7 @@ def _of_resistors(game: Game) -> Ceiling:
 def _of_baseline(game: Game, law: BaselineEquations, rng: np.random.Generator) -> Iterator[Ceiling]:
     """Each stage gains a little, and takes longer to prove."""
     best = None
-    for richness in stages_for(game.metric):
+    for richness in stages_for(game.metric, law):
         search = partial(BaselineSearch, game, law, richness, rng)
         try:
             found = _settled(game, search, best, "potentials with one term a point")

@@ -24,7 +24,7 @@ def ceiling(
     seed
         The seed of the search for the potential.
     time_limit
-        Seconds after which to stop, with the lowest verified ceiling so far. 280 by default.
+        Seconds after which to stop, with the lowest verified ceiling so far. 240 by default.
     out
         Where to write the ceiling. A lower one replaces it as soon as that is verified.
     """

@@ -67,6 +67,7 @@ class Grid:
         self._scaling = self.net(self.local.by_scale, OTHER)
         shares = _sharp(self.net(self.share, 1)[0, 0], 1e-200)
         self.shares = np.append(shares[:, :ROWS], shares[-1, -1])
+        self._free_terms: dict[tuple[bool, float], Interval] = {}  # all spans share them
         self._us = _sharp(self._columns(self.u, OTHER), 1).ravel()
 
     @classmethod
@@ -137,7 +138,10 @@ class Grid:
         demand = Demand(-self.u, one, 0 * one, rising)
         pull, change = self.drift.forces(demand)
         sizes = self._columns(pull, OWN)[part]
-        term = self.net(self.drift.own(self.local, self.share, demand, kappa), OWN)[part]
+        if (rising, kappa) not in self._free_terms:
+            own = self.drift.own(self.local, self.share, demand, kappa)
+            self._free_terms[rising, kappa] = self.net(own, OWN)
+        term = self._free_terms[rising, kappa][part]
         us, mixes = (
             np.pad(_sharp(self._columns(each, OWN)[part] / sizes, 1).ravel(), (OWN * first, 0))
             for each in (self.u * pull, change)

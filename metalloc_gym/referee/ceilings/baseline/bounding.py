@@ -101,6 +101,8 @@ def upper_bound(atoms: Atoms, work: Work, node: Ints, lam: float, mu: float) -> 
     entering[1] = shares[row] + (1 - late) * first[2] + late * second[2] - 1
     entering[2] = shares[row] * own.us[column] + (1 - late) * first[3] + late * second[3]
     entering[3] = own.values[column, row] + (1 - late) * first[1] + late * second[1]
+    # An atom far out must lose its tie by more than the allowance for rounding.
+    entering[3] += 8 * ACCURACY * abs(entering[3])
     size = (
         abs(lam)
         + abs(best)

@@ -107,7 +107,7 @@ def closes(atoms: Atoms, work: Work, node: Ints, near: Floats, target: float) ->
         _wall(work, near, reach, row, row, -1.0 if work.basis[0, row] > 0 else 1.0)
     for _ in range(_PIVOTS):
         value, next_lam, next_mu = _solve(work)
-        if not abs(next_lam) + abs(next_mu) <= LARGEST_PRICE:
+        if not abs(next_lam) + abs(next_mu) < math.inf:
             break
         if not _beyond_wall(work, near, reach, next_lam, next_mu):
             lam, mu = next_lam, min(max(next_mu, work.limits[0]), work.limits[1])
@@ -115,7 +115,7 @@ def closes(atoms: Atoms, work: Work, node: Ints, near: Floats, target: float) ->
             if bound <= target:
                 return True
             if bound - value <= 0.25 * (value - target) + 1e-9:
-                reach *= 16
+                reach = min(16 * reach, LARGEST_PRICE)
                 if _widen(work, near, reach):
                     continue
                 break
