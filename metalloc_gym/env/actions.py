@@ -15,6 +15,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.jit import leaf_kernel
 
 # Threshold choice 0 is the offline player's holding. From FIRST_GAP on, it is x_r plus a gap.
 LAST_THRESHOLD, FIRST_GAP = 1, 2
@@ -61,14 +62,9 @@ class Encoding(ABC):
     ) -> Moves:
         if self.level:
             return self._held(points, durations)
-        at = table.rows, points
-        thresholds = np.where(
-            choices == LAST_THRESHOLD, table.last_thresholds[at], table.offline.y[at]
-        )
-        thresholds = np.where(choices >= FIRST_GAP, table.online.x[at] + gaps, thresholds)
-        return Moves(
-            points, np.minimum(np.maximum(thresholds, 0), 1), durations * self.scales[points]
-        )
+        x, y, thresholds = table.online.x, table.offline.y, np.empty(len(points))
+        _fill_thresholds(x, y, table.last_thresholds, points, choices, gaps, thresholds)
+        return Moves(points, thresholds, durations * self.scales[points])
 
     def _held(self, points: Ints, durations: Floats) -> Moves:
         """In a problem only the point counts, and a task's duration."""
@@ -89,13 +85,12 @@ class MenuEncoding(Encoding):
 
     def decode(self, actions: Any, table: Table) -> Moves:
         chosen = _rows_of_numbers(actions, len(table.rows), 3)
-        good = (chosen >= 0) & (chosen < self._sizes) & (chosen == np.floor(chosen))
-        if not good.all():
-            bad = chosen[np.argmin(good.all(axis=1))].tolist()
-            raise InputError(f"the action {bad} is outside {self.space}")
-        points, choices, durations = chosen.T.astype(np.int64, order="C")
-        gaps, by_memory = self._gap_of_choice[choices], choices >= self._first_memory_gap
-        if by_memory.any():
+        columns = np.empty((3, len(chosen)), np.int64)
+        if (bad := _read_choices(chosen, self._sizes, columns)) >= 0:
+            raise InputError(f"the action {chosen[bad].tolist()} is outside {self.space}")
+        points, choices, durations = columns[0], columns[1], columns[2]
+        gaps, first = self._gap_of_choice[choices], self._first_memory_gap
+        if first < len(self._gap_of_choice) and (by_memory := choices >= first).any():
             seen = table.seen_memory()
             unit = 1 / self.n if seen is None else np.abs(seen[table.rows, points])
             gaps = np.where(by_memory, gaps * unit, gaps)
@@ -162,9 +157,32 @@ ENCODINGS: dict[ActionKind, type[Encoding]] = {
 
 def _rows_of_numbers(actions: Any, rows: int, columns: int) -> Floats:
     try:
-        array = np.asarray(actions, dtype=np.float64)
+        array = np.array(actions, dtype=np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError(f"an action must be made of numbers, not {actions!r}") from None
     if array.size != math.prod((rows, columns)) or (array.ndim > 1 and len(array) != rows):
         raise InputError(f"the actions have the shape {array.shape}, but need {(rows, columns)}")
     return array.reshape(rows, columns)
+
+
+@leaf_kernel
+def _read_choices(chosen: Floats, sizes: Ints, columns: Ints) -> int:
+    """Transpose `chosen` into `columns`. Returns the first game whose action is bad, or −1."""
+    for game in range(len(chosen)):
+        for part, choice in enumerate(chosen[game]):
+            if not 0 <= choice < sizes[part] or choice != int(choice):
+                return game
+            columns[part, game] = int(choice)
+    return -1
+
+
+@leaf_kernel
+def _fill_thresholds(
+    x: Floats, y: Floats, last: Floats, points: Ints, choices: Ints, gaps: Floats, out: Floats
+) -> None:
+    for game, r in enumerate(points):
+        if choices[game] >= FIRST_GAP:
+            threshold = x[game, r] + gaps[game]
+        else:
+            threshold = last[game, r] if choices[game] == LAST_THRESHOLD else y[game, r]
+        out[game] = min(max(threshold, 0.0), 1.0)

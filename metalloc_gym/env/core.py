@@ -124,7 +124,7 @@ class Core:
             asked = self.encoding.decode(self.encoding.blanked(actions, idle), self.table)
             moves = Moves(*(np.where(idle, 0, column) for column in asked))
         costs = self.table.play(*moves)
-        if not math.isfinite(costs.sum()):
+        if np.count_nonzero(np.isfinite(costs)) < costs.size:
             raise AlgorithmError(
                 f"algorithm {self.game.name} never meets a request of infinite duration, "
                 "so its cost is infinite. Use finite durations against it"

@@ -27,6 +27,8 @@ class Seen(NamedTuple):
     last_thresholds: Floats
     last_times: Ints
     clock: Ints
+    age: Ints  # of the offline player's window
+    window: int
 
 
 class Observer:
@@ -44,10 +46,10 @@ class Observer:
         x = table.online.x
         rho = table.seen_memory()
         rates = np.zeros_like(x) if rho is None else rho
-        seen = Seen(x, table.offline.y, rates, table.last_thresholds, table.last_times, table.clock)
+        offline, last = table.offline, (table.last_thresholds, table.last_times)
+        seen = Seen(x, offline.y, rates, *last, table.clock, offline.age, offline.window)
         out = np.zeros((len(x), self.size), np.float32)
         _observe(seen, self._weights, out)
-        out[:, -4] = table.offline.age / table.offline.window
         return out
 
 
@@ -87,3 +89,4 @@ def _observe(seen: Seen, weights: Floats, out: Floats32) -> None:
             row[11] = _squash(n * (x + rho - y) * per_scale)
         out[g, n * POINT_FEATURES] = _log_scale(apart, n)
         out[g, n * POINT_FEATURES + 1] = _log_scale(scale, n) if scale > 0 else 0.0
+        out[g, n * POINT_FEATURES + 2] = seen.age[g] / seen.window

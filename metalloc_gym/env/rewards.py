@@ -31,17 +31,17 @@ class LogRatioReward(Reward):
     terminates = True
 
     def __call__(self, table: Table, costs: Floats) -> Floats:
-        return np.subtract(*self._logs(table.totals)) - np.subtract(
-            *self._logs(table.totals - costs)
-        )
+        now, before = self._logs(table.totals), self._logs(table.totals - costs)
+        return (now[0] - now[1]) - (before[0] - before[1])
 
     def describe(self, table: Table, horizon: int | None, out: Floats32) -> None:
-        out[:, 0], out[:, 1] = np.tanh(np.array(self._logs(table.totals)) / 4)
-        out[:, 2] = np.minimum(table.clock / horizon, 1) if horizon else 0
+        out.T[:2] = np.tanh(self._logs(table.totals) / 4)
+        out[:, 2] = np.minimum(table.clock / horizon, 1.0) if horizon else 0
 
-    def _logs(self, totals: Floats) -> tuple[Floats, Floats]:
-        unit = self.length / self.game.metric.n
-        return np.log1p(self.game.score(totals) / unit), np.log1p(totals[:, OFFLINE] / unit)
+    def _logs(self, totals: Floats) -> Floats:
+        """A row for the algorithm, and one for the offline player."""
+        both = np.array((self.game.score(totals), totals[:, OFFLINE]))
+        return np.log1p(both / (self.length / self.game.metric.n))
 
 
 class PricedReward(Reward):

@@ -7,6 +7,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.offline.running import RunningFixed, RunningOptimum
 from metalloc_gym.online.player import MOVEMENT
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.jit import leaf_kernel
 
 # The column after the algorithm's service and movement.
 OFFLINE = MOVEMENT + 1
@@ -28,13 +29,11 @@ class Table:
 
     def play(self, points: Ints, thresholds: Floats, durations: Floats) -> Floats:
         """Serve one checked request a game. Returns a row (service, movement, offline) each."""
-        costs = np.empty_like(self.totals)
+        costs = np.empty(self.totals.shape)
         costs[:, :OFFLINE] = self.online.serve(points, thresholds, durations, self._steps)
         costs[:, OFFLINE] = self.offline.extend(points, thresholds, durations)
         self.totals += costs
-        self.clock += 1
-        self.last_thresholds[self.rows, points] = thresholds
-        self.last_times[self.rows, points] = self.clock
+        _remember(points, thresholds, self.clock, self.last_thresholds, self.last_times)
         return costs
 
     def seen_memory(self) -> Floats | None:
@@ -47,3 +46,12 @@ class Table:
         self.totals[games], self.clock[games] = 0, 0
         self.last_thresholds[games] = self.game.start
         self.last_times[games] = -self.game.metric.n
+
+
+@leaf_kernel
+def _remember(
+    points: Ints, thresholds: Floats, clock: Ints, last_thresholds: Floats, last_times: Ints
+) -> None:
+    for game, r in enumerate(points):
+        clock[game] += 1
+        last_thresholds[game, r], last_times[game, r] = thresholds[game], clock[game]

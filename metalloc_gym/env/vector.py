@@ -1,6 +1,5 @@
 """The environment as a Gymnasium `VectorEnv`, which `gymnasium.make_vec` returns."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,7 +32,7 @@ class MetricAllocationVectorEnv(vector.VectorEnv[Floats32, Any, Any]):
         **keywords: Any,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self._limit = math.inf
+        self._limit: int | None = None
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
             self._limit = check_count("max_episode_steps", max_episode_steps, 1, 2**62)
         self._core = Core.of(keywords, num_envs)
@@ -42,7 +41,7 @@ class MetricAllocationVectorEnv(vector.VectorEnv[Floats32, Any, Any]):
         self.single_observation_space = self._core.observer.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._ended = np.zeros(self.num_envs, bool)
+        self._ended, self._everywhere = np.zeros(self.num_envs, bool), np.ones(self.num_envs, bool)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -60,15 +59,18 @@ class MetricAllocationVectorEnv(vector.VectorEnv[Floats32, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         core, over = self._core, self._ended
-        if over.all():
+        restarting = np.count_nonzero(over)
+        if restarting == self.num_envs:
             rewards, ended = np.zeros(self.num_envs), ~over
         else:
-            _, _, rewards, ended = core.step(actions, over if over.any() else None)
-        if over.any():
+            _, _, rewards, ended = core.step(actions, over if restarting else None)
+        if restarting:
             core.restart(np.flatnonzero(over))
             rewards[over], ended[over] = 0, False
-        terminated = ended & core.reward.terminates
-        truncated = (ended & ~terminated) | (core.table.clock >= self._limit)
+        never = np.zeros(self.num_envs, bool)
+        terminated, truncated = (ended, never) if core.reward.terminates else (never, ended)
+        if self._limit:
+            truncated |= core.table.clock >= self._limit
         self._ended = terminated | truncated
         return core.observe(), rewards, terminated, truncated, self._info()
 
@@ -79,4 +81,4 @@ class MetricAllocationVectorEnv(vector.VectorEnv[Floats32, Any, Any]):
 
     def _info(self) -> dict[str, Any]:
         totals = self._core.totals()
-        return totals | {f"_{name}": np.ones(self.num_envs, bool) for name in totals}
+        return totals | {f"_{name}": self._everywhere.copy() for name in totals}

@@ -5,10 +5,10 @@ from metalloc_gym.offline.network import Network, arrive, charge, depart
 from metalloc_gym.offline.search import DUST, FROM_HINGE, OUT_OF_REACH, search
 from metalloc_gym.offline.terms import Terms
 from metalloc_gym.support.arrays import Ints
-from metalloc_gym.support.jit import leaf_kernel
+from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 
-@leaf_kernel
+@inline_kernel
 def _augment(net: Network, side: int, hinge: int, point: int) -> float:
     """Send what fits along the path that `side` found, and through `hinge`."""
     labels, arcs, goal = net.labels[side], net.arcs, net.fronts[side].goal

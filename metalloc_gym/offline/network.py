@@ -17,7 +17,7 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.geometry import Geometry, table_geometry
 from metalloc_gym.support.arrays import Floats, Records
-from metalloc_gym.support.jit import leaf_kernel
+from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 NODE = np.dtype(
     [
@@ -32,7 +32,7 @@ NODE = np.dtype(
 LABEL = np.dtype(
     [
         ("distance", "f8"),
-        ("search", "i4"),  # the latest search that reached it, negative once the distance is final
+        ("search", "i8"),  # the latest search that reached it, negative once the distance is final
         ("via", "i4"),  # the arc by which it was reached
         ("listed", "i4"),  # entry k of the list of settled nodes is kept in label k
     ],
@@ -42,14 +42,19 @@ LABEL = np.dtype(
 ARC = np.dtype([("cost", "f8"), ("room", "f8"), ("head", "i4"), ("next", "i4")], align=True)
 HEAP = np.dtype([("distance", "f8"), ("node", "i8")], align=True)
 FRONT = np.dtype(
-    [("reached", "f8"), ("settled", "i8"), ("scanned", "i8"), ("waiting", "i8"), ("goal", "i8")],
+    [
+        ("search", "i8"),  # only grows, so that no label need ever be cleared
+        ("reached", "f8"),
+        ("settled", "i8"),
+        ("scanned", "i8"),
+        ("waiting", "i8"),  # entries in the heap
+        ("sifted", "i8"),  # how many of those are in heap order
+        ("goal", "i8"),
+    ],
     align=True,
 )
 PLACE = np.dtype([("last", "i4"), ("departed", "i4")], align=True)
-TALLY = np.dtype(
-    [("nodes", "i8"), ("arcs", "i8"), ("searches", "i8"), ("work", "i8"), ("level", "f8")],
-    align=True,
-)
+TALLY = np.dtype([("nodes", "i8"), ("arcs", "i8"), ("work", "i8"), ("level", "f8")], align=True)
 
 
 class Network(NamedTuple):
@@ -86,34 +91,36 @@ class Routes(NamedTuple):
         return cls(tree, n, 2 * depth + 1, 8 * depth + 4)
 
     def allocate(self, terms: int, games: tuple[int, ...] = ()) -> Network:
-        """Room for `terms` terms, in each of `games` networks if that is given."""
+        """Room for `terms` terms, in each of `games` networks if that is given.
+
+        They share the labels, heaps and fronts, which then stay in the processor's cache.
+        """
         places = self.n + len(self.geometry.parents)
         nodes, arcs = places + terms * self.nodes, 2 * places + terms * self.arcs
         return Network(
             np.empty((*games, nodes), NODE),
             np.empty((*games, arcs), ARC),
-            np.empty((*games, 2, nodes), LABEL),
-            np.empty((*games, 2, arcs // 2), HEAP),
-            np.empty((*games, 2), FRONT),
+            np.zeros((2, nodes), LABEL),
+            np.empty((2, arcs // 2), HEAP),
+            np.zeros(2, FRONT),
             np.empty((*games, places), PLACE),
             np.zeros((*games, 1), TALLY),
             np.empty((*games, self.n)),
         )
 
 
-@leaf_kernel
+@inline_kernel
 def add_node(net: Network, place: int, time: int) -> int:
     """A later node of `place`, with no arcs yet."""
     index = net.tally[0].nodes
     net.tally[0].nodes += 1
     node = net.nodes[index]
     node.potential, node.arcs, node.place, node.time = math.inf, -1, place, time
-    net.labels[0, index].search = net.labels[1, index].search = 0
     net.places[place].last = index
     return index
 
 
-@leaf_kernel
+@inline_kernel
 def add_arc(net: Network, tail: int, head: int, cost: float, flow: float) -> int:
     """An arc with no limit. It lowers the potential of its head as far as it must."""
     index = net.tally[0].arcs
@@ -127,7 +134,7 @@ def add_arc(net: Network, tail: int, head: int, cost: float, flow: float) -> int
     return index
 
 
-@leaf_kernel
+@inline_kernel
 def _prolong(net: Network, place: int, time: int) -> int:
     earlier = net.places[place].last
     later = add_node(net, place, time)
@@ -139,7 +146,7 @@ def _prolong(net: Network, place: int, time: int) -> int:
 def begin(net: Network, tree: Geometry, start: Floats) -> None:
     """Empty the network. Node i is point i at the start."""
     n, tally = len(start), net.tally[0]
-    tally.nodes, tally.arcs, tally.searches, tally.work, tally.level = 0, 0, 0, 0, 0.0
+    tally.nodes, tally.arcs, tally.work, tally.level = 0, 0, 0, 0.0
     for point in range(n):
         net.mass[point] = start[point]
         net.places[point].departed = add_node(net, point, -1)
@@ -155,7 +162,7 @@ def begin(net: Network, tree: Geometry, start: Floats) -> None:
         add_arc(net, net.places[n + vertex].last, above, tree.weights[vertex], 0.0)
 
 
-@leaf_kernel
+@inline_kernel
 def arrive(net: Network, tree: Geometry, point: int, time: int) -> None:
     """Let mass move into `point`."""
     n = len(net.mass)
@@ -178,7 +185,7 @@ def arrive(net: Network, tree: Geometry, point: int, time: int) -> None:
     add_arc(net, above, entry, tree.weights[tree.leaves[point]], 0.0)
 
 
-@leaf_kernel
+@inline_kernel
 def charge(net: Network, point: int, time: int, threshold: float, slope: float) -> int:
     """Add a hinge, served by the mass that is there already. Returns its arc."""
     entry, held = net.places[point].last, net.mass[point]
@@ -191,7 +198,7 @@ def charge(net: Network, point: int, time: int, threshold: float, slope: float) 
     return arc
 
 
-@leaf_kernel
+@inline_kernel
 def depart(net: Network, tree: Geometry, point: int, time: int) -> None:
     """Let mass leave `point` for later requests."""
     below = net.places[point].departed = net.places[point].last

@@ -46,9 +46,8 @@ class RunningOptimum(RunningOffline):
 
     def extend(self, points: Ints, thresholds: Floats, durations: Floats) -> Floats:
         growth = np.empty(len(points))
-        _extend_flows(self._nets, self._geometry, self.age, points, thresholds, durations, growth)
-        self.age += 1
-        self.age[self.age == self.window] = 0
+        new = points, thresholds, durations
+        _extend_flows(self._nets, self._geometry, self.age, self.window, *new, growth)
         return growth
 
 
@@ -57,6 +56,7 @@ def _extend_flows(
     nets: Network,
     tree: Geometry,
     age: Ints,
+    window: int,
     points: Ints,
     thresholds: Floats,
     durations: Floats,
@@ -66,9 +66,9 @@ def _extend_flows(
         net = Network(
             nets.nodes[g],
             nets.arcs[g],
-            nets.labels[g],
-            nets.heaps[g],
-            nets.fronts[g],
+            nets.labels,
+            nets.heaps,
+            nets.fronts,
             nets.places[g],
             nets.tally[g],
             nets.mass[g],
@@ -84,6 +84,7 @@ def _extend_flows(
                 net, charge(net, point, age[g], max(needed, 0.0), durations[g]), point
             )
             depart(net, tree, point, age[g])
+        age[g] = (age[g] + 1) % window
 
 
 class Window(NamedTuple):

@@ -3,13 +3,17 @@
 Either side alone would do. But arcs of reduced cost 0 tie nearly all of the history to one of
 them, and it cannot be known to which. So they take turns, and the first to finish has its
 potentials shifted. That is usually the side with only a few recent nodes.
+
+Hot indices are unsigned, which spares the check for negative ones.
 """
 
 import math
 
+from numpy import uint64
+
 from metalloc_gym.offline.network import Network
 from metalloc_gym.support.arrays import Records
-from metalloc_gym.support.jit import inline_kernel, leaf_kernel
+from metalloc_gym.support.jit import inline_kernel
 
 # Less room than this is rounding.
 DUST = 1e-15
@@ -40,64 +44,82 @@ def _pop(heap: Records, size: int) -> None:
 
 
 @inline_kernel
-def _settle(net: Network, side: int, node: int, entry: int) -> None:
-    labels, front = net.labels, net.fronts[side]
-    labels[side, node].search, labels[side, node].distance = -net.tally[0].searches, front.reached
-    labels[side, front.settled].listed = node
-    front.settled += 1
+def _is_goal(net: Network, side: int, node: int, entry: int, search: int) -> bool:
     if side == FROM_END:
-        if node == entry:
-            front.goal = node
-    elif labels[FROM_END, node].search == -net.tally[0].searches and labels[FROM_END, node].via < 0:
+        return node == entry
+    label = net.labels[FROM_END, uint64(node)]
+    return label.via < 0 and label.search == -search
+
+
+@inline_kernel
+def _settle(net: Network, side: int, node: int, entry: int) -> None:
+    labels, front = net.labels[side], net.fronts[side]
+    label = labels[uint64(node)]
+    label.search, label.distance = -front.search, front.reached
+    labels[uint64(front.settled)].listed = node
+    front.settled += 1
+    if _is_goal(net, side, node, entry, front.search):
         front.goal = node
+
+
+@inline_kernel
+def _settle_nearest(net: Network, side: int, entry: int) -> bool:
+    """Returns whether any node was left in reach."""
+    heap, front = net.heaps[side], net.fronts[side]
+    # Most entries are never needed, so they are put in order only now.
+    for k in range(front.sifted, front.waiting):
+        _push(heap, k, heap[k].distance, heap[k].node)
+    while front.waiting:
+        nearest, distance = heap[0].node, heap[0].distance
+        front.sifted = front.waiting = front.waiting - 1
+        _pop(heap, front.waiting)
+        if net.labels[side, uint64(nearest)].search != -front.search:
+            front.reached = distance
+            _settle(net, side, nearest, entry)
+            return True
+    return False
 
 
 @inline_kernel
 def _advance(net: Network, side: int, entry: int, limit: float) -> None:
     """Scan one more node."""
-    labels, front, search = net.labels, net.fronts[side], net.tally[0].searches
-    heap = net.heaps[side]
-    while front.scanned == front.settled:
-        if front.waiting == 0:
-            front.reached, front.goal = limit, OUT_OF_REACH
-            return
-        nearest, distance = heap[0].node, heap[0].distance
-        front.waiting -= 1
-        _pop(heap, front.waiting)
-        if labels[side, nearest].search != -search:
-            front.reached = distance
-            _settle(net, side, nearest, entry)
-    node = net.nodes[labels[side, front.scanned].listed]
+    labels, front = net.labels[side], net.fronts[side]
+    if front.scanned == front.settled and not _settle_nearest(net, side, entry):
+        front.reached, front.goal = limit, OUT_OF_REACH
+        return
+    node = net.nodes[uint64(labels[uint64(front.scanned)].listed)]
     front.scanned += 1
-    index, reached, tie = node.arcs, front.reached, 1e-15 * abs(node.potential)
+    index, potential, reached, search = node.arcs, node.potential, front.reached, front.search
     while index >= 0:
-        arc = net.arcs[index]
-        label = labels[side, arc.head]
-        if net.arcs[index ^ side].room > DUST and label.search != -search:
-            reduced = (arc.cost + (node.potential - net.nodes[arc.head].potential)) * (1 - 2 * side)
+        arc = net.arcs[uint64(index)]
+        head = uint64(arc.head)
+        label = labels[head]
+        if net.arcs[uint64(index ^ side)].room > DUST and label.search != -search:
+            reduced = (arc.cost + (potential - net.nodes[head].potential)) * (1 - 2 * side)
             distance = reached + reduced
-            if reduced <= tie:  # most arcs tie, and never meet the heap
+            if reduced <= 1e-15 * abs(potential):  # most arcs tie, and never meet the heap
                 label.via = index
                 _settle(net, side, arc.head, entry)
             elif distance < limit and (label.search != search or distance < label.distance):
                 label.search, label.distance, label.via = search, distance, index
-                _push(heap, front.waiting, distance, arc.head)
+                last = net.heaps[side, uint64(front.waiting)]
+                last.distance, last.node = distance, arc.head
                 front.waiting += 1
         index = arc.next
 
 
-@leaf_kernel
+@inline_kernel
 def search(net: Network, entry: int, point: int, limit: float) -> int:
     """Look for mass to bring to the node `entry` of `point`, at a reduced cost below `limit`.
 
     Returns the side that finished. Its `goal` is where its path ends, and `via` leads back.
     """
     tally, out = net.tally[0], net.places[point].last
-    tally.searches += 1
     for side in range(2):
         front = net.fronts[side]
-        front.reached, front.settled, front.scanned, front.waiting = 0.0, 0, 0, 0
-        front.goal, net.labels[side, out].search = SEARCHING, -tally.searches
+        front.search += 1
+        front.reached, front.settled, front.scanned, front.waiting, front.sifted = 0.0, 0, 0, 0, 0
+        front.goal, net.labels[side, out].search = SEARCHING, -front.search
     for other in range(len(net.mass)):
         if net.mass[other] > DUST and other != point:
             net.labels[FROM_END, net.places[other].last].via = -1
@@ -118,7 +140,7 @@ def search(net: Network, entry: int, point: int, limit: float) -> int:
     tally.work += net.fronts[FROM_END].scanned + net.fronts[FROM_HINGE].scanned
     if 0 < front.reached < math.inf:
         for k in range(front.settled):
-            node = net.labels[side, k].listed
+            node = uint64(net.labels[side, uint64(k)].listed)
             net.nodes[node].potential += (front.reached - net.labels[side, node].distance) * (
                 2 * side - 1
             )
