@@ -1,5 +1,6 @@
 """Rewards. None is a ratio that counts: only a verified lap is."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from metalloc_gym.env.actions import point_scales
 from metalloc_gym.env.table import OFFLINE, Table
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.arrays import Floats, Floats32
+from metalloc_gym.support.arrays import Floats, Floats32, Ints
+from metalloc_gym.support.jit import leaf_kernel
 
 
 class Reward(ABC):
@@ -31,17 +33,25 @@ class LogRatioReward(Reward):
     terminates = True
 
     def __call__(self, table: Table, costs: Floats) -> Floats:
-        now, before = self._logs(table.totals), self._logs(table.totals - costs)
-        return (now[0] - now[1]) - (before[0] - before[1])
+        logs = self._logs(*self._sides(table.totals), *self._sides(table.totals - costs))
+        return (logs[0] - logs[1]) - (logs[2] - logs[3])
 
     def describe(self, table: Table, horizon: int | None, out: Floats32) -> None:
-        out.T[:2] = np.tanh(self._logs(table.totals) / 4)
-        out[:, 2] = np.minimum(table.clock / horizon, 1.0) if horizon else 0
+        squashed = np.tanh(self._logs(*self._sides(table.totals)) * 0.25)
+        _write_progress(squashed, table.clock, float(horizon or math.inf), out)
 
-    def _logs(self, totals: Floats) -> Floats:
-        """A row for the algorithm, and one for the offline player."""
-        both = np.array((self.game.score(totals), totals[:, OFFLINE]))
-        return np.log1p(both / (self.length / self.game.metric.n))
+    def _sides(self, totals: Floats) -> tuple[Floats, Floats]:
+        return self.game.score(totals), totals[:, OFFLINE]
+
+    def _logs(self, *costs: Floats) -> Floats:
+        """All in one call, because NumPy's time is mostly by the call."""
+        return np.log1p(np.array(costs) / (self.length / self.game.metric.n))
+
+
+@leaf_kernel
+def _write_progress(sides: Floats, clock: Ints, horizon: float, out: Floats32) -> None:
+    for game, row in enumerate(out):
+        row[0], row[1], row[2] = sides[0, game], sides[1, game], min(clock[game] / horizon, 1.0)
 
 
 class PricedReward(Reward):

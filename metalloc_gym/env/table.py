@@ -29,10 +29,9 @@ class Table:
 
     def play(self, points: Ints, thresholds: Floats, durations: Floats) -> Floats:
         """Serve one checked request a game. Returns a row (service, movement, offline) each."""
+        paid = self.online.serve(points, thresholds, durations, self._steps)
         costs = np.empty(self.totals.shape)
-        costs[:, :OFFLINE] = self.online.serve(points, thresholds, durations, self._steps)
-        costs[:, OFFLINE] = self.offline.extend(points, thresholds, durations)
-        self.totals += costs
+        _book(paid, self.offline.extend(points, thresholds, durations), costs, self.totals)
         _remember(points, thresholds, self.clock, self.last_thresholds, self.last_times)
         return costs
 
@@ -55,3 +54,11 @@ def _remember(
     for game, r in enumerate(points):
         clock[game] += 1
         last_thresholds[game, r], last_times[game, r] = thresholds[game], clock[game]
+
+
+@leaf_kernel
+def _book(paid: Floats, offline: Floats, costs: Floats, totals: Floats) -> None:
+    for game in range(len(costs)):
+        for part in range(OFFLINE + 1):
+            costs[game, part] = offline[game] if part == OFFLINE else paid[game, part]
+            totals[game, part] += costs[game, part]

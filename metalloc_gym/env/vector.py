@@ -80,5 +80,7 @@ class MetricAllocationVectorEnv(vector.VectorEnv[Floats32, Any, Any]):
         return tuple(draw(self._core.table, game) for game in range(self.num_envs))
 
     def _info(self) -> dict[str, Any]:
-        totals = self._core.totals()
-        return totals | {f"_{name}": self._everywhere.copy() for name in totals}
+        info: dict[str, Any] = self._core.totals()
+        for name in tuple(info):
+            info["_" + name] = self._everywhere.copy()
+        return info
