@@ -5,7 +5,7 @@ import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-from benchmarks import fields, playing, serving, solving, starting, tasks, verifying
+from benchmarks import ceilings, fields, playing, serving, solving, starting, tasks, verifying
 from benchmarks.timing import Row
 
 BENCHMARKS = {
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "games": playing.batch_of_games,
     "training": playing.training,
     "verifying": verifying.long_laps,
+    "ceilings": ceilings.finding_and_verifying,
     "optimum": solving.against_the_dense_program,
     "long": solving.long_instances,
     "points": serving.growth_in_points,

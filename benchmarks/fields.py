@@ -1,14 +1,10 @@
 """Users' velocity fields, plain and compiled, against the kernel of `uniform`."""
 
-import time
-import timeit
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
 from benchmarks.serving import costly_requests, hinge_game
-from benchmarks.timing import Row
+from benchmarks.timing import Row, median_times
 from examples.baseline import Baseline
 from examples.proportional import Proportional
 from metalloc_gym.game.game import Game
@@ -27,7 +23,7 @@ def against_the_kernel() -> Iterator[Row]:
             ("in plain NumPy", FieldPlayer, "100×"),
         ):
             new = partial(player, kind(game.metric), game.metric, game.start)
-            ours, kernel = _least_seconds(game, new, requests)
+            ours, kernel = _seconds(game, new, requests)
             yield Row(
                 f"{name}, {how}, n = 16",
                 f"{ours / LENGTH * 1e6:,.1f} µs a request",
@@ -37,10 +33,7 @@ def against_the_kernel() -> Iterator[Row]:
             )
 
 
-def _least_seconds(game: Game, new_player: partial, requests: Requests) -> list[float]:
-    """In CPU time, and in turns. The first round compiles."""
-    plays = (lambda: new_player().play(requests), lambda: game.player().play(requests))
-    rounds = [
-        [timeit.timeit(play, timer=time.process_time, number=1) for play in plays] for _ in range(6)
-    ]
-    return np.min(rounds, axis=0).tolist()
+def _seconds(game: Game, new_player: partial, requests: Requests) -> list[float]:
+    return median_times(
+        lambda: new_player().play(requests), lambda: game.player().play(requests), rounds=7
+    )

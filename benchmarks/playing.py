@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 
 import gymnasium
 import psutil
@@ -9,7 +10,9 @@ import torch
 from stable_baselines3 import PPO
 
 from adversaries.learned.training import train
-from benchmarks.timing import Row, best_times
+from benchmarks.timing import Row, median_times, total_times
+
+PIECE = 27  # steps of the batch, between turns of CartPole
 
 
 def _batch() -> tuple[gymnasium.vector.VectorEnv, list]:
@@ -27,12 +30,23 @@ def batch_of_games() -> Iterator[Row]:
     pole.reset(seed=0)
     pushes = [pole.action_space.sample() for _ in range(64 * len(actions))]
 
-    def balance() -> None:
-        for push in pushes:
+    results = {}
+
+    def play(first: int) -> None:
+        results[first] = [games.step(action) for action in actions[first : first + PIECE]]
+
+    def balance(first: int) -> None:
+        for push in pushes[64 * first : 64 * (first + PIECE)]:
             if any(pole.step(push)[2:4]):
                 pole.reset()
 
-    ours, theirs = best_times(lambda: [games.step(action) for action in actions], balance)
+    ours, theirs = total_times(
+        (
+            (partial(play, first), partial(balance, first))
+            for first in range(0, len(actions), PIECE)
+        ),
+        rounds=9,
+    )
     yield Row(
         "64 games with the running optimum, `weighted-star`, n = 8",
         f"{len(pushes) / ours:,.0f} steps/s",
@@ -76,8 +90,8 @@ def _training(algorithm: str) -> Row:
         PPO("MlpPolicy", "CartPole-v1", seed=0, device="cpu").learn(8192)
 
     learn(1)  # loads the kernels
-    before, ours, after = best_times(balance, learn, balance, rounds=1)
-    rate, theirs = steps[-1] / ours, 8192 / min(before, after)
+    before, ours, after = median_times(balance, learn, balance, rounds=1)
+    rate, theirs = steps[-1] / ours, 2 * 8192 / (before + after)
     return Row(
         f"default training with certification, `{algorithm}`, n = 8",
         f"{rate:,.0f} steps/s",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from benchmarks.timing import Row, best_times
+from benchmarks.timing import Row, median_times
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.naming.setting import Setting
@@ -86,7 +86,7 @@ def _against_scipy(name: str, game: Game) -> Row:
     # SciPy gets the loosest tolerance that does as well as we do, or that is good to 1e-9.
     needed = max(error(game.player()), 1e-9)
     accuracy = next(a for a in 10.0 ** -np.arange(4, 14) if error(scipy_player(a)) <= needed)
-    ours, theirs = best_times(
+    ours, theirs = median_times(
         lambda: game.player().play(requests), lambda: scipy_player(accuracy).play(requests)
     )
     return Row(
@@ -102,7 +102,7 @@ def growth_in_points() -> Iterator[Row]:
     for name, metric in [*METRICS.items(), ("tree", "tree")]:
         games = [hinge_game(name, n, metric) for n in (16, 256, 4096)]
         plays = [(game, costly_requests(game, 1000)) for game in games]
-        times = best_times(
+        times = median_times(
             *(lambda play=play: play[0].player().play(play[1]) for play in plays), rounds=3
         )
         per_point = [

@@ -2,12 +2,12 @@
 
 import itertools
 import multiprocessing
-import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Row, best_times, random_hinges
+from benchmarks.timing import Row, cpu_seconds, median_times, random_hinges, total_times
 from metalloc_gym.api.running import run
 from metalloc_gym.model.problems import paging
 from metalloc_gym.naming.metrics import make_metric
@@ -24,8 +24,8 @@ def _against_the_dense_program(highest: float) -> Row:
     instances = [random_hinges(make_metric("star", 16), 256, seed, highest) for seed in range(5)]
     for instance in instances:
         assert abs(optimum(instance).upper / dense_optimum(instance) - 1) < 1e-7
-    ours, theirs = best_times(
-        lambda: list(map(optimum, instances)), lambda: list(map(dense_optimum, instances)), rounds=3
+    ours, theirs = total_times(
+        (partial(optimum, instance), partial(dense_optimum, instance)) for instance in instances
     )
     return Row(
         f"exact optimum, star, n = 16, 256 requests, s ≤ {highest:g}",
@@ -49,11 +49,18 @@ def _long_instance(name: str, highest: float) -> Row:
     short, long = (
         random_hinges(make_metric(name, 16), length, 0, highest) for length in (10_000, 100_000)
     )
-    found = optimum(long)
-    short_time, long_time = best_times(lambda: optimum(short), lambda: optimum(long), rounds=2)
+    gaps = []
+
+    def solve_long() -> None:
+        found = optimum(long)
+        gaps.append(1 - found.lower / found.upper)
+
+    solve_short = partial(optimum, short)
+    before, long_time, after = median_times(solve_short, solve_long, solve_short, rounds=3)
+    short_time = (before + after) / 2
     return Row(
         f"optimum of 100,000 requests, {name}, n = 16, s ≤ {highest:g}",
-        f"{long_time:.2f} s, {_peak_megabytes():.0f} MB, gap {1 - found.lower / found.upper:.0e}",
+        f"{long_time:.2f} s, {_peak_megabytes():.0f} MB, gap {max(gaps):.0e}",
         f"10,000 requests: {short_time:.2f} s",
         f"{long_time / short_time:.1f}×",
         "12×, 1 GB, 1%",
@@ -66,9 +73,9 @@ def _cache_trace(length: int = 100_000, pages: int = 20_000, servers: int = 100)
     repeats = rng.choice(pages, length - pages, p=odds / odds.sum())
     trace = rng.permutation(np.append(np.arange(pages), repeats)).tolist()
     run(paging(trace[:4000], servers), "weighted-star")  # compiles what a large instance needs
-    began = time.process_time()
+    began = cpu_seconds()
     found = run(paging(trace, servers), "weighted-star").optimum
-    seconds, misses = time.process_time() - began, belady_misses(trace, servers)
+    seconds, misses = cpu_seconds() - began, belady_misses(trace, servers)
     error = max(abs(servers * bound / misses - 1) for bound in (found.lower, found.upper))
     return Row(
         f"`weighted-star` and the optimum, {length:,} requests, {pages:,} pages, cache {servers}",

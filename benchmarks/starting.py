@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.timing import Row, best_times, random_hinges
+from benchmarks.timing import Row, median_times, random_hinges
 from metalloc_gym.files.instances import save_instance
 from metalloc_gym.model.metrics import UniformMetric
 
@@ -26,7 +26,7 @@ def start_up() -> Iterator[Row]:
             partial(subprocess.run, command, check=True, capture_output=True)
             for command in commands
         )
-        helping, running, bare = best_times(*calls)
+        helping, running, bare = median_times(*calls)
     for work, seconds, target in (
         ("`metalloc --help`", helping, "0.5 s"),
         ("a small `metalloc run`", running, "2 s"),

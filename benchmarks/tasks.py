@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.timing import Row, best_times
+from benchmarks.timing import Row, median_times
 from metalloc_gym.model.metrics import UniformMetric
 from metalloc_gym.model.problems import task_system
 from metalloc_gym.naming.setting import Setting
@@ -29,7 +29,7 @@ def _against_turns(name: str) -> Row:
         player.legs = lambda request: rounds(player, request)
         player.play(instance.requests[:IN_TURNS])
 
-    ours, theirs = best_times(lambda: game.player().play(instance.requests), in_turns, rounds=2)
+    ours, theirs = median_times(lambda: game.player().play(instance.requests), in_turns, rounds=2)
     ours, theirs = ours / TASKS, theirs / IN_TURNS
     return Row(
         f"a task with costs at both of 2 states, `{name}`",

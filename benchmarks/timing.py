@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import itertools
+import resource
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,9 @@ import numpy as np
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.arrays import Floats
+
+Call = Callable[[], object]
 
 
 class Row(NamedTuple):
@@ -19,15 +24,36 @@ class Row(NamedTuple):
     target: str
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
-    """The least seconds of each call. They take turns, so that a noisy machine hits all alike."""
+def cpu_seconds() -> float:
+    """Of this process and its finished children. Waiting for a busy core does not count."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def median_times(*calls: Call, rounds: int = 5) -> list[float]:
+    """The seconds of each call. The least would favour a short one, which fits a quiet moment."""
+    return np.quantile(_in_turns(calls, rounds), 0.5, axis=0, method="lower").tolist()
+
+
+def total_times(pieces: Iterable[Sequence[Call]], rounds: int = 5) -> list[float]:
+    """The mean seconds of each side, where each piece of the work has a call for every side.
+
+    The sides take turns within a round, so its noise cancels. A first round warms up.
+    """
+    pieces = list(pieces)
+    times = _in_turns(list(itertools.chain(*pieces)), 1 + rounds)[1:].mean(axis=0)
+    return times.reshape(len(pieces), -1).sum(axis=0).tolist()
+
+
+def _in_turns(calls: Sequence[Call], rounds: int) -> Floats:
+    """A row of CPU seconds a round. The calls take turns, so that noise hits all alike."""
     times = np.empty((rounds, len(calls)))
     for turn in range(rounds):
         for index, call in enumerate(calls):
-            began = time.perf_counter()
+            began = cpu_seconds()
             call()
-            times[turn, index] = time.perf_counter() - began
-    return times.min(axis=0).tolist()
+            times[turn, index] = cpu_seconds() - began
+    return times
 
 
 def random_hinges(metric: Metric, length: int, seed: int = 0, highest: float = 1.0) -> Instance:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.serving import hinge_game
-from benchmarks.timing import Row, best_times
+from benchmarks.timing import Row, median_times
 from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.referee.certificate import draft_certificate
 from metalloc_gym.referee.verify import verify_lap, warmed_up
@@ -37,7 +37,7 @@ def _long_lap(name: str) -> Row:
     assert draft is not None and verify_lap(game, draft).valid
     settled = warmed_up(game, draft)
     # The blocks of a closed lap are alike, so SciPy plays only one.
-    ours, block = best_times(
+    ours, block = median_times(
         lambda: verify_lap(game, draft), lambda: on_scipy(settled).play(lap[:BLOCK]), rounds=2
     )
     return Row(
