@@ -1,17 +1,26 @@
 """Makes the manual's figures and tables: `python docs/make_figures.py NAME`, from the checkout."""
 
 import os
+import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from adversaries import attack, polish, train
+from adversaries import attack, bracket, polish, train
+from adversaries.ceilings.finding import ceilings_of
 from metalloc_gym import k_server, load_certificate, make_metric, paging, plot, run
 from metalloc_gym.files.traces import read_trace
+from metalloc_gym.game.game import Game
 from metalloc_gym.game.units import own_units
+from metalloc_gym.naming.known import known_ceiling, known_lap
+from metalloc_gym.naming.setting import Setting
+from metalloc_gym.plots.style import tidy
 
 FIGURES = Path(__file__).with_name("figures")
 
@@ -55,9 +64,70 @@ def scale_shift() -> None:
         axes.plot(sizes, ratios, "o-", label=algorithm)
     axes.set(xlabel="points", ylabel="sustained ratio", xticks=sizes, ylim=(-6, None))
     axes.set_title("Paging on a thousandth of the mass", fontsize=10)
-    axes.spines[["top", "right"]].set_visible(False)
+    tidy(axes)
     axes.legend(frameon=False)
     figure.savefig(FIGURES / "scale-shift.png", dpi=120)
+
+
+def brackets() -> None:
+    """From the collection."""
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    for axes, name in zip(figure.subplots(1, 2), ("uniform", "weighted-star"), strict=True):
+        games = [Setting(algorithm=name, points=2**power).game() for power in range(2, 11)]
+        sides = {
+            "the paper's bound": ({game.metric.n: game.bound for game in games}, ":", "grey"),
+            "ceiling (proved)": (_known(games, known_ceiling, "ceiling"), "v-", "C2"),
+            "best known lap": (_known(games, known_lap, "ratio"), "^-", "C0"),
+        }
+        for label, (figures, style, colour) in sides.items():
+            axes.plot(list(figures), list(figures.values()), style, color=colour, label=label)
+            print(name, label, {n: round(figure, 3) for n, figure in figures.items()})
+        tops, laps = (sides[label][0] for label in list(sides)[1:])
+        axes.fill_between(list(laps), list(laps.values()), [tops[n] for n in laps], alpha=0.2)
+        axes.set(xscale="log", xlabel="points", ylim=(0, 180), title=name)
+        axes.set_xticks(list(tops), map(str, tops))
+        axes.minorticks_off()
+        tidy(axes)
+    figure.axes[0].set_ylabel("ratio")
+    figure.axes[0].legend(frameon=False, loc="upper left")
+    figure.savefig(FIGURES / "brackets.png", dpi=110)
+
+
+def _known(games: list[Game], look_up: Callable[[Game], Any], figure: str) -> dict[int, float]:
+    return {game.metric.n: getattr(found, figure) for game in games if (found := look_up(game))}
+
+
+def one_bracket() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print(bracket(algorithm="uniform", points=4, time_limit=60, out=folder))
+        shutil.copy(Path(folder, "bracket.png"), FIGURES)
+
+
+def trade_off() -> None:
+    """Proved ceilings on 8 points, from the first potential of the search."""
+    figure = Figure(figsize=(6, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for name, epsilons in (
+        ("weighted-star", (0.35, 0.5, 0.6, 1)),
+        ("weighted-star-tuned", (0.25, 0.35, 0.5, 0.7, 1)),
+    ):
+        places = []
+        for epsilon in epsilons:
+            games = (
+                Setting(algorithm=f"{name},epsilon={epsilon}", objective=part).game()
+                for part in ("service", "movement")
+            )
+            places.append(
+                [next(ceilings_of(game, np.random.default_rng(0))).ceiling for game in games]
+            )
+            axes.annotate(f"ε = {epsilon}", places[-1], (5, 4), textcoords="offset points", size=8)
+            print(name, epsilon, places[-1], flush=True)
+        axes.plot(*np.transpose(places), "o-", label=name)
+    axes.set(xlabel="ceiling on service", ylabel="ceiling on movement", ylim=(0, None))
+    axes.set_title("Proved ceilings on 8 uniform points", fontsize=10)
+    axes.legend(frameon=False)
+    tidy(axes)
+    figure.savefig(FIGURES / "trade-off.png", dpi=110)
 
 
 def data() -> None:
@@ -74,7 +144,9 @@ def data() -> None:
             bikes,
             [
                 "uniform",
+                "uniform-tuned",
                 "weighted-star",
+                "weighted-star-tuned",
                 "tree",
                 "multiplicative,servers=100",
                 "lru",
@@ -99,7 +171,7 @@ def data() -> None:
 if __name__ == "__main__":
     makers = {
         maker.__name__.replace("_", "-"): maker
-        for maker in (laps, readme, tutorial, scale_shift, data)
+        for maker in (laps, readme, tutorial, scale_shift, brackets, one_bracket, trade_off, data)
     }
     if len(sys.argv) != 2 or sys.argv[1] not in makers:
         sys.exit(f"name one of: {' '.join(makers)}")

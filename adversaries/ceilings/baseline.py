@@ -1,6 +1,6 @@
 """Finds a baseline algorithm's potential: a linear program, and a hunt for the states it breaks."""
 
-import itertools
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from adversaries.ceilings.states import DRAWS, EVENTS, Terrain, climb, scatter
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.referee.ceilings.baseline.covering import Patience
 from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats, Ints
@@ -21,7 +22,7 @@ _ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20
 # The proof needs room. The margin raises the ceiling by about this share, and the number is then
 # raised by a quarter as much again.
 _ROOM = 0.005
-_HINTS, _PATIENCE = 20, 1500
+_HINTS, _PATIENCE = 20, 300
 
 
 class Richness(NamedTuple):
@@ -56,15 +57,17 @@ class BaselineSearch:
 
     def propose(self) -> tuple[float, BaselinePotential]:
         """Where points are divisible, one whose proof is quick, if some lessons bring that."""
-        for _ in range(_HINTS if self.divisible and self.splines.coupled else 0):
-            ceiling, potential = self._hunted()
-            flaws = list(itertools.islice(potential.flaws(self.game, ceiling, _PATIENCE), 6))
-            if not flaws or not flaws[0].state:
+        boxes = _PATIENCE * (5 if self.splines.coupled else 1)
+        for _ in range(_HINTS if self.divisible else 0):
+            ceiling, potential = self.hunted()
+            patience = Patience(boxes, self.margin / 2)
+            if not (flaws := list(islice(potential.flaws(self.game, ceiling, patience), 6))):
                 return ceiling, potential
+            self.room *= 1 if flaws[-1].state else 1.5  # it ran out of patience
             self._learn(flaws)
-        return self._hunted()
+        return self.hunted()
 
-    def _hunted(self) -> tuple[float, BaselinePotential]:
+    def hunted(self) -> tuple[float, BaselinePotential]:
         """A ceiling against which the hunt finds nothing more."""
         quiet, program = 0, self.program
         for done in range(_ROUNDS):

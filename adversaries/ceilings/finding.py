@@ -91,7 +91,7 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
     """What the quickest search proposes, unchecked: good for ranking only. ∞ if there is none."""
     with suppress(NoCeiling, NoPotential, NumericalError):
         if isinstance(law := game.equations(), BaselineEquations):
-            return BaselineSearch(game, law, stages_for(game.metric, law)[0], rng).propose()[0]
+            return BaselineSearch(game, law, stages_for(game.metric, law)[0], rng).hunted()[0]
         if law or game.family or game.randomized or game.metric.n > MOST_POINTS:
             return next(ceilings_of(game, rng)).ceiling
         return GeneralSearch(game, game.metric.is_uniform, rng).propose()[0]

@@ -72,7 +72,8 @@ class Grid:
 
     @classmethod
     def first(cls, patches: Patches, drift: Drift) -> "Grid":
-        return cls(patches, drift, _edges(patches.knots), _bands(patches, drift.law.delta))
+        delta = drift.law.delta
+        return cls(patches, drift, _edges(patches.knots, delta), _bands(patches, delta))
 
     def refined(self, cells: Ints, bands: Ints) -> "Grid":
         """With these cells and bands halved, and the neighbours that are no smaller."""
@@ -191,12 +192,14 @@ def _halved(edges: Floats, measured: Floats, chosen: Ints) -> Floats:
     return np.union1d(edges, ((edges[1:] + edges[:-1]) / 2)[split])
 
 
-def _edges(knots: Floats) -> Floats:
+def _edges(knots: Floats, delta: float) -> Floats:
     """Evenly spaced near 0, and geometrically far from it."""
     parts, cells = [knots], _CELLS_A_PATCH
     for left, right in itertools.pairwise(knots):
         ends = np.arcsinh([left, right])
         count = int(np.clip(4 * cells * (ends[1] - ends[0]), cells, 3 * cells))
+        # At a small δ the margin is thin, and near u = 1/δ a cell's bound is loose by its width.
+        count *= 6 if delta < 1e-4 and 0.01 < right * delta < 20 else 1
         parts.append(np.clip(np.sinh(np.linspace(ends[0], ends[1], count + 1)[1:-1]), left, right))
     return np.unique(np.concatenate(parts))
 

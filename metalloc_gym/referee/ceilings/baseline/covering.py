@@ -9,6 +9,7 @@ requests that are free for the offline player, so neither needs a check of its o
 import itertools
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,16 +33,21 @@ _SUNK, _BEHIND, _AHEAD, _SOARED = range(4)
 _PLACES = list(itertools.product(range(4), (False, True), (False, True)))
 
 
-class Covering:
-    """After `patience` boxes at one place, a state that holds fractions of points is a flaw too.
+class Patience(NamedTuple):
+    """After so many boxes at one place, a state with less slack than this is a flaw too.
 
-    No such state exists, but a potential that holds in them is far quicker to prove.
+    It may hold fractions of points. No such state exists, but it is what makes a proof slow.
     """
 
-    def __init__(self, patches: Patches, drift: Drift, patience: int | None = None) -> None:
+    boxes: int = _MOST_BOXES
+    slack: float = 0.0
+
+
+class Covering:
+    def __init__(self, patches: Patches, drift: Drift, patience: Patience) -> None:
         self.patches, self.drift, self.grid = patches, drift, Grid.first(patches, drift)
         self.boxes = self.refinements = 0
-        self.patience = patience or _MOST_BOXES
+        self.patience, self.most = patience, min(30 * patience.boxes, _MOST_BOXES)
 
     def flaws(self, spokes: Floats) -> Iterator[Flaw]:
         """At most one for each root of each case. Those that only lack room come last."""
@@ -119,22 +125,25 @@ class Covering:
             calls -= 1
             outcome = branch(case.atoms, work, target, _BOXES_A_CALL)
             self.boxes, work.tally[1] = self.boxes + int(work.tally[1]), 0
-            report("proving", self.boxes, _MOST_BOXES, "boxes at most")
-            if self.boxes > _MOST_BOXES:
-                raise NumericalError(f"it is so tight that {_MOST_BOXES:,} boxes do not do")
+            report("proving", self.boxes, self.most, "boxes at most")
+            if self.boxes > self.most:
+                raise NumericalError(f"it is so tight that {self.most:,} boxes do not do")
             if outcome == STUCK:
                 return witness_in(work, case, self.grid, self.patches, self.drift)
-            if self.boxes - began > self.patience and (found := self._mixture(case, work.fork())):
-                return found
+            if self.boxes - began > self.patience.boxes and (
+                slow := self._mixture(case, work.fork())
+            ):
+                return slow
         return None
 
     def _mixture(self, case: Case, work: Work) -> Witness | None:
-        """That which keeps the next box open, if the potential fails on it."""
+        """That which keeps the next box open, if it has too little slack."""
         while work.tally[0]:
             node, near = work.nodes[work.tally[0] - 1], work.prices[work.tally[0] - 1]
             if trim(node, case.atoms.shares) and not closes(case.atoms, work, node, near, 0.0):
                 found = witness_in(work, case, self.grid, self.patches, self.drift, mixed=True)
-                return found if found.excess > 0 else None
+                excess = found.excess + self.patience.slack
+                return found._replace(excess=excess) if excess > 0 else None
             work.tally[0] -= 1
         return None
 

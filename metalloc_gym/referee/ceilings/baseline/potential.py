@@ -8,7 +8,7 @@ import numpy as np
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.ceilings.baseline.covering import Covering
+from metalloc_gym.referee.ceilings.baseline.covering import Covering, Patience
 from metalloc_gym.referee.ceilings.baseline.drift import Drift
 from metalloc_gym.referee.ceilings.baseline.patches import Patches
 from metalloc_gym.referee.ceilings.potential import Formula, Potential
@@ -57,14 +57,14 @@ class BaselinePotential(Potential):
             return "on unequal spokes, the coupling must be 0"
         return None
 
-    def flaws(self, game: Game, ceiling: float, patience: int | None = None) -> Iterator[Flaw]:
-        """With `patience`, a search also hears of what makes the proof slow. See `Covering`."""
+    def flaws(self, game: Game, ceiling: float, patience: Patience | None = None) -> Iterator[Flaw]:
+        """With `patience`, a search also hears of what makes the proof slow."""
         law, spokes = game.equations(), game.metric.spokes
         assert isinstance(law, BaselineEquations)
         assert spokes is not None
         law.check()  # the argument needs these limits
         drift = Drift(law, game.metric.n, game.prices, ceiling, np.asarray)
         try:
-            yield from Covering(self.patches, drift, patience).flaws(spokes)
+            yield from Covering(self.patches, drift, patience or Patience()).flaws(spokes)
         except NumericalError as error:
             yield Flaw(f"the potential cannot be checked: {error}")
