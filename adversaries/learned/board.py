@@ -19,7 +19,7 @@ from metalloc_gym.game.episode import episode_ratio
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import MOVEMENT, SERVICE
-from metalloc_gym.plots.laps import trace_figure
+from metalloc_gym.plots.laps import card_figure
 from metalloc_gym.plots.style import pixels
 from metalloc_gym.referee.auditing import audit_in
 from metalloc_gym.referee.certificate import Certificate
@@ -77,6 +77,7 @@ class Board:
 
     def add_random(self, ratio: float | None) -> None:
         self._references |= {"ratio/random": ratio, tags.RANDOM: ratio}
+        self._references |= tags.shares(self._references)
 
     def _add_best(self, ratio: float | None) -> None:
         """It is repeated at every rollout, or TensorBoard's smoothing would hide the last gain."""
@@ -129,7 +130,7 @@ class Board:
                 self.logger.record(f"requests/{column}", values)
 
     def best_lap(self, certificate: Certificate) -> None:
-        figure = trace_figure(Trace.of(self.game, certificate), narrow=True)
+        figure = card_figure(Trace.of(self.game, certificate))
         self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
         length = len(certificate.instance.requests)
         self._scalars({"best_lap/length": length, "ratio/sustained_best": certificate.ratio})

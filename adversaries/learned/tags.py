@@ -18,9 +18,9 @@ BEST_KNOWN, BOUND = "answer/3_best_known_lap", "answer/4_proven_bound"
 CEILINGS = {grade: f"answer/4_ceiling_{grade}" for grade in ("proved", "searched")}
 # Each has a chart, and divides the best ratio by the first of its tags that the run has.
 _SHARES = {
-    "ratio/over_random": ("÷ random play", [RANDOM]),
-    "ratio/over_best_known": ("÷ the best known lap", [BEST_KNOWN]),
     "ratio/over_ceiling": ("÷ the proved ceiling, or else bound", [CEILINGS["proved"], BOUND]),
+    "ratio/over_best_known": ("÷ the best known lap", [BEST_KNOWN]),
+    "ratio/over_random": ("÷ random play", [RANDOM]),
 }
 
 # It shows the first five metrics, and the first five settings among those marked as differing.

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from metalloc_gym.plots.style import OFFLINE, ONLINE, key_above, tidy
+from metalloc_gym.plots.style import OFFLINE, ONLINE, tidy
 from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
 
@@ -16,6 +16,7 @@ def so_far(costs: Floats) -> Floats:
 
 def draw_costs(axes: Axes, trace: Trace) -> None:
     """The algorithm's line is the top of its two parts, which are stacked."""
+    unit, trace = trace.problem.unit if trace.problem else "cost", trace.in_own_terms()
     service, movement = so_far(trace.online_costs).T
     total, offline = service + movement, so_far(trace.offline_costs).sum(axis=1)
     if not np.isnan(total[-1]):
@@ -28,7 +29,6 @@ def draw_costs(axes: Axes, trace: Trace) -> None:
             label = f"its {name}: {(high[-1] - low[-1]) / total[-1]:.0%}"
             axes.fill_between(range(len(low)), low, high, fc=ONLINE, alpha=alpha, label=label)
     axes.plot(offline, color=OFFLINE, label=f"offline: {offline[-1]:.4g}")
-    axes.set(ylabel="cost", xlim=(0, max(len(trace.requests), 1)))
+    axes.set(ylabel=unit, xlim=(0, max(len(trace.requests), 1)))
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    key_above(axes)
     tidy(axes)

@@ -8,12 +8,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.referee.trace import Trace
 
 ONLINE, OFFLINE, REQUEST = "#1f77b4", "#444444", "#d62728"
 POTENTIAL_COLOUR = "#2ca02c"
 MOST_MARKS = 4000  # requests in one picture
-NARROW = 4.0  # inches, at which the text can still be read on a card of 300 pixels
 POINT_WORDS = {"paging": "page", "k-server": "point", "mts": "state"}
 
 
@@ -23,15 +21,9 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def panels_over_time(
-    trace: Trace, heights: list[int], spare: int, narrow: bool
-) -> tuple[Figure, list[Axes]]:
+def panels_over_time(heights: list[int], spare: int) -> tuple[Figure, list[Axes]]:
     """Panels with one axis of requests. Below them are `spare` more, for the caller's caller."""
-    figure = new_figure(NARROW if narrow else 9, (5.6 if narrow else 7) + 1.3 * spare)
-    if narrow:
-        figure.suptitle(literal(f"{trace.algorithm[-36:]}\n{trace.result}"), wrap=True)
-    else:
-        figure.suptitle(literal(trace.title), wrap=True)
+    figure = new_figure(9, 7 + 1.3 * spare)
     heights = heights + [3] * spare
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     panels[-1].set_xlabel("request")
@@ -45,29 +37,23 @@ def literal(text: object) -> str:
 
 def point_ticks(metric: Metric, most: int = 16) -> tuple[range, list[str]]:
     points = range(0, metric.n, -(-metric.n // most))
-    return points, [literal(metric.label(point)) for point in points]
+    # A long name would squeeze the panel to nothing.
+    names = map(metric.label, points)
+    return points, [
+        literal(name if len(name) <= 16 else f"{name[:8]}…{name[-7:]}") for name in names
+    ]
+
+
+def key_above(axes: Axes) -> None:
+    """A legend in the title's place, where it covers nothing."""
+    tight = {"borderpad": 0, "borderaxespad": 0.3, "handlelength": 1.2}
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, **tight)
 
 
 def tidy(axes: Axes, title: str | None = None) -> None:
     if title:
         axes.set_title(title, loc="left", fontsize=10)
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def key_above(axes: Axes) -> None:
-    """A legend in the title's place, where it covers nothing."""
-    narrow = axes.figure.bbox.width <= NARROW * axes.figure.dpi
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(-0.1 if narrow else 0, 1),
-        ncols=2 if narrow else 4,
-        frameon=False,
-        borderpad=0,
-        borderaxespad=0.3,
-        handlelength=1.2,
-        handletextpad=0.5,
-        columnspacing=1.2,
-    )
 
 
 def pixels(figure: Figure) -> Any:

@@ -75,7 +75,7 @@ def test_each_custom_chart_has_one_line_a_run(run, events):
         pattern = "|".join(chart.multiline.tag)
         (tag,) = (tag for tag in events.Tags()["scalars"] if re.match(pattern, tag))
         ends.append(events.Scalars(tag)[-1].value)
-    wholes = 1, run.random_ratio, 22, 22
+    wholes = 1, 22, 22, run.random_ratio
     assert ends == pytest.approx([run.ratio / whole for whole in wholes], rel=1e-5)
 
 
