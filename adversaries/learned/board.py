@@ -80,7 +80,7 @@ class Board:
         self._references |= tags.shares(self._references)
 
     def _add_best(self, ratio: float | None) -> None:
-        """It is repeated at every rollout, or TensorBoard's smoothing would hide the last gain."""
+        """It is repeated at every rollout, so that TensorBoard's smoothing catches up with it."""
         self._references[tags.BEST] = ratio
         self._references |= tags.shares(self._references)
         self._scalars(self._references)

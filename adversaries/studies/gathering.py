@@ -105,6 +105,7 @@ class Gathered:
 def _is_claim(path: Path) -> bool:
     """A folder may hold any other JSON, which is none of our business."""
     content = read_bytes(path) if path.suffix == ".json" else b""
+    content = content.replace(b"\0", b"")  # PowerShell saves as UTF-16
     return any(all(mark in content for mark in marks) for marks in _MARKS)
 
 

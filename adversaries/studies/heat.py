@@ -11,10 +11,6 @@ from adversaries.studies.tables import player_of
 from metalloc_gym.referee.ceilings.ceiling import rounded_up
 
 _BOUNDED, _OPEN = "YlOrRd", "Blues"
-_KEYS = {
-    _BOUNDED: "share of the ceiling or bound, or unbounded",
-    _OPEN: "where there is neither: share of the column's best",
-}
 
 
 def heat_map(cells: list[Cell]) -> str:
@@ -24,8 +20,9 @@ def heat_map(cells: list[Cell]) -> str:
     for cell in sorted(cells, key=lambda cell: cell.pairing.points or 0):
         games.setdefault(_game_of(cell.pairing, played).in_words(), []).append(cell)
     tables = "".join(_table(title, game) for title, game in games.items())
-    used = {_BOUNDED if _top(cell) else _OPEN for cell in cells if _median(cell)}
-    keys = "".join(_key(scale) for scale in _KEYS if scale in used or scale == _BOUNDED)
+    keys = _key(_BOUNDED, "share of the ceiling or bound. Unbounded counts as 100%")
+    if any(0 < _median(cell) < math.inf and not _top(cell) for cell in cells):
+        keys += _key(_OPEN, "where there is neither: share of the column's best")
     return f'{keys}<div class="beside">{tables}</div>'
 
 
@@ -85,7 +82,7 @@ def _painted(scale: str, share: float) -> str:
     return f"background:{background};color:{'white' if share > 0.75 else 'black'}"
 
 
-def _key(scale: str) -> str:
+def _key(scale: str, meaning: str) -> str:
     shares = (0, 0.25, 0.5, 0.75, 1)
     steps = "".join(f'<b style="{_painted(scale, share)}">{share:.0%}</b>' for share in shares)
-    return f'<p class="shades"><span>{steps}</span> {escape(_KEYS[scale])}</p>\n'
+    return f'<p class="shades"><span>{steps}</span> {escape(meaning)}</p>\n'

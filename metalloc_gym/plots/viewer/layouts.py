@@ -12,7 +12,7 @@ from metalloc_gym.support.arrays import Floats
 
 WIDTH = 340
 _LABEL = 22  # the room below a point's bars
-_MOST_SCATTERED = 32  # more points stand in a row
+_MOST_SPOKES, _MOST_SCATTERED = 16, 25  # more points stand in a row
 Edge = tuple[float, float, float, float]
 
 
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 
 def layout_of(metric: Metric) -> Layout:
     table = metric.table()
-    if metric.spokes is not None and 2 < metric.n <= _MOST_SCATTERED:
+    if metric.spokes is not None and 2 < metric.n <= _MOST_SPOKES:
         return _spokes(metric.spokes)
     along = table[table[0].argmax()]
     if np.allclose(np.abs(along[:, None] - along), table, rtol=1e-9, atol=0):
@@ -42,10 +42,10 @@ def layout_of(metric: Metric) -> Layout:
 
 def _spokes(lengths: Floats) -> Layout:
     n = len(lengths)
-    bars = (26.0, 50.0) if n <= 10 else (18.0, 32.0) if n <= 16 else (11.0, 18.0)
+    bars = (26.0, 50.0) if n <= 10 else (18.0, 32.0)
     radius = (WIDTH - bars[1] - _LABEL) / 2
     # Bars would cover each other near the centre, so a short spoke is drawn too long.
-    shortest = min(0.35 + 0.025 * n, 0.9)
+    shortest = 0.35 + 0.03 * n
     reach = radius * (shortest + (1 - shortest) * lengths / lengths.max())
     angles, (x, y) = 2 * math.pi * np.arange(n) / n, (WIDTH / 2, radius + bars[1] + 6)
     places = np.column_stack([x + reach * np.sin(angles), y - reach * np.cos(angles)])

@@ -17,7 +17,9 @@ function set(node, attributes) {
 function shortened(name, room) {
   const letters = [...name];
   const most = Math.max(Math.floor(room / 7.5), 3);
-  return letters.length > most ? letters.slice(0, most - 1).join("") + "…" : name;
+  if (letters.length <= most) return name;
+  const tail = Math.floor(most / 2); // names often differ only at their ends
+  return [...letters.slice(0, most - tail - 1), "…", ...letters.slice(-tail)].join("");
 }
 
 // A side is missing where the algorithm's code was not run.

@@ -101,6 +101,14 @@ def test_a_lap_above_a_ceiling_is_loud(reported, metalloc, monkeypatch):
     assert "bug in metalloc-gym" in text.split("\n")[1] and "lies between" not in text
 
 
+def test_a_searched_ceiling_is_followed_by_the_lowest_proved_one(reported, monkeypatch):
+    accepted = CeilingVerdict(True, "", 9.5, "searched")
+    monkeypatch.setattr(claims, "verify_ceiling", lambda *_: accepted)
+    ceiling_file("low.json", ceiling=9.5, grade="searched")
+    text = opening(reported("low.json"))
+    assert "at most 9.5 (searched)" in text and "with a proof is 10 (proved)" in text
+
+
 def test_runs_are_told_apart_and_only_seeds_are_merged(reported):
     for name, changes in (("a", {}), ("b", {"seed": 77}), ("c", {"learning_rate": 0.5})):
         file = Path(shutil.copytree(SAMPLES / "run", f"runs/{name}"), "config.json")

@@ -158,7 +158,7 @@ def test_it_fits_a_phone(page):
 
 @pytest.mark.parametrize("name", ["uniform", "star", "tree", "hst", "line", "circle", "grid"])
 def test_no_points_cover_each_other_or_leave_the_picture(name):
-    for n in (2, 3, 8, 10, 16, 32, 40):
+    for n in (2, 3, 8, 10, 16, 25, 40):
         _, places, _, (wide, tall), height = layout_of(make_metric(name, n))
         assert (places >= [wide / 2, tall]).all() and (places <= [WIDTH - wide / 2, height]).all()
         for one, other in itertools.combinations(places, 2):
