@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
+from matplotlib.colors import Normalize
 
 from metalloc_gym.plots.style import MOST_MARKS, OFFLINE, ONLINE, REQUEST, point_ticks, tidy
 from metalloc_gym.referee.trace import Trace
@@ -78,17 +78,17 @@ def label_lanes(axes: Axes, trace: Trace) -> None:
     masses.spines["right"].set_visible(False)
 
 
-def draw_heat(sides: list[Axes], trace: Trace, ticks: int) -> AxesImage:
-    """A panel a side, on one scale. Returns the last image, for its colours."""
+def draw_heat(sides: list[Axes], trace: Trace, ticks: int) -> Normalize:
+    """A panel a side, on one scale of colours, which it returns."""
     metric, length = trace.metric, len(trace.requests)
     rows = slice(1 if length else 0, None, length // MOST_MARKS + 1)
     both = [trace.online, trace.offline]
-    scale = {"vmin": np.nanmin(both), "vmax": np.nanmax(both)}
+    norm = Normalize(np.nanmin(both), np.nanmax(both))
     extent = (0, max(length, 1), -0.5, metric.n - 0.5)
     titles = NOT_RUN if np.isnan(trace.online).all() else "The algorithm", "The offline player"
     for axes, held, title in zip(sides, both, titles, strict=True):
-        image = axes.imshow(held[rows].T, aspect="auto", origin="lower", extent=extent, **scale)
+        axes.imshow(held[rows].T, aspect="auto", origin="lower", extent=extent, norm=norm)
         axes.set_yticks(*point_ticks(metric, ticks))
         axes.set(ylabel="point")
         tidy(axes, title)
-    return image
+    return norm

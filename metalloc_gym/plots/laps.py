@@ -40,7 +40,7 @@ def card_figure(trace: Trace) -> Figure:
     figure = new_figure(4.8, 2.7)
     figure.set_dpi(160)
     figure.suptitle(literal(f"{trace.algorithm[-24:]}: {trace.result}"), wrap=True)
-    left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[3, 2])[0]
     if trace.problem:
         draw_holdings(list(left.subplots(2, sharex=True)), trace, 4, room=600)
     elif trace.metric.n <= MOST_LANES:
@@ -75,9 +75,9 @@ def _with_lanes(figure: Figure, panels: list[Axes], trace: Trace) -> None:
 
 def _with_heat(figure: Figure, panels: list[Axes], trace: Trace) -> None:
     (requests, *sides), marks = panels, Marks.of(trace)
-    image = draw_heat(sides, trace, 6)
-    requests.scatter(marks.times, marks.points, marks.sizes, marks.thresholds, norm=image.norm)
+    norm = draw_heat(sides, trace, 6)
+    dots = requests.scatter(marks.times, marks.points, marks.sizes, marks.thresholds, norm=norm)
     requests.set_yticks(*point_ticks(trace.metric, 6))
     requests.set(ylabel="point", ylim=sides[0].get_ylim())
     tidy(requests, _REQUESTS)
-    figure.colorbar(image, ax=panels, label="mass, and threshold", aspect=40, extend="max")
+    figure.colorbar(dots, ax=panels, label="mass, and threshold", aspect=40, extend="max")
