@@ -59,7 +59,7 @@ class _Guide:
 
     def play(self, haste: float, length: int) -> Requests:
         """Shorter if it takes over half of the time that is left."""
-        player, played = self.game.player(), []
+        player, played = self.game.player(), list[Request]()
         now = Position(player, self.game.start, self.at(player, self.game.start))
         with portion(0.5):
             while len(played) < length:

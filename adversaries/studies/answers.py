@@ -74,7 +74,7 @@ class Answer:
                 "the textbook" if isinstance(game.algorithm, ClassicAlgorithm) else "the paper's"
             )
             top = f"{rounded_up(self.bound):g} ({whose} bound)"
-        words = between(self.lower, top)  # type: ignore[arg-type]
+        words = between(self.lower, top)
         if self.subject.lacks_code:
             return f"stored and not rechecked: {words}"
         return f"{ONE_SEED}, {words}" if self._remark == ONE_SEED else words

@@ -9,12 +9,11 @@ from adversaries.studies.claims import CeilingClaim, LapClaim, Named, Subject
 from adversaries.studies.results import read_results
 from metalloc_gym.files.ceilings import load_any
 from metalloc_gym.files.certificates import not_a_certificate
-from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, RESULTS
+from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, RESULTS, TUNING
 from metalloc_gym.files.text import read_bytes
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 
-_TUNING = "tuning.json"
 _LAPS_OF_RESULTS = ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json")
 _MARKS = (b'"warmup_laps"',), (b'"ceiling"', b'"grade"', b'"potential"')
 
@@ -48,7 +47,7 @@ class Gathered:
             self._add_results(path / RESULTS)
         elif is_run(path):
             self._add_run(path)
-        elif (path / _TUNING).exists():  # its other laps are against the parameters that lost
+        elif (path / TUNING).exists():  # its other laps are against the parameters that lost
             if (path / CERTIFICATE).exists():
                 self.add(path / CERTIFICATE)
         else:

@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 from adversaries.helper import ONE_THREAD
 from metalloc_gym.support.errors import InputError, MetallocError
 
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 # Runs jobs, and gives each with its result as that comes in, or with the error that lost it.
 Crew = Callable[[list[Job]], Iterator[tuple[Job, Result | Exception]]]
 

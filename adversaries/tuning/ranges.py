@@ -70,7 +70,7 @@ def ranges_of(algorithm: str, given: RangesLike) -> tuple[dict[str, Range], Valu
 
 
 def _pairs(given: RangesLike) -> list[tuple[str, Sequence[Any]]]:
-    pairs = []
+    pairs: list[tuple[str, Sequence[Any]]] = []
     for entry in [given] if isinstance(given, str) else given:
         try:
             if isinstance(given, Mapping):

@@ -11,13 +11,13 @@ from adversaries.learned.folder import EVENTS
 from adversaries.tuning.ranges import Range, Values
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.documents import FORMAT, format_document, read_document, shaped
-from metalloc_gym.files.overwriting import CEILING, RESULTS, RUN_FILES
+from metalloc_gym.files.overwriting import CEILING, RESULTS, RUN_FILES, TUNING
 from metalloc_gym.files.text import write_atomically
 from metalloc_gym.naming.outside import same_class
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, blaming
 
-TUNING, POOL = "tuning.json", "pool"
+POOL = "pool"
 Count = Annotated[int, Meta(ge=0, le=10**6)]
 
 

@@ -13,6 +13,7 @@ from adversaries.tuning.jobs import Job, Result
 from adversaries.tuning.ranges import Values, suggest
 from adversaries.tuning.record import Record, Trial
 from metalloc_gym.naming.setting import Setting
+from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.deadline import clock
 from metalloc_gym.support.errors import MetallocError
 from metalloc_gym.support.progress import report
@@ -44,7 +45,7 @@ class Tuner:
                 return
             scored = [(trial.parameters, self.score(trial)) for trial in self.trials]
             seed = self.seed(len(scored), repeats)
-            tried, new = [values for values, _ in scored], []
+            tried, new = [values for values, _ in scored], list[Values]()
             for values in suggest(record.ranges, scored, count, seed) if scored else [first]:
                 if values not in tried + new:
                     new.append(values)
@@ -109,7 +110,9 @@ class Tuner:
         hopeless = leader.guess if leader and leader.guess else math.inf
         return dataclasses.replace(job, guesses=guesses, hopeless=hopeless)
 
-    def _job(self, index: int, values: Values, share: float, laps: tuple = ()) -> Job:
+    def _job(
+        self, index: int, values: Values, share: float, laps: tuple[Certificate, ...] = ()
+    ) -> Job:
         now = clock()
         seconds = max(min(share, now.share - now.used) * now.seconds, 1e-3)
         return Job(index, self.setting_for(values), seconds, self.seed(index), laps)
@@ -118,10 +121,9 @@ class Tuner:
         self, crew: Crew[Job, Result], jobs: list[Job], new: list[Values] | None = None
     ) -> None:
         first, known = len(self.trials), len(self.pool)
-        for job, outcome in crew(jobs):
-            lost = isinstance(outcome, Exception)
-            result = Result(math.inf, error=MetallocError(str(outcome))) if lost else outcome
-            assert isinstance(result, Result)
+        for job, result in crew(jobs):
+            if isinstance(result, Exception):
+                result = Result(math.inf, error=MetallocError(str(result)))
             if not result.finished and clock().used >= clock().share:
                 continue  # the end of the tuning's time says nothing of this defender
             trial = Trial(new[job.trial - first]) if new else self.trials[job.trial]
@@ -132,7 +134,10 @@ class Tuner:
                 self.log({"estimates/trial": self.score(trial)})
             leader = self.leader()
             self.log(
-                {"estimates/leader": leader and self.score(leader), "pool/laps": len(self.pool)}
+                {
+                    "estimates/leader": self.score(leader) if leader else None,
+                    "pool/laps": len(self.pool),
+                }
             )
             self.record.save(self.folder)
 

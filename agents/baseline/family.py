@@ -35,7 +35,7 @@ class BaselineAlgorithm(CompiledAlgorithm, Marching):
         """The constants where no parameter says otherwise."""
 
     @property
-    def given(self) -> dict[str, float]:
+    def given(self) -> dict[str, Any]:
         """The constants that are set. Each is a parameter of every subclass."""
         constants = {name: getattr(self, name) for name in BaselineEquations._fields}
         return {name: float(value) for name, value in constants.items() if value is not None}

@@ -13,6 +13,7 @@ from metalloc_gym.support.errors import InputError, Interrupted, OutputError
 CONFIG, CERTIFICATE, CEILING = "config.json", "certificate.json", "ceiling.json"
 POLICY, CHECKPOINT = "policy.safetensors", "checkpoint.safetensors"
 RUN_FILES = (CHECKPOINT, POLICY, CERTIFICATE, CONFIG)
+TUNING = "tuning.json"
 # Evaluations and sweeps both write the results. Only a sweep has the folder of cells.
 RESULTS, RESULTS_CSV, CELLS = "results.json", "results.csv", "cells"
 # Where the files that are being replaced wait, until the work that replaces them has ended.

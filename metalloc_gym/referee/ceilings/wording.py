@@ -6,7 +6,7 @@ from decimal import ROUND_FLOOR, Context
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 
 
-def between(lower: float | None, ceiling: Ceiling | None) -> str:
+def between(lower: float | None, ceiling: Ceiling | str | None) -> str:
     if lower == math.inf:
         return "the ratio is unbounded"
     if lower is None:

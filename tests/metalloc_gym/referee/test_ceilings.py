@@ -42,7 +42,8 @@ def excess(top, game, x, rho, y, request):
     player.rho[:] = rho[: len(player.rho)]
     before, owed = at(player, y), request.rate(y) and request.rate(y) * request.duration
     paid = float(game.score(np.array(player.serve(request))))
-    return (paid + at(player, y) - before - top.ceiling * owed) / max(paid, 1e-7)
+    rounding = 1e-14 * (abs(before) + top.ceiling * game.metric.diameter)
+    return (paid + at(player, y) - before - top.ceiling * owed - rounding) / max(paid, 1e-7)
 
 
 @pytest.mark.parametrize("name", shipped_ceilings())
@@ -80,25 +81,44 @@ def test_an_audit_sees_a_lowered_number():
 @pytest.mark.parametrize(
     "name", ["uniform-4", "uniform-8", "weighted-star-8", "weighted-star-8-star", "tree-8-line"]
 )
-def test_the_potential_holds_on_the_kernel_in_random_whole_states(name):
+def test_the_potential_holds_on_the_kernel_in_a_climb_over_whole_states(name):
     top = load_ceiling(f"collection/{name}-ceiling")
-    game, rng, worst = game_under(top), np.random.default_rng(0), -math.inf
-    n = game.metric.n
-    for _ in range(1500):
-        x = rng.dirichlet(np.ones(n)) * (rng.random(n) < rng.choice([0.7, 1])) + np.eye(n)[0] / 9
+    game, rng, n = game_under(top), np.random.default_rng(0), top.metric.n
+
+    def at(genes, r, free):
+        x = np.maximum(1 + genes[0], 0) + np.eye(n)[r] / 9  # some points are empty
         x /= x.sum()
-        y = x + (rng.dirichlet(np.full(n, 0.5)) - x) * (scale := 10 ** rng.uniform(-3, 0))
-        rho, r = scale * rng.dirichlet(np.full(n, 0.5)) * 10 ** rng.uniform(-1, 1), rng.integers(n)
-        level = y[r] if rng.random() < 0.6 else x[r] + scale * 10 ** rng.uniform(-2, 1)
-        request = Request(r, min(level, 1), 10 ** rng.uniform(-3, 1))
-        if request.rate(x) > 1e-5:
-            worst = max(worst, excess(top, game, x, rho, y, request))
+        y = (x + 1e-3) * np.exp(genes[1] / 3)
+        y /= y.sum()
+        level = y[r] if free else x[r] + np.exp(2 * genes[3, 0]) / n
+        request = Request(r, min(level, 1), np.exp(2 * genes[3, 1] - 3))
+        if request.rate(x) * request.duration < 1e-6:
+            return -math.inf
+        return excess(top, game, x, np.exp(2 * genes[2]) / n / 3, y, request)
+
+    worst = -math.inf
+    for climb in range(4):
+        genes, best, r = rng.normal(size=(4, n)), -math.inf, rng.integers(n)
+        for _ in range(400):
+            trial = genes + rng.normal(size=(4, n)) * (rng.random((4, n)) < 0.2)
+            if (value := at(trial, r, climb % 2)) >= best:
+                genes, best = trial, value
+        worst = max(worst, best)
     # It holds, and the states came near enough to tell.
     assert -0.2 < worst < 1e-7
 
 
-@pytest.mark.parametrize("name", ["uniform-8", "uniform-32", "weighted-star-8"])
-@pytest.mark.parametrize("harm", ["lowered", "damaged"])
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [
+        ("uniform-4", "lowered"),
+        ("uniform-1024", "lowered"),
+        ("weighted-star-tuned-8", "lowered"),
+        ("uniform-8", "damaged"),
+        ("uniform-32", "damaged"),
+        ("weighted-star-8", "damaged"),
+    ],
+)
 def test_the_state_that_is_shown_breaks_the_ceiling_on_the_kernel(name, harm, metalloc, json_file):
     document = shipped(name)
     if harm == "lowered":
@@ -114,6 +134,10 @@ def test_the_state_that_is_shown_breaks_the_ceiling_on_the_kernel(name, harm, me
         for key in ("rho", "lead")
     )
     gap, x = verdict["state"]["gap"], np.full(len(rho), 1 / len(rho))
+    # The state is a limit. This is one near it, in which the kernel has digits left.
+    grown = max(1e-4 / max(rho[0], gap), 1)
+    lead[abs(lead).argmax()] -= (grown - 1) * lead[0]
+    rho[0], lead[0], gap = grown * rho[0], grown * lead[0], grown * max(gap, 1e-3 * rho[0])
     scale = 0.5 * x[0] / max(gap, abs(lead).max(), 1)
     requests = (Request(0, x[0] + scale * gap, 10.0**-power) for power in range(3, 11))
     game, y = game_under(top), x - scale * lead
@@ -126,7 +150,7 @@ def test_the_state_that_is_shown_breaks_the_ceiling_on_the_kernel(name, harm, me
         ("uniform-8", {"grade": "searched"}, "claims to be searched"),
         ("uniform-8", {"metric": {"kind": "uniform", "n": 9}}, "exceeds"),
         ("uniform-8", {"algorithm": "tree"}, "with a baseline"),
-        ("uniform-8", {"ceiling": 0}, "offline player moves"),
+        ("weighted-star-8", {"ceiling": 43}, "offline player moves"),
         ("weighted-star-8", {"algorithm": "weighted-star,epsilon=0.3"}, "exceeds"),
         ("weighted-star-4", {"metric": {"kind": "star", "weights": [1, 1, 1, 2]}}, "unequal"),
         ("tree-8", {"ceiling": 21.999999}, "exceeds"),
@@ -211,7 +235,7 @@ def test_a_table_is_followed_in_cost_units():
 
 def test_a_lap_above_a_shipped_ceiling_fails_loudly(metalloc, monkeypatch):
     top = known_ceiling(make_game("tree", points=4))
-    monkeypatch.setattr(known, "_ceilings", lambda: [dataclasses.replace(top, ceiling=9.0)])
+    monkeypatch.setattr(known, "_ceilings", lambda: {dataclasses.replace(top, ceiling=9.0): ""})
     for command in ("verify collection/tree-4", "attack --adversary lower-bound --points 4"):
         outcome = metalloc(*command.split())
         assert outcome.status == 1
