@@ -68,6 +68,25 @@ def test_the_tutorial_finds_the_flaw(metalloc):
     assert Path("flaw.png").stat().st_size > 10_000
 
 
+def test_the_notebook_goes_from_an_algorithm_to_a_bracket(metalloc, capfd):
+    names = {"__name__": "__main__"}
+    for cell in (ROOT / "examples/notebook.py").read_text().split("\n# %%"):
+        exec("#" + cell, names)
+    answer, printed = names["answer"], capfd.readouterr().out.splitlines()
+    assert 0.9 * 26 < answer.lower <= 26 <= answer.upper < 1.02 * 26
+    assert printed[0].startswith("the ratio lies between") and printed[0].endswith("(searched)")
+    assert Path("creep/bracket.png").exists()
+
+
+def test_a_result_shows_as_one_short_line():
+    lap = load_certificate("collection/tree-32")
+    cells = adversaries.evaluate(["tree"], ["lower-bound"], points=3, steps=100)
+    episode, top = metalloc_gym.run(lap.instance, time_limit=0), "collection/tree-32-ceiling"
+    results = lap, lap.instance, lap.instance.metric, episode, episode.optimum, *cells
+    for result in (*results, metalloc_gym.load_ceiling(top), metalloc_gym.verify(lap)):
+        assert len(shown := repr(result)) < 220 and "array" not in shown and " at 0x" not in shown
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adversaries.search.budget import ENDLESS
-from adversaries.search.improving import improve
+from adversaries.search.improving import improve, is_final
 from adversaries.search.workpiece import Workpiece
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests, charge
@@ -23,7 +23,7 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.deadline import check_time, portion, stage
 
 NAME = "guided"
-_CHOICES = 24
+_CHOICES, _FIRST_POLISH = 24, 10_000
 # What a tenfold cost is worth in slack. With too little, it puts off every step that has any.
 _HASTES, _WARMUP = (1.0, 0.3, 2.5), 200_000
 
@@ -35,21 +35,22 @@ class Position(NamedTuple):
 
 
 def guided_laps(game: Game, ceiling: Ceiling, rng: np.random.Generator) -> Iterator[Certificate]:
-    """Ever better verified laps, until the time is up. The last is polished."""
+    """Ever better verified laps, until the time is up. The later ones are polished."""
     guide, best = _Guide(game, ceiling, rng), None
-    with portion(0.6):
-        for haste in _HASTES:
-            lap = None
-            with portion(0.5):
-                lap = cut_lap(game, [guide.play(haste, 30 * game.metric.n)], NAME, _WARMUP)
-            if lap and (not best or lap.ratio > best.ratio):
-                yield (best := lap)
-    if best:
-        work = Workpiece(game, best)
+    for haste in _HASTES:
+        lap = None
+        with portion(0.3):
+            lap = cut_lap(game, [guide.play(haste, 30 * game.metric.n)], NAME, _WARMUP)
+        if lap and (not best or lap.ratio > best.ratio):
+            yield (best := lap)
+    steps = _FIRST_POLISH // game.slowness
+    while best and steps < ENDLESS and not is_final(best, game):
+        work, steps = Workpiece(game, best), 4 * steps + 1
         with stage(1):
-            improve(work, ENDLESS, rng)
+            improve(work, steps, rng)
         if work.best.ratio > best.ratio:
-            yield work.polished()
+            yield (best := work.polished())
+        check_time()
 
 
 class _Guide:

@@ -54,6 +54,10 @@ class Run:
     def ratio(self) -> float | None:
         return self.certificate.ratio if self.certificate else None
 
+    def __repr__(self) -> str:
+        found = "no verified lap" if self.ratio is None else f"sustained ratio {self.ratio:.6g}"
+        return f"<Run: {found} after {self.steps:,} steps against {self.game}, in {self.folder}>"
+
 
 def train(
     *,

@@ -101,6 +101,10 @@ class Cell:
     origin: str = ""
     ceiling: Ceiling | None = None
 
+    def __repr__(self) -> str:
+        sides = f"{self.pairing.adversary} against {self.pairing.algorithm}"
+        return f"<Cell: {sides}, {self.pairing.in_words()}: {self.headline}>"
+
     def spread(self, figure: str) -> Spread | None:
         """Over the seeds that have this one of `FIGURES`."""
         values = [value for seed in self.seeds if (value := getattr(seed, figure)) is not None]

@@ -37,6 +37,11 @@ class Episode:
     def ratio(self) -> float | None:
         return episode_ratio(self.total, self.optimum.upper)
 
+    def __repr__(self) -> str:
+        ratio = "undefined" if self.ratio is None else f"{self.ratio:.6g}"
+        paid = f"service {self.service:.6g} + movement {self.movement:.6g}"
+        return f"<Episode: {paid}, against {self.optimum.upper:.6g} offline: episode ratio {ratio}>"
+
 
 def episode_ratio(online: float, offline: float) -> float | None:
     """ALG/OPT, which is undefined where OPT is 0."""

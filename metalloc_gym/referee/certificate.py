@@ -60,6 +60,11 @@ class Certificate(Rules):
             )
         self.prefix.check_points(n)
 
+    def __repr__(self) -> str:
+        origin = f", found by {self.found_by}" if self.found_by else ""
+        lap = f"a lap of {len(self.instance.requests):,} requests on {self.instance.metric}"
+        return f"<Certificate: ratio {self.ratio:.6g} against {self.algorithm}, by {lap}{origin}>"
+
     def unrolled(self) -> Requests:
         """The attack as one finite play: the prefix, then a few thousand requests of laps."""
         lap = self.instance.requests

@@ -96,6 +96,9 @@ class Metric(ABC):
     def __str__(self) -> str:
         return f"a {self.kind} metric on {self.n} points"
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.n} points>"
+
 
 Kind = TypeVar("Kind", bound=Metric)
 

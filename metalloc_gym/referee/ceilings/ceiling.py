@@ -74,6 +74,9 @@ class Ceiling(Rules):
             "That is a bug in metalloc-gym until shown otherwise: please report it"
         )
 
+    def __repr__(self) -> str:
+        return f"<Ceiling: {self} for {self.algorithm} on {self.metric}>"
+
     def __str__(self) -> str:
         sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
         scope = f", for tasks of the sizes {sizes}" if sizes else ""

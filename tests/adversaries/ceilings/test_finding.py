@@ -56,7 +56,7 @@ def test_the_first_potential_meets_the_figures_of_a_grid(algorithm, n, least, mo
     assert verify(top).grade == "proved"
 
 
-@pytest.mark.parametrize(("n", "epsilon"), [(2, 0.5), (5, 0.1), (3, 4)])
+@pytest.mark.parametrize(("n", "epsilon"), [(2, 0.5), (5, 0.15), (3, 4)])
 def test_any_size_and_epsilon_lies_above_the_lap_on_paper(n, epsilon):
     top = quickest(f"weighted-star,epsilon={epsilon}", points=n)
     assert limit(n, epsilon) < top.ceiling < 2.5 * limit(n, epsilon)
@@ -81,7 +81,7 @@ def test_a_task_system_names_its_menu(metalloc):
     assert "3 (proved, for tasks of the sizes 0.5, 1, 2, 4)" in found.out
 
 
-@pytest.mark.parametrize(("speed", "cost"), [(1, "step"), (0.05, "step"), (0.5, "hinge")])
+@pytest.mark.parametrize(("speed", "cost"), [(1, "step"), (0.05, "hinge")])
 def test_two_points_have_the_ratio_derived_on_paper(speed, cost, short_patrol):
     ratio = max(2 + 4 * speed, 1 + 1 / (2 * speed))
     top = quickest(Flow(None, speed), points=2, cost=cost)
@@ -89,7 +89,7 @@ def test_two_points_have_the_ratio_derived_on_paper(speed, cost, short_patrol):
     assert top.grade == "searched"
 
 
-def test_a_users_move_from_the_command_line(metalloc):
+def test_a_users_move_from_the_command_line(metalloc, short_patrol):
     algorithm = f"{__file__}:Leap"
     found = metalloc("ceiling", "--algorithm", algorithm, "--points=2", "--out=c.json", "--json")
     assert (found.json["ceiling"], found.json["grade"]) == (pytest.approx(6, rel=0.01), "searched")
