@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.requests import Requests, charge, charges
-from metalloc_gym.offline.schedule import SOLVER_TOLERANCE, Price
+from metalloc_gym.offline.schedule import SOLVER_TOLERANCE, Price, wrong_sum
 from metalloc_gym.offline.terms import Terms
 from metalloc_gym.offline.tracing import Moves
 from metalloc_gym.support.arrays import Floats, Ints
@@ -45,10 +45,7 @@ class Changes(NamedTuple):
         """Why this is no schedule, if it is not."""
         for k in np.flatnonzero(~(self.values >= 0))[:1]:
             return f"row {self.times[k]} holds {self.values[k]:g} at point {self.points[k]}"
-        sums = math.fsum(self.start) + _gains(self)
-        for row in np.flatnonzero(~(np.abs(sums - 1) <= FEASIBLE))[:1]:
-            return f"row {row} sums to {float(sums[row])!r}, not to 1 within {FEASIBLE:g}"
-        return None
+        return wrong_sum(math.fsum(self.start) + _gains(self))
 
 
 @inline_kernel

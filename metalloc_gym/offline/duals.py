@@ -16,8 +16,7 @@ from metalloc_gym.support.jit import kernel
 
 
 def bound_from_start(metric: Metric, hinges: Terms, prices: Floats, start: Floats) -> float:
-    prices = np.clip(prices, 0, hinges.slopes)
-    return float(start @ _cost_to_go(metric.geometry, hinges, prices, np.zeros(metric.n)))
+    return float(start @ settled_cost_to_go(metric, hinges, prices))
 
 
 def bound_on_star(spokes: Floats, hinges: Terms, prices: Floats, start: Floats) -> float:
@@ -34,7 +33,7 @@ def bound_on_lap(metric: Metric, hinges: Terms, prices: Floats, at_end: Floats) 
 
 
 def settled_cost_to_go(metric: Metric, hinges: Terms, prices: Floats) -> Floats:
-    """A good `at_end` for a long lap."""
+    """From each point, where the end is free. That is also a good `at_end` for a long lap."""
     prices = np.clip(prices, 0, hinges.slopes)
     return _cost_to_go(metric.geometry, hinges, prices, np.zeros(metric.n))
 

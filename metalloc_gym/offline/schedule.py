@@ -35,7 +35,10 @@ def infeasibility(rows: Floats) -> str | None:
     """Why `rows` are no schedule, if they are not."""
     for row, point in np.argwhere(~(rows >= 0))[:1]:
         return f"row {row} holds {rows[row, point]:g} at point {point}"
-    sums = rows.sum(axis=1)
+    return wrong_sum(rows.sum(axis=1))
+
+
+def wrong_sum(sums: Floats) -> str | None:
     for row in np.flatnonzero(~(np.abs(sums - 1) <= FEASIBLE))[:1]:
         return f"row {row} sums to {float(sums[row])!r}, not to 1 within {FEASIBLE:g}"
     return None
