@@ -52,7 +52,7 @@ def batch_of_games() -> Iterator[Row]:
         f"{len(pushes) / ours:,.0f} steps/s",
         f"one CartPole: {len(pushes) / theirs:,.0f}",
         f"{theirs / ours:.2f}×",
-        "0.5×, then 1×",
+        "1×",
     )
 
 
