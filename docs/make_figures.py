@@ -30,11 +30,6 @@ def laps() -> None:
         plot(load_certificate(f"collection/{name}{kind}"), FIGURES / f"{name}.png")
 
 
-def readme() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        plot(train(out=folder).certificate, FIGURES / "best-lap.png")
-
-
 def tutorial() -> None:
     algorithm = "examples/rent_or_buy.py:RentOrBuy"
     with tempfile.TemporaryDirectory() as folder:
@@ -171,7 +166,7 @@ def data() -> None:
 if __name__ == "__main__":
     makers = {
         maker.__name__.replace("_", "-"): maker
-        for maker in (laps, readme, tutorial, scale_shift, brackets, one_bracket, trade_off, data)
+        for maker in (laps, tutorial, scale_shift, brackets, one_bracket, trade_off, data)
     }
     if len(sys.argv) != 2 or sys.argv[1] not in makers:
         sys.exit(f"name one of: {' '.join(makers)}")

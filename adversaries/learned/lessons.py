@@ -1,4 +1,16 @@
-"""The lessons of a training run, in their order. docs/training.md gives the reasons."""
+"""The lessons of a training run, in their order.
+
+Practice: a costly request pays back over many times n requests, so a large game teaches slowly.
+
+Saving: `weighted-star` starts with a memory that thousands of requests can live on. No discount
+looks that far, so the plain reward teaches to spend it, and then to settle for little. The memory's
+price is steered until the memory neither shrinks nor grows. Against `uniform` that price traps the
+policy, so both ways are tried. A spending policy begins its trials with longer requests, which wear
+off the start's memory sooner.
+
+Halving: a request loses the less of its ratio the shorter it is, but the gain is too small to
+learn. Starting out short teaches silence.
+"""
 
 import dataclasses
 import math
