@@ -11,6 +11,7 @@ from adversaries.scripted.mts import Mts
 from adversaries.scripted.paging import Paging, ScaleShift
 from adversaries.scripted.random_play import RandomPlay
 from adversaries.scripted.script import ScriptedAdversary
+from adversaries.search.levels import ByLevels
 from adversaries.search.rivals import Annealing, RandomSearch
 from adversaries.search.symmetric import Symmetric
 from metalloc_gym.game.game import Game
@@ -33,6 +34,7 @@ ADVERSARIES: dict[str, type[Adversary]] = {
         RandomSearch,
         Annealing,
         Symmetric,
+        ByLevels,
         Exact,
     )
 }

@@ -23,6 +23,7 @@ ALGORITHMS = {
     "uniform-tuned": "baseline.tuned:UniformTuned",
     "weighted-star-tuned": "baseline.tuned:WeightedStarTuned",
     "tree": "trees.tree:Tree",
+    "hst": "hst.hst:Hst",
     "mst": "trees.mst:Mst",
     "frt": "trees.frt:Frt",
     "multiplicative": "fixed_scale.multiplicative:Multiplicative",

@@ -17,7 +17,7 @@ from metalloc_gym.online.legs import Leg
 from metalloc_gym.online.marching import Marching, marched
 from metalloc_gym.online.player import Batch, Columns, Dynamics, Player
 from metalloc_gym.online.proof import Guarantee, Proof
-from metalloc_gym.online.pulls import TIME, Pulls
+from metalloc_gym.online.pulls import TIME, PullingPlayer, Pulls
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
@@ -32,7 +32,7 @@ class Job(NamedTuple):
     """One kernel call: pull k is served on row `games[k]`, and fills row k of `paid` and `path`."""
 
     x: Floats
-    rho: Floats  # as x, or with no columns where the algorithm has no memory
+    rho: Floats  # a column a point and maybe more, or none where the algorithm has no memory
     games: Ints
     pulls: Pulls
     paid: Floats  # service, movement, time taken
@@ -65,6 +65,13 @@ class CompiledAlgorithm(OnlineAlgorithm):
     def first_rho(self) -> Floats:
         return np.empty(0)
 
+    def rho_by_point(self) -> Ints:
+        """The entries of ρ in rows of n, such that a symmetry moves each along with its point.
+
+        An entry that belongs to several points stands under each of them.
+        """
+        return np.arange(len(self.first_rho()))
+
     def memory_at(self, x: Floats, rho: Floats) -> Floats:
         return np.empty(0)
 
@@ -93,7 +100,26 @@ class CompiledAlgorithm(OnlineAlgorithm):
         return paid
 
 
-class CompiledPlayer(FlowingPlayer):
+class RememberingPlayer(PullingPlayer):
+    """Its ρ is a number a point, which adversaries may see, and then any others."""
+
+    rho: Floats
+
+    def rates(self) -> Floats | None:
+        return self.rho[: len(self.x)] if self.rho.size else None
+
+    def roots(self) -> dict[str, object]:
+        return super().roots() | {"memory": self.rho if self.rho.size else None}
+
+    def coordinates(self) -> Floats:
+        return np.concatenate([self.x, self.rho])
+
+    def shift(self, change: Floats) -> bool:
+        self.rho[len(self.x) :] += change[2 * len(self.x) :]
+        return super().shift(change[: 2 * len(self.x)])
+
+
+class CompiledPlayer(RememberingPlayer, FlowingPlayer):
     def __init__(self, algorithm: CompiledAlgorithm, metric: Metric, x: Floats) -> None:
         self.algorithm, self.metric = algorithm, metric
         self.x, self.rho = x.copy(), algorithm.first_rho()
@@ -126,9 +152,6 @@ class CompiledPlayer(FlowingPlayer):
     def memory(self) -> Floats:
         return self.algorithm.memory_at(self.x, self.rho)
 
-    def rates(self) -> Floats | None:
-        return self.rho if self.rho.size else None
-
     def copy(self) -> Self:
         other = copy.copy(self)
         other.x, other.rho = self.x.copy(), self.rho.copy()
@@ -138,7 +161,7 @@ class CompiledPlayer(FlowingPlayer):
         return self.algorithm.twin(self)
 
     def dynamics(self) -> Dynamics | None:
-        return CompiledDynamics(self) if len(self.rho) in (0, len(self.x)) else None
+        return None if len(self.algorithm.rho_by_point()) % len(self.x) else CompiledDynamics(self)
 
     def batch(self, games: int) -> Batch:
         return CompiledBatch(self.copy(), games)
@@ -146,15 +169,19 @@ class CompiledPlayer(FlowingPlayer):
 
 class CompiledDynamics(Dynamics):
     def __init__(self, player: CompiledPlayer) -> None:
-        self._algorithm, self._n, self.state = player.algorithm, len(player.x), player.coordinates()
+        self._algorithm, self._n = player.algorithm, len(player.x)
+        self._entries = player.algorithm.rho_by_point()
+        # Where an entry of ρ stands several times in a state, the first one counts.
+        self._firsts = self._n + np.unique(self._entries, return_index=True)[1]
+        self.state = np.concatenate([player.x, player.rho[self._entries]])
 
     def serve(
         self, states: Floats, rows: Ints, requests: Columns, path: Floats | None = None
     ) -> Floats:
-        x, rho = states[:, : self._n].copy(), states[:, self._n :].copy()
+        x, rho = states[:, : self._n].copy(), states.take(self._firsts, axis=1)
         pulls = Pulls(*requests, requests.thresholds)
         paid = self._algorithm.serve_rows(x, rho, rows, pulls, _NO_PATH if path is None else path)
-        states[:, : self._n], states[:, self._n :] = x, rho
+        states[:, : self._n], states[:, self._n :] = x, rho[:, self._entries]
         return paid[:, :TIME]
 
 
@@ -171,4 +198,4 @@ class CompiledBatch(Batch):
         self.x[games], self._rho[games] = self._first.x, self._first.rho
 
     def rates(self) -> Floats | None:
-        return self._rho if self._rho.size else None
+        return self._rho[:, : self.x.shape[1]] if self._rho.size else None

@@ -1,0 +1,172 @@
+"""An attack on a tree, level by level: the best plans of each level are joined and climbed."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from adversaries.search.budget import Budget
+from adversaries.search.climbing import handicap
+from adversaries.search.plan_moves import PlanMover, first_plans
+from adversaries.search.plans import Levels, Plan, Rehearsal, Stretch, schedule_of, written
+from adversaries.search.rivals import LapSearch
+from adversaries.search.symmetric import Symmetric
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.player import Player
+from metalloc_gym.referee.certificate import Certificate, replayed
+from metalloc_gym.referee.closure import least_cost
+from metalloc_gym.referee.verify import accepted
+from metalloc_gym.support.deadline import portion, stage
+from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.support.progress import watching, within
+
+_TASK = "level by level"
+LONGEST_LAP = 8192
+# Handling a round of requests in Python takes about as long as this many on a kernel.
+_OVERHEAD = 8
+# A plan has settled when a lap moves the state by this share of the offline cost, and fails above
+# the second. It gets 4 laps for that, or as many as have _PATIENCE requests.
+_SETTLED, _UNSETTLED, _PATIENCE = 0.02, 0.25, 3000
+_CLIMBS, _FINALISTS, _FIRST_SHARE = 4, 3, 0.35
+
+
+class Trial(NamedTuple):
+    plan: Plan
+    ratio: float  # an estimate
+    length: int
+    player: Player  # after a lap
+
+    @property
+    def merit(self) -> float:
+        return self.ratio / handicap(self.length) ** 2
+
+
+class ByLevels(LapSearch):
+    """Plays the game of a star at each level of a tree, and then joins and climbs the best."""
+
+    name = "levels"
+    costs = ("hinge",)
+    keeps_time = True
+
+    def default_steps(self, game: Game) -> int:
+        return 2_000_000 // game.slowness
+
+    def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
+        if game.family:  # a problem fixes the thresholds, which leaves a plan no choice
+            return Symmetric().best_lap(game, steps, rng)
+        search = PlanSearch(game, rng)
+        with portion(0.65):
+            search.run(steps)
+        return search.best_lap()
+
+
+class PlanSearch:
+    def __init__(self, game: Game, rng: np.random.Generator) -> None:
+        self.game, self.levels = game, Levels(game.metric)
+        self.mover, self.budget = PlanMover(self.levels, rng), Budget(1)
+        self.trials: list[Trial] = []
+
+    def run(self, steps: int, given: tuple[Plan, ...] = ()) -> None:
+        """The worse half of the climbs drops out after each round."""
+        self.budget = budget = Budget(steps)
+        with stage(1):
+            for plan in (*given, *first_plans(self.levels)):
+                if budget.used > _FIRST_SHARE and self.trials:
+                    break
+                self.trials += filter(None, [self.tried(plan, self._zoomed(plan)[0], 0.0)])
+            lenders, began = [trial.plan for trial in self.trials], budget.used
+            rounds = _CLIMBS.bit_length()
+            for done in range(rounds):
+                self.trials.sort(key=lambda trial: -trial.merit)
+                running = min(_CLIMBS >> done, len(self.trials))
+                for index in range(running):
+                    until = began + (1 - began) * (done + (index + 1) / running) / rounds
+                    while budget.used < until:
+                        self._climb(index, lenders)
+
+    def _climb(self, index: int, lenders: list[Plan]) -> None:
+        now = self.trials[index]
+        self.budget.spent += 1
+        plan = self.mover.changed(now.plan, lenders)
+        tried = plan != now.plan and self.tried(plan, now.player.copy(), now.ratio)
+        if tried and tried.merit > now.merit:
+            self.trials[index] = tried
+        self.budget.report(_TASK, max(trial.ratio for trial in self.trials))
+
+    def tried(self, plan: Plan, player: Player, to_beat: float) -> Trial | None:
+        """What a lap changes in the state may have paid for it, so that counts as offline cost."""
+        rehearsal, played = Rehearsal(self.game, self.levels, plan), 0
+        for laps in range(1, 33):
+            before = player.copy()
+            stretches, cost, offline = self._lap(rehearsal, player)
+            length = sum(len(stretch.requests.points) for stretch in stretches)
+            if not (offline > 0 and least_cost(self.game.metric) <= cost < math.inf):
+                return None
+            moved, played = _moved(before, player) / offline, played + length
+            if cost / offline * (1 + min(moved, 1) / laps) < to_beat:
+                return None
+            if moved <= _SETTLED or (laps >= 4 and played > _PATIENCE):
+                break
+        ratio = float(cost / offline / (1 + moved))
+        return Trial(plan, ratio, length, player) if moved <= _UNSETTLED else None
+
+    def _lap(self, rehearsal: Rehearsal, player: Player) -> tuple[list[Stretch], float, float]:
+        """A lap that fails or grows too long has no cost."""
+        stretches, cost, offline, length = list[Stretch](), 0.0, 0.0, 0
+        with suppress(NumericalError), watching(None):
+            for stretch, paid, offline_paid in rehearsal.lap(player):
+                stretches.append(stretch)
+                cost, offline = cost + paid, offline + offline_paid
+                length += len(stretch.requests.points)
+                self.budget.spent += len(stretch.requests.points) + _OVERHEAD
+                if length > LONGEST_LAP // min(self.game.slowness, 8):
+                    break
+            else:
+                return stretches, cost, offline
+        return stretches, 0.0, 0.0
+
+    def _zoomed(self, plan: Plan, laps: int = 0) -> tuple[Player, list[Stretch]]:
+        """An algorithm that learns the scale is slow to follow a sudden drop, so costs shrink by
+        halves before so many `laps` of the plan itself."""
+        player, played = self.game.player(), list[Stretch]()
+        most = max(act.size * (act.duration if act.kind == "push" else 1) for act in plan.acts)
+        for halvings in [*range(int(-math.log2(min(4 * most, 1))), 0, -1), *[0] * laps]:
+            larger = plan._replace(acts=tuple(act.enlarged(2**halvings) for act in plan.acts))
+            played += self._lap(Rehearsal(self.game, self.levels, larger), player)[0]
+        return player, played
+
+    def best_lap(self, above: float = 0.0) -> Certificate | None:
+        """The best verified lap with a ratio `above` this."""
+        best, trials = None, sorted(self.trials, key=lambda trial: -trial.ratio)
+        with stage(1), within("closing laps", 0, 1):
+            for trial in trials[:_FINALISTS]:
+                if trial.ratio > 1.02 * above and (lap := self.certified(trial.plan, above)):
+                    best, above = lap, lap.ratio
+        return best
+
+    def certified(self, plan: Plan, above: float = 0.0) -> Certificate | None:
+        """The plan's last live lap is fixed, with its own offline schedule."""
+        game, (player, prefix) = self.game, self._zoomed(plan, 3)
+        stretches, cost, _ = self._lap(Rehearsal(game, self.levels, plan), player)
+        if not 0 < cost < math.inf:
+            return None
+        lap, schedule = written(stretches), schedule_of(stretches)
+        instance = Instance(game.metric, lap, game.start)
+        claim = instance, game.spec, 0, 1, schedule, 0.0
+        for before in (written(prefix), Requests()):
+            first = Certificate(*claim, before, ByLevels.name, **game.rules)
+            for laps in (32, 256):
+                with suppress(NumericalError):
+                    if draft := replayed(game, first, laps * max(len(lap), 1000 // game.slowness)):
+                        return accepted(game, draft) if draft.ratio > above else None
+        return None
+
+
+def _moved(before: Player, after: Player) -> float:
+    first, last = before.memory(), after.memory()
+    comparable = first is not None and last is not None and first.shape == last.shape
+    in_memory = float(np.abs(np.subtract(first, last)).sum()) if comparable else 0.0
+    return before.metric.distance(before.x, after.x) + in_memory

@@ -1,0 +1,176 @@
+"""Plans: laps that are described level by level, and whose free requests are chosen live.
+
+An address has a digit a level, and leads from the root to a point. The offline player spreads its
+mass evenly over some addresses. Each act costs it something at a point, and then the points that
+lack are asked back up to its levels, which is free for it.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.metrics import Metric, TreeMetric
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.player import Player
+from metalloc_gym.online.pulls import TIME, PullingPlayer, Pulls
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.deadline import check_time
+
+Digits = tuple[int, ...]
+# Below so many levels, an address takes the first child.
+_MOST_LEVELS = 6
+_FREE_DURATION = 1e3  # in diameters
+
+
+class Levels:
+    """A metric that is no tree has one level."""
+
+    def __init__(self, metric: Metric) -> None:
+        self.metric, self.widths = metric, [metric.n]
+        if isinstance(metric, TreeMetric):
+            self.widths, vertices = [], [metric.root]
+            while (width := max(map(len, map(metric.children, vertices)))) > 0:
+                self.widths.append(width)
+                vertices = [child for u in vertices for child in metric.children(u)]
+        del self.widths[_MOST_LEVELS:]
+        self._found: dict[tuple[Digits, Digits, bool], Ints] = {}
+
+    def points(self, counts: Digits, first: Digits, top_first: bool = True) -> Ints:
+        """As an odometer that runs through so many digits at each level, from `first` on."""
+        if (key := (counts, first, top_first)) not in self._found:
+            way = -1 if top_first else 1
+            digits = itertools.product(*map(range, counts[::way]))
+            some = itertools.islice(digits, 8 * self.metric.n)
+            points = (self._point(np.add(first, each[::way]).tolist()) for each in some)
+            self._found[key] = np.array(list(dict.fromkeys(points)))
+        return self._found[key]
+
+    def _point(self, address: list[int]) -> int:
+        if not isinstance(tree := self.metric, TreeMetric):
+            return address[0] % tree.n
+        vertex = tree.root
+        for digit in address:
+            if children := tree.children(vertex):
+                vertex = children[digit % len(children)]
+        return int(tree.points_under(vertex)[0])
+
+
+class Act(NamedTuple):
+    """A `push` asks for `size` more than the offline player has. That player moves a `hole`,
+    which is the share `size` of a point's mass, or a `heap` of the mass `size`."""
+
+    kind: Literal["push", "hole", "heap"]
+    counts: Digits  # it goes round so many children at each level
+    first: Digits
+    size: float
+    duration: float  # of a push, in diameters
+    refills: float  # at most so many free requests follow,
+    slack: float  # or as many as leave this share of the shortfall
+    repeats: int = 1
+    top_first: bool = True
+    greed: float = 0.3  # a round of them takes the points that lack this share of the most,
+    bias: float = 0.0  # where a lack counts by this power of the distance from the act's point
+    reach: float = 1.0  # the share of its lack that each asks for
+
+    def enlarged(self, factor: float) -> "Act":
+        """Costs this many times as much, as far as there is room."""
+        size = min(self.size * factor, 1.0)
+        longer = self.duration * factor * self.size / size
+        return self._replace(size=size, duration=max(min(longer, 1.0), self.duration))
+
+
+class Plan(NamedTuple):
+    held: Digits  # the offline player uses so many children at each level
+    acts: tuple[Act, ...]
+
+
+class Stretch(NamedTuple):
+    requests: Pulls
+    offline: Floats  # where that player stands
+
+
+class Rehearsal:
+    """Plays a plan against a live algorithm."""
+
+    def __init__(self, game: Game, levels: Levels, plan: Plan) -> None:
+        self.game, self.plan = game, plan
+        self.held = levels.points(plan.held, (0,) * len(plan.held))
+        self.targets = [levels.points(act.counts, act.first, act.top_first) for act in plan.acts]
+
+    @cached_property
+    def turns(self) -> list[tuple[int, int]]:
+        """The acts of a lap by their index, each with its point. Empty if they are too many."""
+        pairs = [*zip(self.plan.acts, self.targets, strict=True)]
+        phases = math.lcm(*(len(at) // math.gcd(len(at), act.repeats) for act, at in pairs))
+        return [
+            (index, int(at[(phase * act.repeats + repeat) % len(at)]))
+            for phase in range(phases * (phases <= 4 * self.game.metric.n))
+            for index, (act, at) in enumerate(pairs)
+            for repeat in range(act.repeats)
+        ]
+
+    def lap(self, player: Player) -> Iterator[tuple[Stretch, float, float]]:
+        """Yields what was played, and what that cost the algorithm and the offline player."""
+        metric, places = self.game.metric, [int(at[-1]) for at in self.targets]
+        y = self._offline(places)
+        for index, point in self.turns:
+            act, places[index] = self.plan.acts[index], point
+            if act.kind == "push":
+                threshold, duration = min(y[point] + act.size, 1.0), act.duration * metric.diameter
+                push = Stretch(Pulls.one(point, threshold, duration, False, threshold), y)
+                yield push, self._serve(player, push.requests), (threshold - y[point]) * duration
+            else:
+                before, y = y, self._offline(places)
+                yield Stretch(_free(np.empty(0, int), y[:0], 0), y), 0.0, metric.distance(before, y)
+            for requests in self._refills(player, act, point, y):
+                yield Stretch(requests, y), self._serve(player, requests), 0.0
+
+    def _offline(self, places: list[int]) -> Floats:
+        y = np.zeros(self.game.metric.n)
+        y[self.held] = 1 / len(self.held)
+        for act, point in zip(self.plan.acts, places, strict=True):
+            if act.kind == "hole" and np.count_nonzero(y) > 1:
+                y[point] *= 1 - act.size
+            elif act.kind == "heap":
+                y[point] += act.size
+        return y / y.sum()
+
+    def _refills(self, player: Player, act: Act, point: int, y: Floats) -> Iterator[Pulls]:
+        metric, left = self.game.metric, int(act.refills)
+        distances = metric.distances_from(point)
+        weights = np.maximum(distances, distances[distances > 0].min()) ** act.bias
+        lack = np.maximum(y - player.x, 0)
+        enough = max(act.slack * lack.sum(), 1e-12)
+        while left > 0 and lack.sum() > enough:
+            urgency = lack * weights
+            count = min(int(np.count_nonzero(urgency >= act.greed * urgency.max())), left)
+            points = (-urgency).argsort(kind="stable")[:count]
+            thresholds = y[points] - (1 - act.reach) * lack[points]
+            yield _free(points, thresholds, _FREE_DURATION * metric.diameter)
+            lack, left = np.maximum(y - player.x, 0), left - count
+
+    def _serve(self, player: Player, requests: Pulls) -> float:
+        check_time()
+        if isinstance(player, PullingPlayer):
+            return float(self.game.score(player.pull(requests)[:, :TIME].sum(axis=0)))
+        return float(self.game.score(player.play(Requests.from_columns(*requests[:4])).sum(axis=0)))
+
+
+def _free(points: Ints, thresholds: Floats, duration: float) -> Pulls:
+    durations, steps = np.full(len(points), float(duration)), np.zeros(len(points), bool)
+    return Pulls(points, thresholds, durations, steps, thresholds)
+
+
+def written(stretches: list[Stretch]) -> Requests:
+    columns = zip(*(stretch.requests[:4] for stretch in stretches), strict=True)
+    return Requests.from_columns(*map(np.concatenate, columns))
+
+
+def schedule_of(stretches: list[Stretch]) -> Floats:
+    lengths = [len(stretch.requests.points) for stretch in stretches]
+    return np.repeat([stretch.offline for stretch in stretches], lengths, axis=0)

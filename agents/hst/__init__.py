@@ -1,0 +1,1 @@
+"""A candidate for convex costs on trees, which the paper leaves open."""

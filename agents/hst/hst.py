@@ -1,0 +1,129 @@
+"""A candidate for convex costs on trees, along the line of the paper's last section.
+
+Each vertex u has its mass x_u, a baseline b_u, ρ_u = b_u − x_u and a voltage V_u, which keeps x_u
+the sum of its children. Let p be its parent, S_u the sum of ρ over its k_u children, and
+m_u = (spread/k_u)·(S_u + inherit·m_p) their margin. With α = s − x_r:
+
+    w_r·x_r′ = pull_gap·α + pull_rho·ρ_r − (ρ_r + m_p)·V_p
+    w_u·x_u′ = ρ_u·V_u − (ρ_u + m_p)·V_p              above r
+    w_u·x_u′ = (ρ_u + m_p)·(V_u − V_p)                elsewhere, and V = 0 at a point that gives
+
+    w_r·b_r′ = α while b_r < s,  −(fall_gap·α + fall_rho·ρ_r) while b_r > s
+    w_u·b_u′ = follow·V_u·(S_u + m_u·1[u is above r] − ρ_u)      at inner vertices
+
+So an inner vertex feels a hinge of slope V_u that ends at the sum of its children's baselines. The
+floor is that of `BaselineEquations`, and on a star so is all else, with switch = 1 and δ = spread/n.
+
+`inner` gives two rivals. With `summed`, ρ_u = S_u and the third line holds above r too: that is
+mirror descent on one entropy of all levels. With `copied`, the vertices above r feel α in place of
+S_u, and the others nothing.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from metalloc_gym.model.metrics import TreeMetric
+from metalloc_gym.model.metrics.geometry import sums_below
+from metalloc_gym.online.algorithm import MetricFamily
+from metalloc_gym.online.compiled import CompiledAlgorithm, Job
+from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.player import Player
+from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.limits import check_choice, check_number
+
+from .field import COPIED, FELT, SUMMED, Law, Wiring
+from .kernel import run_hst
+
+_INNER = {"felt": FELT, "summed": SUMMED, "copied": COPIED}
+
+
+@dataclass(eq=False)
+class Hst(CompiledAlgorithm):
+    """A candidate for the paper's open problem: a baseline at every vertex of a tree."""
+
+    name = "hst"
+    metrics: ClassVar[MetricFamily] = "tree"
+    costs = "convex"
+
+    inner: Literal["felt", "summed", "copied"] = "felt"
+    follow: float = 0.5
+    inherit: float = 0.25
+    spread: float = 1.0
+    pull_gap: float = 0.5
+    pull_rho: float = 0.0
+    fall_gap: float = 1.0
+    fall_rho: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_choice("inner", self.inner, _INNER)
+        check_number("follow", self.follow, 1e-3, 100)
+        check_number("inherit", self.inherit, 1e-9, 100)
+        check_number("spread", self.spread, 1e-9, 100)
+        self._at_leaves.check()
+
+    @cached_property
+    def _at_leaves(self) -> BaselineEquations:
+        pulls, falls = (self.pull_gap, self.pull_rho), (self.fall_gap, self.fall_rho)
+        return BaselineEquations(self.spread / self.metric.n, *pulls, 1.0, *falls)
+
+    @cached_property
+    def tree(self) -> TreeMetric:
+        assert isinstance(self.metric, TreeMetric)
+        return self.metric
+
+    @cached_property
+    def _vertices(self) -> Ints:
+        """In the kernel's order."""
+        _, _, leaves, order, _ = self.tree.geometry
+        return np.concatenate([leaves, order[~np.isin(order, leaves)][::-1]])
+
+    @cached_property
+    def _remembered(self) -> Ints:
+        """The vertices that have an entry in ρ."""
+        return self._vertices[: self.metric.n if self.inner == "summed" else -1]
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        """An edge of length 0 would be infinitely fast, so it steers as the shortest other one."""
+        weights = self.tree.weights
+        return np.maximum(weights, weights[weights > 0].min())
+
+    @cached_property
+    def _wiring(self) -> Wiring:
+        below = self._vertices[:-1]
+        parents = self._vertices.argsort()[self.tree.parents[below]]
+        deltas = self.spread / np.maximum(np.bincount(parents), 1)
+        return Wiring(parents, 1 / self._lengths[below], deltas)
+
+    @cached_property
+    def _law(self) -> Law:
+        rates = self.pull_gap, self.pull_rho, self.fall_gap, self._at_leaves.empty_fall
+        return Law(*map(float, (*rates, self.follow, self.inherit)), _INNER[self.inner])
+
+    def run(self, job: Job) -> None:
+        run_hst(self._law, self._wiring, self.tree.geometry, job)
+
+    def first_rho(self) -> Floats:
+        n = self.metric.n
+        return sums_below(self.tree.geometry, np.full(n, 1 / n))[self._remembered]
+
+    def rho_by_point(self) -> Ints:
+        rows, above = [np.arange(self.metric.n)], self._wiring.parents[: self.metric.n]
+        while (inner := above < len(self._remembered)).any():
+            rows.append(np.where(inner, above, rows[-1]))
+            above = self._wiring.parents[rows[-1]]
+        return np.concatenate(rows)
+
+    def memory_at(self, x: Floats, rho: Floats) -> Floats:
+        mass = sums_below(self.tree.geometry, x)[self._remembered]
+        return self._lengths[self._remembered] * (mass + rho)
+
+    def twin(self, player: Player) -> Player:
+        from .twin import Constants, PlainHst
+
+        rules = self.inner == "summed", self.inner == "copied"
+        rates = (float(getattr(self, name)) for name in Constants._fields[2:])
+        return PlainHst(player, Constants(*rules, *rates), self._remembered)
