@@ -22,10 +22,12 @@ from adversaries.scripted.random_play import RandomPlay
 from adversaries.search.budget import ENDLESS
 from adversaries.search.finishing import best_of
 from adversaries.search.improving import improve, is_final
+from adversaries.search.levels import PlanSearch
 from adversaries.search.rivals import LapSearch
 from adversaries.search.symmetric import Symmetric, climbed
 from adversaries.search.workpiece import Workpiece
 from metalloc_gym.game.game import Game
+from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.naming.outside import origin_of
 from metalloc_gym.referee.certificate import Certificate
@@ -37,6 +39,7 @@ from metalloc_gym.support.progress import Watcher, watching
 _TEXTBOOK = LowerBound, Mts, Paging, ScaleShift, RandomPlay  # the quickest first
 # The shares of the time at which the parts end. Without a second process, the search ends sooner.
 _SCRIPTS, _SEARCH, _SEARCH_ALONE, _LEARNING, _POLISH = 0.1, 0.6, 0.4, 0.75, 0.98
+_BY_LEVELS = 0.5  # of the search's time, on a tree that is no star
 _EXACT = 0.4  # in a problem, the exact solver comes before them all
 # In less time than this, learning would do little but load its libraries.
 _LEAST_SECONDS_TO_LEARN = 20
@@ -176,6 +179,8 @@ class _Campaign:
                 rng = np.random.default_rng(self.seed)
                 self.offer(Symmetric().best_lap(self.game, self.steps, rng))
             return
+        if self.game.cost == "hinge" and self.game.metric.spokes is None:
+            self._search_by_levels(until)
         climbs = []
         with self._part("symmetric search", until):
             climbs = climbed(self.game, self.steps, np.random.default_rng(self.seed))
@@ -183,6 +188,15 @@ class _Campaign:
         with self._part("closing laps", _POLISH):
             above = self.best.ratio if self.best else 0.0
             self.offer(best_of(climbs, Symmetric.name, None, above))
+
+    def _search_by_levels(self, until: float) -> None:
+        """Below the top of a tree, a block needs more free requests than a climb can handle."""
+        if isinstance(self.game.metric, TreeMetric):
+            search = PlanSearch(self.game, np.random.default_rng(self.seed))
+            with self._part("level by level", until), portion(_BY_LEVELS):
+                search.run(self.steps)
+            with self._part("closing laps", _POLISH):
+                self.offer(search.best_lap(self.best.ratio if self.best else 0.0))
 
     @contextmanager
     def _part(self, name: str, until: float) -> Iterator[None]:

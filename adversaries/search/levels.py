@@ -30,7 +30,7 @@ _OVERHEAD = 8
 # A plan has settled when a lap moves the state by this share of the offline cost, and fails above
 # the second. It gets 4 laps for that, or as many as have _PATIENCE requests.
 _SETTLED, _UNSETTLED, _PATIENCE = 0.02, 0.25, 3000
-_CLIMBS, _FINALISTS, _FIRST_SHARE = 4, 3, 0.35
+_CLIMBS, _FINALISTS, _FIRST_SHARE = 4, 3, 0.5
 
 
 class Trial(NamedTuple):
@@ -52,7 +52,7 @@ class ByLevels(LapSearch):
     keeps_time = True
 
     def default_steps(self, game: Game) -> int:
-        return 2_000_000 // game.slowness
+        return 1_000_000 // game.slowness
 
     def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
         if game.family:  # a problem fixes the thresholds, which leaves a plan no choice

@@ -16,30 +16,38 @@ _RANGES = {
     "slack": (1e-3, 0.9),
     "greed": (0.02, 1.0),
     "reach": (0.05, 1.0),
+    "feint": (1e-6, 1.0),
+    "feint_gap": (1e-3, 2.0),
 }
 
 
-def first_plans(levels: Levels) -> Iterator[Plan]:
-    """The game of a star at each level, from the leaves up, and then at all levels at once.
+def first_plans(levels: Levels) -> list[Plan]:
+    """The game of a star at each level, where a child takes part with all its points or with one.
 
-    A child takes part with one of its points, and later with all. So the quick plans come first.
+    Each kind of act comes at all levels before the next, so that a short search sees them all.
     """
     widths, depth = tuple(levels.widths), len(levels.widths)
-    ones, zeros, upward = (1,) * depth, (0,) * depth, range(depth - 1, -1, -1)
-    stars = [(k, (*ones[:k], widths[k], *ones[k + 1 :])) for k in upward]
-    subtrees = [(k, (*ones[:k], *widths[k:])) for k in upward]
-    for k, held in dict.fromkeys(stars + subtrees):
-        pair = (*ones[:k], 2, *ones[k + 1 :])
-        n, two = len(levels.points(held, zeros)), levels.points(pair, zeros)
-        if len(two) < 2:
-            continue
-        length = float(levels.metric.distances_from(two[0])[two[1]]) / levels.metric.diameter
-        push = Act("push", pair, zeros, 0.5, 0.02 * length, 64 * n, 0.03)
+    ones = (1,) * depth
+    subtrees = [(k, (*ones[:k], *widths[k:])) for k in range(depth)]
+    stars = [(k, (*ones[:k], widths[k], *ones[k + 1 :])) for k in range(depth)]
+    games = [list(_plans_at(levels, k, held)) for k, held in dict.fromkeys(subtrees + stars)]
+    return [plan for plans in zip(*filter(None, games), strict=True) for plan in plans]
+
+
+def _plans_at(levels: Levels, level: int, held: Digits) -> Iterator[Plan]:
+    ones, zeros = (1,) * len(held), (0,) * len(held)
+    few = (*ones[:level], min(held[level], 3), *ones[level + 1 :])
+    n, some = len(levels.points(held, zeros)), levels.points(few, zeros)
+    if len(some) > 1:
+        length = float(levels.metric.distances_from(some[0])[some[1]]) / levels.metric.diameter
+        push = Act("push", few, zeros, 0.9, 0.02 * length, 64 * n, 0.02)
+        heap = push._replace(kind="heap", size=0.15)
         for act in (
+            heap,
+            push._replace(counts=ones, slack=0.5),
             push,
-            push._replace(kind="heap", size=0.25 / n),
-            push._replace(counts=ones, refills=n, greed=0.02),
             push._replace(counts=held, size=0.5 / n, duration=0.1 * length, refills=1),
+            heap._replace(feint=8 * levels.shortest, greed=0.7),
             push._replace(kind="hole", size=1.0),
         ):
             yield Plan(held, (act,))
@@ -47,7 +55,7 @@ def first_plans(levels: Levels) -> Iterator[Plan]:
 
 class PlanMover:
     def __init__(self, levels: Levels, rng: np.random.Generator) -> None:
-        self.widths, self.rng = levels.widths, rng
+        self.widths, self.shortest, self.rng = levels.widths, levels.shortest, rng
 
     def changed(self, plan: Plan, others: list[Plan]) -> Plan:
         """One change or a few. It may borrow an act from the `others`, of another level."""
@@ -104,5 +112,7 @@ class PlanMover:
         step = self.rng.normal() * self.rng.choice([0.4, 1.2])
         if name == "bias":
             return act._replace(bias=float(np.clip(act.bias + step, -4, 4)))
+        if name == "feint" and (not act.feint or self.rng.uniform() < 0.2):
+            return act._replace(feint=0.0 if act.feint else 8 * self.shortest * math.exp(step))
         least, most = _RANGES[name]
         return act._replace(**{name: min(max(getattr(act, name) * math.exp(step), least), most)})

@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from metalloc_gym.env.actions import point_scales
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import Requests
@@ -38,6 +39,7 @@ class Levels:
                 self.widths.append(width)
                 vertices = [child for u in vertices for child in metric.children(u)]
         del self.widths[_MOST_LEVELS:]
+        self.shortest = float(point_scales(metric).min()) / metric.diameter
         self._found: dict[tuple[Digits, Digits, bool], Ints] = {}
 
     def points(self, counts: Digits, first: Digits, top_first: bool = True) -> Ints:
@@ -76,6 +78,10 @@ class Act(NamedTuple):
     greed: float = 0.3  # a round of them takes the points that lack this share of the most,
     bias: float = 0.0  # where a lack counts by this power of the distance from the act's point
     reach: float = 1.0  # the share of its lack that each asks for
+    # Before each round, the point with the most surplus may be asked for a little more, briefly.
+    # That tells an algorithm that the point needs its mass, and costs little if it is cheap to say.
+    feint: float = 0.0  # the duration, in diameters
+    feint_gap: float = 0.005  # as a share of the surplus
 
     def enlarged(self, factor: float) -> "Act":
         """Costs this many times as much, as far as there is room."""
@@ -92,6 +98,9 @@ class Plan(NamedTuple):
 class Stretch(NamedTuple):
     requests: Pulls
     offline: Floats  # where that player stands
+
+
+Played = tuple[Stretch, float, float]  # with what it cost the algorithm, and the offline player
 
 
 class Rehearsal:
@@ -114,21 +123,22 @@ class Rehearsal:
             for repeat in range(act.repeats)
         ]
 
-    def lap(self, player: Player) -> Iterator[tuple[Stretch, float, float]]:
-        """Yields what was played, and what that cost the algorithm and the offline player."""
+    def lap(self, player: Player) -> Iterator[Played]:
         metric, places = self.game.metric, [int(at[-1]) for at in self.targets]
         y = self._offline(places)
         for index, point in self.turns:
             act, places[index] = self.plan.acts[index], point
             if act.kind == "push":
-                threshold, duration = min(y[point] + act.size, 1.0), act.duration * metric.diameter
-                push = Stretch(Pulls.one(point, threshold, duration, False, threshold), y)
-                yield push, self._serve(player, push.requests), (threshold - y[point]) * duration
+                yield self._push(player, point, y[point] + act.size, act.duration, y)
             else:
                 before, y = y, self._offline(places)
                 yield Stretch(_free(np.empty(0, int), y[:0], 0), y), 0.0, metric.distance(before, y)
-            for requests in self._refills(player, act, point, y):
-                yield Stretch(requests, y), self._serve(player, requests), 0.0
+            yield from self._refills(player, act, point, y)
+
+    def _push(self, player: Player, point: int, to: float, diameters: float, y: Floats) -> Played:
+        threshold, duration = min(to, 1.0), diameters * self.game.metric.diameter
+        push = Stretch(Pulls.one(point, threshold, duration, False, threshold), y)
+        return push, self._serve(player, push.requests), (threshold - y[point]) * duration
 
     def _offline(self, places: list[int]) -> Floats:
         y = np.zeros(self.game.metric.n)
@@ -140,18 +150,24 @@ class Rehearsal:
                 y[point] += act.size
         return y / y.sum()
 
-    def _refills(self, player: Player, act: Act, point: int, y: Floats) -> Iterator[Pulls]:
+    def _refills(self, player: Player, act: Act, point: int, y: Floats) -> Iterator[Played]:
         metric, left = self.game.metric, int(act.refills)
         distances = metric.distances_from(point)
         weights = np.maximum(distances, distances[distances > 0].min()) ** act.bias
         lack = np.maximum(y - player.x, 0)
         enough = max(act.slack * lack.sum(), 1e-12)
         while left > 0 and lack.sum() > enough:
+            if act.feint:
+                richest = int((player.x - y).argmax())
+                to = player.x[richest] + act.feint_gap * (player.x - y)[richest]
+                yield self._push(player, richest, to, act.feint, y)
+                lack = np.maximum(y - player.x, 0)
             urgency = lack * weights
             count = min(int(np.count_nonzero(urgency >= act.greed * urgency.max())), left)
             points = (-urgency).argsort(kind="stable")[:count]
             thresholds = y[points] - (1 - act.reach) * lack[points]
-            yield _free(points, thresholds, _FREE_DURATION * metric.diameter)
+            requests = _free(points, thresholds, _FREE_DURATION * metric.diameter)
+            yield Stretch(requests, y), self._serve(player, requests), 0.0
             lack, left = np.maximum(y - player.x, 0), left - count
 
     def _serve(self, player: Player, requests: Pulls) -> float:

@@ -39,6 +39,7 @@ class Network(NamedTuple):
     scale: Floats  # Σρ over its children
     margin: Floats  # of its children
     drain: Floats  # the conductance to the givers below its children, but for the one above r
+    opened: Floats  # how many of its children's margins carry mass
     own: Floats
     passed: Floats
     voltage: Floats
@@ -49,6 +50,7 @@ def _set_margins(law: Law, tree: Wiring, net: Network, state: Floats) -> None:
     n, root = len(net.giving), len(tree.parents)
     for u in range(n, root + 1):
         net.scale[u] = net.drain[u] = net.own[u] = 0.0
+        net.opened[u] = net.above[u]
     for u in range(root):
         if u >= n and law.inner == SUMMED:
             state[u] = net.scale[u]
@@ -66,12 +68,14 @@ def _reduce_givers(tree: Wiring, net: Network, state: Floats) -> None:
         if net.giving[u] > 0:
             parent = tree.parents[u]
             net.drain[parent] += tree.ease[u] * (state[u] + net.margin[parent])
+            net.opened[parent] += 1
     for u in range(n, len(tree.parents)):
         if not net.above[u]:
             parent = tree.parents[u]
             edge = tree.ease[u] * (state[u] + net.margin[parent])
             net.passed[u] = edge / (edge + net.drain[u])
             net.drain[parent] += net.passed[u] * net.drain[u]
+            net.opened[parent] += 1 - net.passed[u]
 
 
 @inline_kernel
@@ -95,12 +99,16 @@ def _inner_slope(law: Law, tree: Wiring, net: Network, state: Floats, u: int) ->
     if law.inner == SUMMED:
         return 0.0
     parent, voltage, rho = tree.parents[u], net.voltage[u], state[u]
-    if net.above[u]:
-        gap = (net.scale[u] if law.inner == FELT else state[GAP]) + net.margin[u]
-        entering = rho * voltage - (rho + net.margin[parent]) * net.voltage[parent]
-        return tree.ease[u] * (law.follow * voltage * (gap - rho) - entering)
-    following = law.follow * (net.scale[u] - rho) if law.inner == FELT else 0.0
-    return voltage * (tree.ease[u] * following + net.drain[u])
+    # The hinge that u feels has the slope V_u, and ends this far above x_u.
+    if law.inner == COPIED:
+        gap = state[GAP] + net.margin[u] if net.above[u] else rho
+    else:
+        gap = net.scale[u] + net.margin[u] * net.opened[u]
+    following = tree.ease[u] * law.follow * voltage * (gap - rho)
+    if not net.above[u]:
+        return following + voltage * net.drain[u]
+    entering = rho * voltage - (rho + net.margin[parent]) * net.voltage[parent]
+    return following - tree.ease[u] * entering
 
 
 @leaf_kernel

@@ -2,21 +2,22 @@
 
 Each vertex u has its mass x_u, a baseline b_u, ρ_u = b_u − x_u and a voltage V_u, which keeps x_u
 the sum of its children. Let p be its parent, S_u the sum of ρ over its k_u children, and
-m_u = (spread/k_u)·(S_u + inherit·m_p) their margin. With α = s − x_r:
+m_u = (spread/k_u)·(S_u + inherit·m_p) their margin. With α = s − x_r, the pull of u is
+F_u = ρ_u·V_u, and F_r = pull_gap·α + pull_rho·ρ_r.
 
-    w_r·x_r′ = pull_gap·α + pull_rho·ρ_r − (ρ_r + m_p)·V_p
-    w_u·x_u′ = ρ_u·V_u − (ρ_u + m_p)·V_p              above r
-    w_u·x_u′ = (ρ_u + m_p)·(V_u − V_p)                elsewhere, and V = 0 at a point that gives
+    w_u·x_u′ = F_u − (ρ_u + m_p)·V_p          at r and above it
+    w_u·x_u′ = (ρ_u + m_p)·(V_u − V_p)        elsewhere, and V = 0 at a point that gives
 
     w_r·b_r′ = α while b_r < s,  −(fall_gap·α + fall_rho·ρ_r) while b_r > s
-    w_u·b_u′ = follow·V_u·(S_u + m_u·1[u is above r] − ρ_u)      at inner vertices
+    w_u·b_u′ = follow·(c_u − F_u)             c_u = Σ (F_v − w_v·x_v′) over the children v of u
 
-So an inner vertex feels a hinge of slope V_u that ends at the sum of its children's baselines. The
-floor is that of `BaselineEquations`, and on a star so is all else, with switch = 1 and δ = spread/n.
+So an inner vertex feels the cost c_u: the pull that its children could not settle among themselves.
+The floor is that of `BaselineEquations`. On a star all else is too, with switch = 1 and
+δ = spread/n, and the defaults are those of `uniform-tuned`. No ratio is proved.
 
-`inner` gives two rivals. With `summed`, ρ_u = S_u and the third line holds above r too: that is
-mirror descent on one entropy of all levels. With `copied`, the vertices above r feel α in place of
-S_u, and the others nothing.
+`inner` gives two rivals, which attacks have broken. With `summed`, ρ_u = S_u and the second line
+holds above r too: that is mirror descent on one entropy of all levels. With `copied`, the vertices
+above r feel the request's own gap, c_u = (α + m_u)·V_u, and the other baselines stand still.
 """
 
 from dataclasses import dataclass
@@ -49,13 +50,13 @@ class Hst(CompiledAlgorithm):
     costs = "convex"
 
     inner: Literal["felt", "summed", "copied"] = "felt"
-    follow: float = 0.5
-    inherit: float = 0.25
-    spread: float = 1.0
-    pull_gap: float = 0.5
-    pull_rho: float = 0.0
-    fall_gap: float = 1.0
-    fall_rho: float = 0.0
+    follow: float = 1.0
+    inherit: float = 1.0
+    spread: float = 0.25
+    pull_gap: float = 0.75
+    pull_rho: float = 0.25
+    fall_gap: float = 0.5
+    fall_rho: float = 0.25
 
     def __post_init__(self) -> None:
         check_choice("inner", self.inner, _INNER)
@@ -124,6 +125,6 @@ class Hst(CompiledAlgorithm):
     def twin(self, player: Player) -> Player:
         from .twin import Constants, PlainHst
 
-        rules = self.inner == "summed", self.inner == "copied"
+        rules = (self.inner == rival for rival in Constants._fields[:2])
         rates = (float(getattr(self, name)) for name in Constants._fields[2:])
         return PlainHst(player, Constants(*rules, *rates), self._remembered)

@@ -1,6 +1,6 @@
 """Serves requests for `hst`, by Dormand and Prince's Runge–Kutta pair of order 5.
 
-Each event is an entry of the state that has used up its room, and is found on the step's interpolant.
+An event is an entry of the state that has used up its room. It is found on the step's interpolant.
 """
 
 import math
@@ -17,14 +17,15 @@ from metalloc_gym.support.limits import SPECK
 
 from .field import FALLING, GAP, LEAD, RESTING, RISING, SERVICE, TIME, Law, Network, Wiring, derive
 
-TOLERANCE = 5e-8
+# Time is singular where a gap closes, so a request that may run out of it needs more care.
+TOLERANCE, TIMED_TOLERANCE = 2e-7, 1e-8
 # The last share of a gap closes in one straight step, because time never gets there.
 REMAINDER = 1e-10
 MOST_STEPS = 200_000
 # A request that lasts for this many of its point's edge is first tried as an endless one.
 AMPLE = 30.0
-_STAGES, _ERROR, _INTERPOLANT = np.vstack([RK45.A, RK45.B[:5]]), RK45.E, RK45.P
-_STAGES = np.column_stack([_STAGES, np.eye(7)[6] * RK45.B[5]])
+_STAGES = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
+_ERROR, _INTERPOLANT = RK45.E, RK45.P
 
 
 class Work(NamedTuple):
@@ -40,8 +41,8 @@ class Work(NamedTuple):
 @kernel
 def run_hst(law: Law, tree: Wiring, metric: Geometry, job: Job) -> None:
     n, size = job.x.shape[1], len(tree.parents) + 1
-    a, b = np.zeros((6, size)), np.zeros((4, size + 3))
-    net = Network(np.zeros(n), np.zeros(size, np.bool_), a[0], a[1], a[2], a[3], a[4], a[5])
+    a, b = np.zeros((7, size)), np.zeros((4, size + 3))
+    net = Network(np.zeros(n), np.zeros(size, np.bool_), a[0], a[1], a[2], a[3], a[4], a[5], a[6])
     work = Work(np.zeros(n), b[0], b[1], b[2], b[3], np.zeros((7, size + 3)), np.zeros(7))
     distances, by_vertex = np.empty(n), np.empty(size)
     for k, game in enumerate(job.games):
@@ -91,7 +92,7 @@ def _error(tree: Wiring, net: Network, work: Work, span: float, timed: bool) -> 
         size = min(state[u] + abs(net.margin[tree.parents[u]]), span)
         worst = max(worst, abs(error[u]) / (size + abs(change[u])))
     worst += abs(error[GAP]) / span
-    return math.inf if math.isnan(worst) else worst / (TOLERANCE / 10 if timed else TOLERANCE)
+    return math.inf if math.isnan(worst) else worst / (TIMED_TOLERANCE if timed else TOLERANCE)
 
 
 @leaf_kernel
@@ -159,7 +160,14 @@ def _advance(net: Network, work: Work) -> None:
 
 @leaf_kernel
 def _flow(
-    law: Law, tree: Wiring, net: Network, work: Work, r: int, beyond: float, left: float, timed: bool
+    law: Law,
+    tree: Wiring,
+    net: Network,
+    work: Work,
+    r: int,
+    beyond: float,
+    left: float,
+    timed: bool,
 ) -> bool:
     """Run until α is `beyond`, or for the time `left`. Returns whether it got there.
 

@@ -150,7 +150,9 @@ def _serve(at: Stretch, rho: Floats, alpha: float, duration: float) -> tuple[flo
         at = Stretch(*at[:9], side, at.last, at.scratch)
         derivative(at, state, np.empty(len(state)))
         for u in range(size):
-            sizes[u] = min(rho[u] + at.scratch[2, at.parents[u]], alpha) if u != at.downward[0] else 1
+            sizes[u] = (
+                min(rho[u] + at.scratch[2, at.parents[u]], alpha) if u != at.downward[0] else 1
+            )
         sizes[ALPHA], sizes[SERVICE] = alpha / 100, alpha * min(at.w[r], duration) / 100
         taken = _until_event(at, state, sizes, duration - time)
         if math.isnan(taken):

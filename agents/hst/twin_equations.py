@@ -82,7 +82,8 @@ def derivative(at: Stretch, state: Floats, slope: Floats) -> None:
         if at.children[u]:
             inherited = law.inherit * margin[at.parents[u]] if at.parents[u] >= 0 else 0.0
             margin[u] = law.spread * (scale[u] + inherited) / at.children[u]
-    _solve(at, rho, margin, law.pull_gap * alpha + law.pull_rho * rho[r], voltage)
+    pull = law.pull_gap * alpha + law.pull_rho * rho[r]
+    _solve(at, rho, margin, pull, voltage)
 
     given, inflow = slope[size:ALPHA], 0.0
     sinks = law.fall_rho / law.pull_rho if law.pull_rho else law.fall_gap / law.pull_gap
@@ -93,14 +94,22 @@ def derivative(at: Stretch, state: Floats, slope: Floats) -> None:
             given[u], inflow = asked, inflow + asked
         elif at.sinking[u]:
             slope[u] = -sinks * asked
-        elif at.children[u] and not law.summed and (at.above[u] or not law.copied):
-            felt = (alpha if law.copied else scale[u]) + margin[u] * at.above[u]
-            slope[u] = law.follow * voltage[u] * (felt - rho[u]) / at.w[u]
         given[p] += given[u]
     if at.side:
-        slope[r] = (alpha if at.side < 0 else -law.fall_gap * alpha - law.fall_rho * rho[r]) / at.w[r]
-    for u in at.downward[1:]:
-        slope[u] += given[u] - inflow * at.above[u]
+        slope[r] = (alpha if at.side < 0 else -law.fall_gap * alpha - law.fall_rho * rho[r]) / at.w[
+            r
+        ]
+    felt = at.scratch[4]
+    felt[:] = 0.0
+    for u in at.downward[:0:-1]:
+        p, entering = at.parents[u], inflow * at.above[u] - given[u]
+        if at.children[u] and not law.summed and (at.above[u] or not law.copied):
+            if law.copied:
+                felt[u] = (alpha + margin[u]) * voltage[u]
+            slope[u] = law.follow * (felt[u] - rho[u] * voltage[u]) / at.w[u]
+        slope[u] -= entering
+        force = pull if u == r else rho[u] * voltage[p if at.sinking[u] else u]
+        felt[p] += force - at.w[u] * entering
     slope[ALPHA], slope[SERVICE] = -inflow, alpha
 
 
