@@ -14,23 +14,23 @@ from adversaries.search.rivals import LapSearch
 from adversaries.search.symmetric import Symmetric
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.certificate import Certificate, replayed
+from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, replayed
 from metalloc_gym.referee.closure import least_cost
+from metalloc_gym.referee.cutting import confirmed
 from metalloc_gym.referee.verify import accepted
 from metalloc_gym.support.deadline import portion, stage
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import watching, within
 
 _TASK = "level by level"
-LONGEST_LAP = 8192
+LONGEST_LAP, _SHORT_LAP = 8192, 256
 # Handling a round of requests in Python takes about as long as this many on a kernel.
 _OVERHEAD = 8
 # A plan has settled when a lap moves the state by this share of the offline cost, and fails above
-# the second. It gets 4 laps for that, or as many as have _PATIENCE requests.
-_SETTLED, _UNSETTLED, _PATIENCE = 0.02, 0.25, 3000
-_CLIMBS, _FINALISTS, _FIRST_SHARE = 4, 3, 0.5
+# the second. It gets 4 laps or _PATIENCE requests for that, and more while it leads or gains.
+_SETTLED, _UNSETTLED, _PATIENCE, _MOST_PLAYED = 0.02, 0.25, 3000, 200_000
+_MOST_LAPS, _CLIMBS, _FINALISTS, _FIRST_SHARE = 48, 4, 3, 0.5
 
 
 class Trial(NamedTuple):
@@ -98,20 +98,24 @@ class PlanSearch:
 
     def tried(self, plan: Plan, player: Player, to_beat: float) -> Trial | None:
         """What a lap changes in the state may have paid for it, so that counts as offline cost."""
-        rehearsal, played = Rehearsal(self.game, self.levels, plan), 0
-        for laps in range(1, 33):
+        rehearsal, played, ratio = Rehearsal(self.game, self.levels, plan), 0, 0.0
+        leading = max((trial.ratio for trial in self.trials), default=0.0)
+        for laps in range(1, _MOST_LAPS + 1):
             before = player.copy()
             stretches, cost, offline = self._lap(rehearsal, player)
             length = sum(len(stretch.requests.points) for stretch in stretches)
             if not (offline > 0 and least_cost(self.game.metric) <= cost < math.inf):
                 return None
             moved, played = _moved(before, player) / offline, played + length
-            if cost / offline * (1 + min(moved, 1) / laps) < to_beat:
+            gains, ratio = cost / offline > 1.03 * ratio, float(cost / offline)
+            if ratio * (1 + min(moved, 1) / laps) < to_beat and (laps == 1 or not gains):
                 return None
-            if moved <= _SETTLED or (laps >= 4 and played > _PATIENCE):
+            hopeful = (gains or ratio > leading) and played < min(
+                self.budget.steps / 4, _MOST_PLAYED
+            )
+            if moved <= _SETTLED or (laps >= 4 and played > _PATIENCE and not hopeful):
                 break
-        ratio = float(cost / offline / (1 + moved))
-        return Trial(plan, ratio, length, player) if moved <= _UNSETTLED else None
+        return Trial(plan, ratio / (1 + moved), length, player) if moved <= _UNSETTLED else None
 
     def _lap(self, rehearsal: Rehearsal, player: Player) -> tuple[list[Stretch], float, float]:
         """A lap that fails or grows too long has no cost."""
@@ -133,7 +137,8 @@ class PlanSearch:
         halves before so many `laps` of the plan itself."""
         player, played = self.game.player(), list[Stretch]()
         most = max(act.size * (act.duration if act.kind == "push" else 1) for act in plan.acts)
-        for halvings in [*range(int(-math.log2(min(4 * most, 1))), 0, -1), *[0] * laps]:
+        learns = (memory := player.memory()) is None or len(memory) > 0
+        for halvings in [*range(learns * int(-math.log2(min(4 * most, 1))), 0, -1), *[0] * laps]:
             larger = plan._replace(acts=tuple(act.enlarged(2**halvings) for act in plan.acts))
             played += self._lap(Rehearsal(self.game, self.levels, larger), player)[0]
         return player, played
@@ -149,24 +154,31 @@ class PlanSearch:
 
     def certified(self, plan: Plan, above: float = 0.0) -> Certificate | None:
         """The plan's last live lap is fixed, with its own offline schedule."""
-        game, (player, prefix) = self.game, self._zoomed(plan, 3)
+        # Feints must be timed well, so a lap with them is fixed only once it has settled.
+        laps = 12 if any(act.feint for act in plan.acts) else 3
+        game, (player, prefix) = self.game, self._zoomed(plan, laps)
         stretches, cost, _ = self._lap(Rehearsal(game, self.levels, plan), player)
         if not 0 < cost < math.inf:
             return None
         lap, schedule = written(stretches), schedule_of(stretches)
         instance = Instance(game.metric, lap, game.start)
         claim = instance, game.spec, 0, 1, schedule, 0.0
-        for before in (written(prefix), Requests()):
-            first = Certificate(*claim, before, ByLevels.name, **game.rules)
-            for laps in (32, 256):
-                with suppress(NumericalError):
-                    if draft := replayed(game, first, laps * max(len(lap), 1000 // game.slowness)):
-                        return accepted(game, draft) if draft.ratio > above else None
+        first = Certificate(*claim, written(prefix), ByLevels.name, **game.rules)
+        for laps in (32, 512):
+            with suppress(NumericalError):
+                if draft := replayed(game, first, laps * max(len(lap), 1000 // game.slowness)):
+                    return _without_prefix(game, draft) if draft.ratio > above else None
         return None
 
 
+def _without_prefix(game: Game, draft: Certificate) -> Certificate | None:
+    """The verified lap. Only a short one is tried without its prefix, which takes many laps."""
+    short = len(draft.instance.requests) * game.slowness <= _SHORT_LAP
+    return confirmed(game, draft, WARMUP_BUDGET // 10) if short else accepted(game, draft)
+
+
 def _moved(before: Player, after: Player) -> float:
-    first, last = before.memory(), after.memory()
-    comparable = first is not None and last is not None and first.shape == last.shape
-    in_memory = float(np.abs(np.subtract(first, last)).sum()) if comparable else 0.0
-    return before.metric.distance(before.x, after.x) + in_memory
+    first, last, moved = before.memory(), after.memory(), before.metric.distance(before.x, after.x)
+    if first is None or last is None or first.shape != last.shape:
+        return moved
+    return moved + float(np.abs(last - first).sum())

@@ -7,11 +7,11 @@ import numpy as np
 
 from adversaries.search.plans import Act, Digits, Levels, Plan
 
-_MOST_ACTS, _MOST_REPEATS = 4, 16
+_MOST_ACTS, _MOST_REPEATS = 4, 64
 # The least and the most of an act's numbers, which change by factors.
 _RANGES = {
     "size": (1e-4, 1.0),
-    "duration": (1e-4, 30.0),
+    "duration": (1e-5, 30.0),
     "refills": (0.5, 1e5),
     "slack": (1e-3, 0.9),
     "greed": (0.02, 1.0),
@@ -44,13 +44,17 @@ def _plans_at(levels: Levels, level: int, held: Digits) -> Iterator[Plan]:
         heap = push._replace(kind="heap", size=0.15)
         for act in (
             heap,
-            push._replace(counts=ones, slack=0.5),
+            push._replace(counts=ones, duration=0.1 * length / n, greed=0.1),
             push,
             push._replace(counts=held, size=0.5 / n, duration=0.1 * length, refills=1),
             heap._replace(feint=8 * levels.shortest, greed=0.7),
             push._replace(kind="hole", size=1.0),
         ):
             yield Plan(held, (act,))
+        # Very short pushes at two other children make those look as if they had mass to spare.
+        two, others = tuple(min(count, 2) for count in few), tuple(2 * (count > 1) for count in few)
+        decoy = Act("push", two, others, 0.7, levels.shortest / 10, 1, 0.02, 32)
+        yield Plan(held, (heap._replace(counts=two, size=0.02, refills=1), decoy))
 
 
 class PlanMover:
@@ -80,7 +84,7 @@ class PlanMover:
         """With a new digit at one level. The ends of its range are the likeliest."""
         level = int(self.rng.integers(len(digits)))
         most = self.widths[level] - 1 + least
-        choices = least, min(least + 1, most), most, most, self.rng.integers(least, most + 1)
+        choices = [least, min(least + 1, most), most, most, int(self.rng.integers(least, most + 1))]
         return (*digits[:level], int(self.rng.choice(choices)), *digits[level + 1 :])
 
     def _with_other_width(self, plan: Plan) -> Plan:
@@ -102,7 +106,7 @@ class PlanMover:
         if draw < 0.65:
             return act._replace(first=self._digit(act.first, 0))
         if draw < 0.8:
-            return act._replace(repeats=round(_MOST_REPEATS ** (self.rng.uniform() ** 2)))
+            return act._replace(repeats=round(_MOST_REPEATS ** (self.rng.uniform() ** 3)))
         if draw < 0.88:
             return act._replace(top_first=not act.top_first)
         return act._replace(kind=self.rng.choice(["push", "hole", "heap"]).item())

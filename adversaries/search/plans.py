@@ -13,7 +13,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from metalloc_gym.env.actions import point_scales
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import Requests
@@ -33,13 +32,14 @@ class Levels:
 
     def __init__(self, metric: Metric) -> None:
         self.metric, self.widths = metric, [metric.n]
+        edges = metric.geometry.table
         if isinstance(metric, TreeMetric):
-            self.widths, vertices = [], [metric.root]
+            self.widths, vertices, edges = [], [metric.root], metric.weights
             while (width := max(map(len, map(metric.children, vertices)))) > 0:
                 self.widths.append(width)
                 vertices = [child for u in vertices for child in metric.children(u)]
         del self.widths[_MOST_LEVELS:]
-        self.shortest = float(point_scales(metric).min()) / metric.diameter
+        self.shortest = float(edges[edges > 0].min()) / metric.diameter
         self._found: dict[tuple[Digits, Digits, bool], Ints] = {}
 
     def points(self, counts: Digits, first: Digits, top_first: bool = True) -> Ints:

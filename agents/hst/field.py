@@ -16,13 +16,13 @@ FELT, SUMMED, COPIED = 0, 1, 2  # the baselines of inner vertices
 
 
 class Law(NamedTuple):
+    inner: int
     pull_gap: float
     pull_rho: float
     fall_gap: float
     empty_fall: float
     follow: float
     inherit: float
-    inner: int
 
 
 class Wiring(NamedTuple):

@@ -61,8 +61,8 @@ class Hst(CompiledAlgorithm):
     def __post_init__(self) -> None:
         check_choice("inner", self.inner, _INNER)
         check_number("follow", self.follow, 1e-3, 100)
-        check_number("inherit", self.inherit, 1e-9, 100)
-        check_number("spread", self.spread, 1e-9, 100)
+        check_number("inherit", self.inherit, 1e-6, 100)
+        check_number("spread", self.spread, 1e-6, 100)
         self._at_leaves.check()
 
     @cached_property
@@ -102,7 +102,7 @@ class Hst(CompiledAlgorithm):
     @cached_property
     def _law(self) -> Law:
         rates = self.pull_gap, self.pull_rho, self.fall_gap, self._at_leaves.empty_fall
-        return Law(*map(float, (*rates, self.follow, self.inherit)), _INNER[self.inner])
+        return Law(_INNER[self.inner], *map(float, (*rates, self.follow, self.inherit)))
 
     def run(self, job: Job) -> None:
         run_hst(self._law, self._wiring, self.tree.geometry, job)

@@ -60,6 +60,8 @@ class PlainHst(RememberingPlayer, PlainPlayer):
         self.x[:], self.rho[:] = x[leaves], rho[self.remembered]
         if time < duration:
             self.x[r] = stop
+            # ρ_r closes with the gap. Deep in a tree, any rest of it would outweigh the margin.
+            self.rho[r] = max(self.rho[r] - 2 * (last - (s - stop)), 0.0)
         return service, time
 
 

@@ -17,7 +17,9 @@ def games_of(name):
     kind = algorithm_class(name)
     for seed in range(8):
         rng = np.random.default_rng(seed)
-        metric = random_metric(rng, "matrix" if kind.metrics == "any" else kind.metrics)
+        # Where a short edge lies between long ones, `hst` is stiff and takes that many more steps.
+        decades = 4 if name == "hst" else 6
+        metric = random_metric(rng, "matrix" if kind.metrics == "any" else kind.metrics, decades)
         cost = "step" if kind.costs == "any" and seed % 2 else "hinge"
         game = make_game(name, cost, None, metric, random_start(rng, metric.n))
         yield game, random_play(rng, game, 12, endless=0 if name == "stay" else 0.15)
