@@ -17,7 +17,8 @@ from metalloc_gym.online.legs import Leg
 from metalloc_gym.online.marching import Marching, marched
 from metalloc_gym.online.player import Batch, Columns, Dynamics, Player
 from metalloc_gym.online.proof import Guarantee, Proof
-from metalloc_gym.online.pulls import TIME, PullingPlayer, Pulls
+from metalloc_gym.online.pulls import TIME, Pulls
+from metalloc_gym.online.remembering import RememberingPlayer
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
@@ -98,25 +99,6 @@ class CompiledAlgorithm(OnlineAlgorithm):
                 f"{pulls.durations[k]}). Narrow the range of the weights, or raise epsilon"
             )
         return paid
-
-
-class RememberingPlayer(PullingPlayer):
-    """Its ρ is a number a point, which adversaries may see, and then any others."""
-
-    rho: Floats
-
-    def rates(self) -> Floats | None:
-        return self.rho[: len(self.x)] if self.rho.size else None
-
-    def roots(self) -> dict[str, object]:
-        return super().roots() | {"memory": self.rho if self.rho.size else None}
-
-    def coordinates(self) -> Floats:
-        return np.concatenate([self.x, self.rho])
-
-    def shift(self, change: Floats) -> bool:
-        self.rho[len(self.x) :] += change[2 * len(self.x) :]
-        return super().shift(change[: 2 * len(self.x)])
 
 
 class CompiledPlayer(RememberingPlayer, FlowingPlayer):

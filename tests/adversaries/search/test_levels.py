@@ -6,7 +6,7 @@ import pytest
 from adversaries.search.levels import PlanSearch
 from adversaries.search.plan_moves import PlanMover, first_plans
 from adversaries.search.plans import Act, Levels, Plan, Rehearsal, schedule_of, written
-from metalloc_gym import make_metric, verify
+from metalloc_gym import TreeMetric, make_metric, verify
 from metalloc_gym.offline.schedule import infeasibility, price
 from tests.games import attack_game, make_game
 
@@ -46,13 +46,13 @@ def test_with_hinges_alone_it_comes_near_the_proven_worst_case_of_tree():
 
 
 def test_a_feint_hurts_only_where_the_leaves_steer_the_top():
-    heap = Act("heap", (3, 1), (0, 0), 0.15, 0.01, 4000, 0.05, greed=0.7)
-    gains = {}
+    heap = Act("heap", (2, 1), (0, 0), 0.02, 0.01, 4000, 0.05, greed=0.7)
+    spokes, gains = TreeMetric([-1, *[0] * 8, *range(1, 9)], [0, *[1000] * 8, *[1] * 8]), {}
     for inner in ("summed", "felt"):
-        game = make_game(f"hst,inner={inner}", "hinge", 16, "hst,branching=4,separation=1000")
+        game = make_game(f"hst,inner={inner}", "hinge", None, spokes)
         search = PlanSearch(game, np.random.default_rng(0))
         plain, feinting = (
-            search.tried(Plan((4, 1), (act,)), game.player(), 0).ratio
+            search.tried(Plan((8, 1), (act,)), game.player(), 0).ratio
             for act in (heap, heap._replace(feint=8 * search.levels.shortest))
         )
         gains[inner] = feinting / plain

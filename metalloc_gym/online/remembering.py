@@ -1,0 +1,25 @@
+"""What a compiled player shares with a twin whose memory is more than a number a point."""
+
+import numpy as np
+
+from metalloc_gym.online.pulls import PullingPlayer
+from metalloc_gym.support.arrays import Floats
+
+
+class RememberingPlayer(PullingPlayer):
+    """Its ρ is a number a point, which adversaries may see, and then any others."""
+
+    rho: Floats
+
+    def rates(self) -> Floats | None:
+        return self.rho[: len(self.x)] if self.rho.size else None
+
+    def roots(self) -> dict[str, object]:
+        return super().roots() | {"memory": self.rho if self.rho.size else None}
+
+    def coordinates(self) -> Floats:
+        return np.concatenate([self.x, self.rho])
+
+    def shift(self, change: Floats) -> bool:
+        self.rho[len(self.x) :] += change[2 * len(self.x) :]
+        return super().shift(change[: 2 * len(self.x)])
