@@ -11,7 +11,7 @@ from metalloc_gym import load_certificate, save_certificate
 from metalloc_gym.plots.style import new_figure, tidy
 
 FIGURE = Path(__file__).with_name("figures") / "hst.png"
-BRANCHINGS = {3: (4, 3, 2), 2: (8, 4, 2), 1: (64, 32, 16, 8)}  # by depth
+BRANCHINGS = {3: (4, 3, 2), 2: (8, 4, 2), 1: (64, 32, 8)}  # by depth
 STEPS = 500_000
 
 
