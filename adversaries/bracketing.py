@@ -39,7 +39,7 @@ from metalloc_gym.support.progress import report
 PICTURE = "bracket.png"
 USUAL_SECONDS = 120.0
 # The sides have met when they are this near.
-_MET = 0.01
+_MET, _ROUNDING = 0.01, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,10 @@ class Bracket:
 
     @property
     def lower(self) -> float | None:
-        return self.certificate.ratio if self.certificate else None
+        """Where the sides meet, rounding may put the lap's own figure a hair above the ceiling."""
+        if self.certificate is None:
+            return None
+        return min(self.certificate.ratio, math.inf if self.upper is None else self.upper)
 
     @property
     def upper(self) -> float | None:
@@ -200,7 +203,10 @@ def _have_met(lap: Certificate, ceiling: Ceiling | None) -> bool:
 
 def _joined(game: Game, finding: Finding, outcome: Outcome) -> Bracket:
     lap, (above, why) = finding.certificate, outcome
-    if lap and above and lap.ratio > above.ceiling and not above.covers(lap):
+    known = known_ceiling(game)
+    if known and known.rules == game.rules and (not above or known.ceiling < above.ceiling):
+        above = Ceiling.of(game, known.ceiling, known.potential)
+    if lap and above and lap.ratio > above.ceiling * (1 + _ROUNDING) and not above.covers(lap):
         above, why = None, f"the lap uses other requests than the ceiling {above}, and beats it"
     if lap and lap.ratio == math.inf and not above:
         why = "the ratio is unbounded"
