@@ -13,6 +13,7 @@ from metalloc_gym.offline.fixed import best_fixed_allocation
 from metalloc_gym.offline.flow import solve_flow, solve_moves
 from metalloc_gym.offline.network import Routes
 from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_up
+from metalloc_gym.offline.simplex import solve_simplex, suits_simplex
 from metalloc_gym.offline.terms import Terms, unavoidable_cost
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError, NumericalError
@@ -120,6 +121,8 @@ class Search:
         )
 
         envelope = self.terms.envelope()
+        if self.terms.convex and self._solved_by_simplex(envelope):
+            return
         relaxed, self.lower = self._solve_hinges(envelope)
         self._offer(relaxed)
         if lap or not self.terms.convex:
@@ -155,6 +158,15 @@ class Search:
     def result(self) -> Optimum:
         lower = self.lower + unavoidable_cost(self.requests)
         return _checked(lower, self.upper, self.rows, infeasibility(self.rows))
+
+    def _solved_by_simplex(self, hinges: Terms) -> bool:
+        """It counts only where its prices show that it has come as far as shortest paths would."""
+        if self.start is None or not suits_simplex(self.routes, hinges):
+            return False
+        rows, prices = solve_simplex(self.routes, hinges, self.start, len(self.requests))
+        self._offer(rows)
+        self.lower = duals.bound_from_start(self.metric, hinges, prices, self.start)
+        return self.lower + unavoidable_cost(self.requests) >= self.upper * (1 - 1e-12)
 
     def _solve_hinges(self, hinges: Terms) -> tuple[Floats, float]:
         length = len(self.requests)

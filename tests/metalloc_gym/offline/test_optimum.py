@@ -8,10 +8,12 @@ import pytest
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric, TreeMetric, UniformMetric
 from metalloc_gym.model.requests import Request, Requests
-from metalloc_gym.offline import flow
+from metalloc_gym.offline import duals, flow, simplex
+from metalloc_gym.offline.network import Routes
 from metalloc_gym.offline.optimum import Search, optimum
 from metalloc_gym.offline.running import RunningFixed, RunningOptimum
 from metalloc_gym.offline.schedule import infeasibility, price
+from metalloc_gym.offline.terms import Terms
 from tests.random_cases import random_metric, random_start
 from tests.textbook import dense_optimum
 
@@ -59,6 +61,28 @@ def test_the_dual_bound_holds_before_it_is_clamped():
         for lap in (False, True):
             search = Search(instance, lap)
             assert search.lower == pytest.approx(search.upper, rel=1e-6)
+
+
+@pytest.mark.parametrize("family", ["uniform", "star", "tree", "matrix"])
+def test_the_simplex_and_shortest_paths_agree(family):
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        metric = random_metric(rng, family, decades=3)
+        instance = random_instance(rng, metric, 200)
+        hinges, start = Terms.of(instance.requests, metric.diameter).envelope(), instance.start
+        rows, prices = simplex.solve_simplex(Routes.of(metric), hinges, start, 200)
+        expected = flow.solve_flow(Routes.of(metric), hinges, start, 200).growth.sum()
+        lower = duals.bound_from_start(metric, hinges, prices, start)
+        upper = price(metric, instance.requests, rows, start).total
+        assert (lower, upper) == pytest.approx((expected, expected), rel=1e-10)
+
+
+def test_a_simplex_that_stops_early_is_not_believed(monkeypatch):
+    def stay(routes, hinges, start, length):
+        return np.tile(start, (length, 1)), np.zeros(len(hinges.times))
+
+    monkeypatch.setattr("metalloc_gym.offline.optimum.solve_simplex", stay)
+    assert_exact(random_instance(np.random.default_rng(0), UniformMetric(6), 30), lap=False)
 
 
 def test_long_step_instances_get_bounds_within_the_time_limit():
