@@ -14,8 +14,7 @@ from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from adversaries.learned.folder import EVENTS
-from metalloc_gym.files.text import write_atomically
-from metalloc_gym.support.errors import OutputError
+from metalloc_gym.files.text import cannot_write, write_atomically
 
 
 class EventFile:
@@ -37,7 +36,7 @@ class EventFile:
             with open(self.path, "ab") as file:
                 file.write(data)
         except OSError as error:
-            raise OutputError(f"cannot write {self.path}: {error.strerror}") from None
+            raise cannot_write(self.path, error) from None
 
 
 def replace_settings(folder: Path, summaries: Iterable[Any]) -> None:

@@ -18,13 +18,19 @@ from metalloc_gym.env.options import Version
 from metalloc_gym.files.documents import format_document, read_document, shaped
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.overwriting import CELLS, CONFIG, POLICY, RESULTS, RUN_FILES, replacing
-from metalloc_gym.files.text import PathLike, check_writable, read_bytes, write_atomically
+from metalloc_gym.files.text import (
+    PathLike,
+    cannot_write,
+    check_writable,
+    read_bytes,
+    write_atomically,
+)
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import USUAL_RULES
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.naming.algorithms import AlgorithmLike
 from metalloc_gym.naming.games import game_on
-from metalloc_gym.support.errors import InputError, OutputError, blaming
+from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.specs import Spec
 
 EVENTS = "events.out.tfevents.*"
@@ -113,7 +119,7 @@ def unused_folder(config: TrainConfig) -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise OutputError(f"cannot write {path}: {error.strerror}") from None
+            raise cannot_write(path, error) from None
         break
     return path
 

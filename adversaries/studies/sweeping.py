@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from adversaries.helper import usable_cores
 from adversaries.learned.folder import EVENTS, is_run
 from adversaries.studies.cells import Cell, merged
 from adversaries.studies.figures import ratios_figure
@@ -12,13 +11,12 @@ from adversaries.studies.grid import LEARNED, Task, read_tasks
 from adversaries.studies.results import read_results, save_results
 from adversaries.studies.tables import ratio_table
 from adversaries.studies.tasks import Files, failure, run_task
-from adversaries.studies.workers import crew
+from adversaries.studies.workers import crew, worker_count
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.overwriting import CELLS, RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.plots.saving import save_figure
 from metalloc_gym.support.errors import InputError, MetallocError
-from metalloc_gym.support.limits import check_count
 from metalloc_gym.support.progress import report
 
 
@@ -37,7 +35,7 @@ def sweep(
     Local workers are spawned, so a script must call this under `if __name__ == "__main__"`.
     """
     tasks = read_tasks(Path(file), [*algorithms, *adversaries], device)
-    count = usable_cores() if workers is None else check_count("workers", workers, 1, 1024)
+    count = worker_count(workers)
     if (
         not scheduler
         and device != "cpu"

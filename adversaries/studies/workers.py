@@ -11,13 +11,18 @@ from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from adversaries.helper import ONE_THREAD
+from adversaries.helper import ONE_THREAD, usable_cores
 from metalloc_gym.support.errors import InputError, MetallocError
+from metalloc_gym.support.limits import check_count
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 # Runs jobs, and gives each with its result as that comes in, or with the error that lost it.
 Crew = Callable[[list[Job]], Iterator[tuple[Job, Result | Exception]]]
+
+
+def worker_count(workers: int | None) -> int:
+    return usable_cores() if workers is None else check_count("workers", workers, 1, 1024)
 
 
 @contextmanager

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from adversaries.bracketing import Bracket, bracket_game
-from adversaries.helper import usable_cores
-from adversaries.studies.workers import crew
+from adversaries.studies.workers import crew, worker_count
 from adversaries.tuning.jobs import Job, Result, run_job
 from adversaries.tuning.ranges import RangesLike, Values, ranges_of
 from adversaries.tuning.record import Record, resumed
@@ -62,7 +61,7 @@ def tune(
     Setting.check_keywords(setting)
     record, stage, first = _planned(Setting(**setting), parameters, seed)
     check_count("trials", trials, 1, 10**5)
-    count = usable_cores() if workers is None else check_count("workers", workers, 1, 1024)
+    count = worker_count(workers)
     deadline.check_limit(time_limit)
     seconds, folder = USUAL_SECONDS if time_limit in (None, math.inf) else time_limit, Path(out)
     resumed(folder, record)  # refuses before the folder is touched

@@ -21,7 +21,6 @@ from metalloc_gym.files.instances import ProblemFields, metric_from_json
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game.rules import rules_of
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics.base import float_array
 from metalloc_gym.model.requests import CostKind
@@ -115,7 +114,7 @@ def _ceiling_from(document: dict[str, Any]) -> Ceiling:
     rules, rest = parted_from_rules(document)
     fields = shaped(rest, CeilingFields)
     metric = metric_from_json(fields.metric)
-    problem = Problem(fields.problem.kind, fields.problem.servers) if fields.problem else None
+    problem = fields.problem.made() if fields.problem else None
     with blaming("potential"):
         potential = _potential_from(fields.potential)
     return Ceiling(

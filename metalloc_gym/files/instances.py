@@ -75,6 +75,9 @@ class ProblemFields(Struct, forbid_unknown_fields=True):
     kind: ProblemKind
     servers: int | None = None
 
+    def made(self) -> Problem:
+        return Problem(self.kind, self.servers)
+
 
 class InstanceFields(Struct, forbid_unknown_fields=True, kw_only=True):
     format: int
@@ -91,7 +94,7 @@ def save_instance(instance: Instance, path: PathLike) -> None:
 def instance_from_fields(fields: InstanceFields) -> Instance:
     metric = metric_from_json(fields.metric)
     requests = requests_from_fields(fields.requests)
-    problem = Problem(fields.problem.kind, fields.problem.servers) if fields.problem else None
+    problem = fields.problem.made() if fields.problem else None
     return Instance(metric, requests, fields.start, problem=problem)
 
 

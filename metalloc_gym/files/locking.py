@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from metalloc_gym.files.text import check_writable
-from metalloc_gym.support.errors import InputError, OutputError
+from metalloc_gym.files.text import cannot_write, check_writable
+from metalloc_gym.support.errors import InputError
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def locked(folder: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(f"another process is writing to {folder}") from None
     except OSError as error:
-        raise OutputError(f"cannot write {folder}: {error.strerror}") from None
+        raise cannot_write(folder, error) from None
     try:
         for partial in folder.glob(".*.partial"):  # left by a process that was killed
             partial.unlink(missing_ok=True)

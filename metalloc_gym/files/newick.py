@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 
 from metalloc_gym.files.merging import merge
+from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.base import with_aliases
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.limits import MAX_VERTICES, MIN_WEIGHT
 
 _TOKEN = re.compile(r"\s+|\[[^\]]*\]|'(?:[^']|'')*'|[(),:;]|[^(),:;\[\]'\n]+|.", re.DOTALL)
-_LENGTH = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def parse_newick(text: str, translation: Mapping[str, str] | None = None) -> TreeMetric:
@@ -32,7 +32,7 @@ def parse_newick(text: str, translation: Mapping[str, str] | None = None) -> Tre
         if previous == ";":
             raise error(position, "there is more text after the tree's closing semicolon")
         if previous == ":":
-            if not _LENGTH.fullmatch(token) or float(token) <= -MIN_WEIGHT:
+            if not PLAIN_NUMBER.fullmatch(token) or float(token) <= -MIN_WEIGHT:
                 raise error(position, f"{token!r} is not a length")
             lengths[vertex] = 0.0 if float(token) < MIN_WEIGHT else float(token)
             token = "length"

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from metalloc_gym.files.text import PathLike, check_writable
-from metalloc_gym.support.errors import InputError, Interrupted, OutputError
+from metalloc_gym.files.text import PathLike, cannot_write, check_writable
+from metalloc_gym.support.errors import InputError, Interrupted
 
 CONFIG, CERTIFICATE, CEILING = "config.json", "certificate.json", "ceiling.json"
 POLICY, CHECKPOINT = "policy.safetensors", "checkpoint.safetensors"
@@ -76,4 +76,4 @@ def _move(names: list[Path], source: Path, target: Path) -> None:
             (target / name).parent.mkdir(parents=True, exist_ok=True)
             (source / name).replace(target / name)
         except OSError as error:
-            raise OutputError(f"cannot write {target / name}: {error.strerror}") from None
+            raise cannot_write(target / name, error) from None

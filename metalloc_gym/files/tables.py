@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.support.errors import InputError
 
 _DELIMITERS = "\t;,|"
@@ -16,7 +17,6 @@ MOST_TITLES = 5
 # A mark with no space after it may begin a name, such as #ff0000.
 _COMMENT = re.compile(r"\s*(?:(?:#+|%+|//)(?:[-=*#]{3,}.*|\s(.*))?|```\w*\s*)")
 _TRAILING_COMMENT = re.compile(r'(?<=[\d}])\s+#\s[^"]*$')
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NO_NUMBER = re.compile(r"[+-]?(inf(inity)?|∞|nan)|n/?a|null|none|#.*[!?A]|[-?]", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2009])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
 
@@ -149,7 +149,7 @@ def heading(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
+    return bool(PLAIN_NUMBER.fullmatch(cell.replace(",", ".")) or _GROUPED.fullmatch(cell))
 
 
 def is_word(cell: str) -> bool:

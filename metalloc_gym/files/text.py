@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -92,7 +94,11 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise OutputError(f"cannot write {path}: {error.strerror}") from None
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: PathLike, error: OSError) -> OutputError:
+    return OutputError(f"cannot write {path}: {error.strerror}")
 
 
 def check_writable(path: PathLike) -> None:

@@ -75,6 +75,10 @@ class Game(Rules):
         self._check_convex(requests.first_non_convex())
         return dataclasses.replace(self, cost=requests.cost)
 
+    def check_metric(self, metric: Metric) -> None:
+        if metric != self.metric:
+            raise InputError("the algorithm was made for another metric than this one")
+
     def check_family(self, requests: Requests) -> None:
         if self.family and (fault := self.family.fault(self.metric.n, requests)):
             raise NotApplicableError(fault)

@@ -72,8 +72,7 @@ class Certificate(Rules):
 
     def game(self, other: Game) -> Game:
         """The game of this lap, against the algorithm of `other`."""
-        if other.metric != self.instance.metric:
-            raise InputError("the algorithm was made for another metric than this one")
+        other.check_metric(self.instance.metric)
         other.of_requests(self.prefix)
         own = other.of_requests(self.instance.requests)
         return dataclasses.replace(own, start=self.instance.start, **self.rules)

@@ -13,7 +13,6 @@ from metalloc_gym.model.requests import COST_KINDS, CostKind
 from metalloc_gym.referee.ceilings.potential import Grade, Potential
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.limits import CLAIM, MAX_CEILING, check_choice, check_number
 from metalloc_gym.support.specs import Spec
 
@@ -42,8 +41,7 @@ class Ceiling(Rules):
 
     def game(self, other: Game) -> Game:
         """The game of this ceiling, against the algorithm of `other`."""
-        if other.metric != self.metric:
-            raise InputError("the algorithm was made for another metric than this one")
+        other.check_metric(self.metric)
         if self.family:
             self.family.check(self.metric)
         return dataclasses.replace(other, cost=self.cost, start=self.start, **self.rules)
