@@ -158,9 +158,11 @@ def _begin(work: Work, search: Search, geometry: Geometry) -> bool:
 
 @inner
 def _restart(work: Work, search: Search, geometry: Geometry) -> None:
-    work.now[0].sides = 1
+    now = work.now[0]
+    now.sides = 1
     search.bend[:] = 0.0
-    if ask(work, work.y, work.stages[0]):
+    # Once the request is met, the field may have no point left to take from.
+    if now.stop - work.y[now.point] > MET and ask(work, work.y, work.stages[0]):
         price(work, geometry, work.y, work.stages[0])
         _check_empty_points(work)
 
@@ -243,8 +245,7 @@ def _land(work: Work, search: Search, accuracy: float, geometry: Geometry) -> bo
     if met:
         work.trial[r] = now.stop
     _advance(work, time, accuracy)
-    if now.stop - y[r] > MET:
-        _restart(work, search, geometry)
+    _restart(work, search, geometry)
     return True
 
 

@@ -280,3 +280,11 @@ def test_code_that_cannot_be_compiled_gets_one_line(velocity, message):
 def test_the_decorator_refuses_what_is_no_velocity():
     with pytest.raises(InputError, match=r"velocity\(self, x, request\)"):
         compiled_field(lambda x: x)
+
+
+def test_a_field_is_not_asked_once_the_last_giver_has_met_the_request():
+    start, request = [0.9375, 0.06250000000000001], Request(0, 1.0, 0.06250000000000001, "step")
+    player = make_game(f"{EXAMPLES}/proportional.py:Proportional", points=2).player()
+    player.x = np.array(start)
+    for each in (player.twin(), player):
+        assert each.serve(request) == pytest.approx((0.0625, 0.125))
