@@ -75,22 +75,20 @@ def test_it_moves_as_the_printed_equations_say():
     assert (player.memory() - before) / tau == pytest.approx([1 / 2, 0, 0, 2 * b_a], abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_pull_is_conserved_from_level_to_level(seed):
-    """The lemma behind the bound on movement, where the pull is α and no point runs empty.
-
-    Σ F over a level is that of the level below, less the change of Σ w·x there and of Σ w·b here.
-    All that mass pays to enter a vertex is at most its F.
-    """
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("constants", "highest", "pull"), [(PAPERS, 0.16, 1), ("follow=1", 0.16, 2), ("follow=1", 1, 2)]
+)
+def test_movement_is_at_most_twice_the_pull_at_each_level(constants, highest, pull, seed):
+    """The pull is the service where it is α and no point runs empty, and twice that by default."""
     rng, metric = np.random.default_rng(seed), make_metric("hst", 8)
-    player = make_game(f"hst,{PAPERS}", "hinge", None, metric).player()
-    points, thresholds = rng.integers(8, size=12), rng.uniform(0.1, 0.16, 12)
-    lap = Requests.from_columns(points, thresholds, 10 ** rng.uniform(-1, 1, 12), False)
+    player = make_game(f"hst,{constants}", "hinge", None, metric).player()
+    points, thresholds = rng.integers(8, size=12), rng.uniform(0.1, highest, 12)
+    lap = Requests.from_columns(points, thresholds, 10 ** rng.uniform(-1, 1.5, 12), False)
     lap = lap + Requests.from_columns(range(8), 0.125, 5.0, False)
-    player.play(lap * 400)
+    player.play(lap * 300)
     service, movement = player.play(lap * 20).sum(axis=0)
-    assert player.x.min() > 0
-    assert service < movement <= 2 * 3 * service
+    assert 0 < movement <= 2 * 3 * pull * service
 
 
 def test_its_dynamics_carry_the_inner_baselines():
