@@ -24,7 +24,7 @@ from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import watching, within
 
 _TASK = "level by level"
-LONGEST_LAP, _SHORT_LAP = 8192, 256
+_LONGEST_LAP, _SHORT_LAP = 8192, 256
 # Handling a round of requests in Python takes about as long as this many on a kernel.
 _OVERHEAD = 8
 # A plan has settled when a lap moves the state by this share of the offline cost, and fails above
@@ -69,11 +69,11 @@ class PlanSearch:
         self.mover, self.budget = PlanMover(self.levels, rng), Budget(1)
         self.trials: list[Trial] = []
 
-    def run(self, steps: int, given: tuple[Plan, ...] = ()) -> None:
+    def run(self, steps: int) -> None:
         """The worse half of the climbs drops out after each round."""
         self.budget = budget = Budget(steps)
         with stage(1):
-            for plan in (*given, *first_plans(self.levels)):
+            for plan in first_plans(self.levels):
                 if budget.used > _FIRST_SHARE and self.trials:
                     break
                 self.trials += filter(None, [self.tried(plan, self._zoomed(plan)[0], 0.0)])
@@ -100,6 +100,7 @@ class PlanSearch:
         """What a lap changes in the state may have paid for it, so that counts as offline cost."""
         rehearsal, played, ratio = Rehearsal(self.game, self.levels, plan), 0, 0.0
         leading = max((trial.ratio for trial in self.trials), default=0.0)
+        most = min(self.budget.steps / 4, _MOST_PLAYED)
         for laps in range(1, _MOST_LAPS + 1):
             before = player.copy()
             stretches, cost, offline = self._lap(rehearsal, player)
@@ -110,9 +111,7 @@ class PlanSearch:
             gains, ratio = cost / offline > 1.03 * ratio, float(cost / offline)
             if ratio * (1 + min(moved, 1) / laps) < to_beat and (laps == 1 or not gains):
                 return None
-            hopeful = (gains or ratio > leading) and played < min(
-                self.budget.steps / 4, _MOST_PLAYED
-            )
+            hopeful = (gains or ratio > leading) and played < most
             if moved <= _SETTLED or (laps >= 4 and played > _PATIENCE and not hopeful):
                 break
         return Trial(plan, ratio / (1 + moved), length, player) if moved <= _UNSETTLED else None
@@ -126,7 +125,7 @@ class PlanSearch:
                 cost, offline = cost + paid, offline + offline_paid
                 length += len(stretch.requests.points)
                 self.budget.spent += len(stretch.requests.points) + _OVERHEAD
-                if length > LONGEST_LAP // min(self.game.slowness, 8):
+                if length > _LONGEST_LAP // min(self.game.slowness, 8):
                     break
             else:
                 return stretches, cost, offline

@@ -45,6 +45,7 @@ def _plans_at(levels: Levels, level: int, held: Digits) -> Iterator[Plan]:
         for act in (
             heap,
             push._replace(counts=ones, duration=0.1 * length / n, greed=0.1),
+            push._replace(counts=held, size=0.5, duration=0.005 * length, refills=n, greed=0.5),
             push,
             push._replace(counts=held, size=0.5 / n, duration=0.1 * length, refills=1),
             heap._replace(feint=8 * levels.shortest, greed=0.7),
