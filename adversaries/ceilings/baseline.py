@@ -49,6 +49,8 @@ class BaselineSearch:
         assert spokes is not None
         self.game, self.law, self.rng, self.room = game, law, rng, _ROOM
         self.spread = float(spokes.max() / spokes.min())
+        if self.spread > 1 and law.delta < 1e-8:  # here the usual room takes too many boxes
+            self.room *= 10
         self.splines = Splines(law, game.metric.n, richness.coupled)
         self.program, self.margin = Program(self.splines.least, 1e-3), 0.0
         self.divisible = richness.divisible
