@@ -16,7 +16,7 @@ from metalloc_gym.referee.cutting import NO_LAP, cut_lap, why_no_lap
 from metalloc_gym.support.arrays import Floats32
 from metalloc_gym.support.deadline import stage
 from metalloc_gym.support.errors import NotApplicableError
-from metalloc_gym.support.limits import MAX_REQUESTS, MAX_SEED, check_count
+from metalloc_gym.support.limits import MAX_REQUESTS, check_count, check_seed
 from metalloc_gym.support.progress import report, within
 
 OUT_OF_TIME = "no lap was verified within the time limit. Raise it, or use fewer points"
@@ -58,7 +58,7 @@ class Adversary(ABC):
             raise NotApplicableError(
                 f"adversary {self.name} plays {self.costs[0]} costs, not {game.cost} costs"
             )
-        rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
+        rng = np.random.default_rng(check_seed(seed))
         if steps is None:
             return self.default_steps(game), rng
         return check_count("steps", steps, 1, self.most_steps), rng

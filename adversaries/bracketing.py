@@ -33,7 +33,7 @@ from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support import deadline
 from metalloc_gym.support.deadline import clock, portion, stage
 from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError, NumericalError
-from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.limits import check_seed
 from metalloc_gym.support.progress import report
 
 PICTURE = "bracket.png"
@@ -92,7 +92,7 @@ def bracket(
 
 
 def bracket_game(game: Game, seed: int, seconds: float | None, out: PathLike | None) -> Bracket:
-    check_count("seed", seed, 0, MAX_SEED)
+    check_seed(seed)
     if out is not None:
         check_out(Path(out, CERTIFICATE))
     try:
@@ -102,7 +102,7 @@ def bracket_game(game: Game, seed: int, seconds: float | None, out: PathLike | N
         if out is None or not error.kept:
             raise
         _store(game, Bracket(error.kept, None), Path(out), False)
-        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
+        raise error.with_lap_in(out) from error
     conflict = _conflict(game, found)
     if out is not None:
         _store(game, found, Path(out), not conflict)

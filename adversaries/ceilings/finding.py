@@ -24,7 +24,7 @@ from metalloc_gym.referee.exactness import Exactness
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.deadline import clock, portion, stage, time_limit
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
-from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.limits import check_seed
 
 USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"
@@ -52,7 +52,7 @@ def find_ceiling(
     game: Game, seed: int = 0, tell: Callable[[Outcome], object] = lambda _: None
 ) -> Outcome:
     """The lowest that is verified in time. `tell` hears of each one on the way."""
-    rng, outcome = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED)), Outcome()
+    rng, outcome = np.random.default_rng(check_seed(seed)), Outcome()
     with time_limit(None if clock().limited else USUAL_SECONDS), stage(1):
         try:
             for ceiling in ceilings_of(game, rng):

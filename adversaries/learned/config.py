@@ -9,10 +9,10 @@ from metalloc_gym.naming.setting import Setting
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.limits import (
     MAX_GAMES,
-    MAX_SEED,
     check_choice,
     check_count,
     check_number,
+    check_seed,
     plain,
 )
 
@@ -55,7 +55,7 @@ class TrainConfig(Setting):
         fields |= {name: plain(value) for name, value in fields.items() if name != "metric"}
         fields |= {"closure": bool(self.closure), "device": str(self.device)}
         super().__post_init__()
-        check_count("seed", self.seed, 0, MAX_SEED)
+        check_seed(self.seed)
         check_count("games", self.games, 2, MAX_GAMES)
         check_count("width", self.width, 1, 1024)
         check_choice("learner", self.learner, get_args(Learner))

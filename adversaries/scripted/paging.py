@@ -16,7 +16,7 @@ from adversaries.scripted.script import ScriptedAdversary
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import MAX_SEED, check_count, check_number
+from metalloc_gym.support.limits import check_count, check_number, check_seed
 
 # An algorithm that does not move is never full. It gets this long a request, and so many of them.
 _LONG, _PATIENCE = 1e6, 50
@@ -78,7 +78,7 @@ class ScaleShift(Paging):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("scale", self.scale, 1e-5, 1)
-        check_count("region", self.region, 0, MAX_SEED)
+        check_seed(self.region, "region")
         check_count("move", self.move, 0, 10**6)
 
     def requests(self, game: Game, x: Floats, rng: np.random.Generator) -> Iterator[Request]:

@@ -17,7 +17,7 @@ from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.verify import accepted, verify_lap
 from metalloc_gym.support import deadline
 from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError
-from metalloc_gym.support.limits import MAX_SEED, check_count, check_kind, check_number
+from metalloc_gym.support.limits import check_count, check_kind, check_number, check_seed
 
 STEPS = 2_000_000
 
@@ -67,7 +67,7 @@ def polish_lap(
     game: Game, certificate: Certificate, steps: int | None, keep: float = 0.99, seed: int = 0
 ) -> Certificate:
     check_number("keep", keep, 0.01, 1)
-    rng = np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
+    rng = np.random.default_rng(check_seed(seed))
     if steps is not None:
         check_count("steps", steps, 0, ENDLESS)
     if certificate.instance.requests.general:

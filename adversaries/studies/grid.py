@@ -26,7 +26,7 @@ from metalloc_gym.naming.games import game_on
 from metalloc_gym.naming.metrics import is_generator, make_metric
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.support.errors import InputError, NotApplicableError, blaming
-from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.limits import check_count, check_seed
 from metalloc_gym.support.specs import Spec
 
 LEARNED = "learned"
@@ -161,7 +161,7 @@ def _tasks(
                 cost=cost or (usual if rules["problem"] == "allocation" else "hinge"),
                 **rules,
             )
-            checked = check_count("a seed", seed, 0, MAX_SEED)
+            checked = check_seed(seed, "a seed")
             yield Task(
                 pairing, document, checked, grid.steps, grid.polish, algorithm, adversary, device
             )

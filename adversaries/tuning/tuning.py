@@ -22,7 +22,7 @@ from metalloc_gym.naming.outside import outside_name
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.support import deadline
 from metalloc_gym.support.errors import InputError, Interrupted, MetallocError
-from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.limits import check_count, check_seed
 from metalloc_gym.support.specs import Spec
 
 USUAL_SECONDS, USUAL_TRIALS = 600.0, 200
@@ -96,7 +96,7 @@ def _planned(setting: Setting, given: RangesLike, seed: int) -> tuple[Record, Se
         algorithm=algorithm,
         game=json.loads(json.dumps(game)),
         ranges=ranges,
-        seed=check_count("seed", seed, 0, MAX_SEED),
+        seed=check_seed(seed),
     )
     return record, Setting(**game), first
 

@@ -16,7 +16,7 @@ import numpy as np
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.online.algorithm import MetricFamily
 from metalloc_gym.online.proof import Guarantee
-from metalloc_gym.support.limits import MAX_SEED, MAX_WEIGHT, MIN_WEIGHT, check_count
+from metalloc_gym.support.limits import MAX_WEIGHT, MIN_WEIGHT, check_seed
 
 from .tree import Tree
 
@@ -33,7 +33,7 @@ class Frt(Tree):
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_count("seed", self.seed, 0, MAX_SEED)
+        check_seed(self.seed)
 
     @cached_property
     def tree(self) -> TreeMetric:

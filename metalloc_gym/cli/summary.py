@@ -27,7 +27,7 @@ def keeping(out: Path | None) -> Iterator[None]:
         if not (out and error.kept):
             raise
         save_certificate(error.kept, out)
-        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
+        raise error.with_lap_in(out) from error
 
 
 class Summary:

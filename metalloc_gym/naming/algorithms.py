@@ -14,7 +14,7 @@ from metalloc_gym.naming.packages import import_agents
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.compiled import CompiledAlgorithm
 from metalloc_gym.support.errors import InputError, guarded, unknown
-from metalloc_gym.support.limits import MAX_SEED, check_count
+from metalloc_gym.support.limits import check_seed
 from metalloc_gym.support.specs import Spec, parameters_of
 
 ALGORITHMS = {
@@ -62,7 +62,7 @@ def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Made:
         given = dict(spec.parameters)
         seed = given.get("seed", 0) if "seed" in parameters_of(kind) else given.pop("seed", 0)
         reseeded = partial(_with_generator, kind, metric, Spec(spec.name, given))
-        return Made(reseeded(check_count("seed", seed, 0, MAX_SEED)), spec, reseeded)
+        return Made(reseeded(check_seed(seed)), spec, reseeded)
     else:
         parameters = spec.checked(kind, 1)
         made = guarded(lambda: kind(metric, **parameters), "being created")

@@ -17,14 +17,13 @@ from metalloc_gym.online.legs import Leg
 from metalloc_gym.online.marching import Marching, marched
 from metalloc_gym.online.player import Batch, Columns, Dynamics, Player
 from metalloc_gym.online.proof import Guarantee, Proof
-from metalloc_gym.online.pulls import TIME, Pulls
+from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
 from metalloc_gym.online.remembering import RememberingPlayer
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
 from metalloc_gym.support.specs import parameters_of
 
-_NO_PATH = np.empty((0, 0))
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
 _SLICE_WORK = 1 << 18
 
@@ -108,7 +107,7 @@ class CompiledPlayer(RememberingPlayer, FlowingPlayer):
 
     def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
         games = np.zeros(len(pulls.points), np.int64)
-        rows = _NO_PATH if path is None else path
+        rows = NO_PATH if path is None else path
         return self.algorithm.serve_rows(self.x[None], self.rho[None], games, pulls, rows)
 
     def legs(self, request: GeneralRequest) -> Iterator[Leg]:
@@ -162,7 +161,7 @@ class CompiledDynamics(Dynamics):
     ) -> Floats:
         x, rho = states[:, : self._n].copy(), states.take(self._firsts, axis=1)
         pulls = Pulls(*requests, requests.thresholds)
-        paid = self._algorithm.serve_rows(x, rho, rows, pulls, _NO_PATH if path is None else path)
+        paid = self._algorithm.serve_rows(x, rho, rows, pulls, NO_PATH if path is None else path)
         states[:, : self._n], states[:, self._n :] = x, rho[:, self._entries]
         return paid[:, :TIME]
 
@@ -174,7 +173,7 @@ class CompiledBatch(Batch):
 
     def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
         pulls = Pulls(points, thresholds, durations, steps, thresholds)
-        return self._algorithm.serve_rows(self.x, self._rho, self._games, pulls, _NO_PATH)[:, :TIME]
+        return self._algorithm.serve_rows(self.x, self._rho, self._games, pulls, NO_PATH)[:, :TIME]
 
     def restart(self, games: Ints) -> None:
         self.x[games], self._rho[games] = self._first.x, self._first.rho

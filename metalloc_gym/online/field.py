@@ -23,13 +23,12 @@ from metalloc_gym.online.field_work import (
     Field,
 )
 from metalloc_gym.online.flowing import FlowingPlayer
-from metalloc_gym.online.pulls import TIME, Pulls
+from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
 from metalloc_gym.support.progress import report
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
-_NO_PATH = np.empty((0, 0))
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
 _SLICE_WORK = 1 << 12
 
@@ -70,11 +69,11 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
         plain = _PlainField(self.own, request, board, len(self.x))
         if not getattr(serve_field, "signatures", True):
             # Compiling must not count as the user's time.
-            self._integrate(0, board, state, _part(pulls, slice(0)), paid, _NO_PATH)
+            self._integrate(0, board, state, _part(pulls, slice(0)), paid, NO_PATH)
         with _Callback(plain.answer) as velocity:
             fault, _, point = guarded(
                 lambda: velocity.passing_errors(
-                    self._integrate(velocity.address, board, state, pulls, paid, _NO_PATH)
+                    self._integrate(velocity.address, board, state, pulls, paid, NO_PATH)
                 ),
                 request,
             )
@@ -159,7 +158,7 @@ class CompiledFieldPlayer(FieldPlayer):
     def _pull_all(self, pulls: Pulls, path: Floats | None, first: int | None) -> Floats:
         state, paid = self._state(), np.zeros((len(pulls.points), 3))
         address, board, integrates_memory = prepare(self.own, len(self.x), len(state))
-        rows = _NO_PATH if path is None else path
+        rows = NO_PATH if path is None else path
         fault, k, point = self._integrate(address, board, state, pulls, paid, rows)
         if fault:
             try:

@@ -15,6 +15,8 @@ from metalloc_gym.support.arrays import Bools, Floats, Ints
 
 # The column after service and movement, in what a pull returns.
 TIME = 2
+# What a kernel gets where nobody wants its path.
+NO_PATH = np.empty((0, 0))
 
 
 class Pulls(NamedTuple):

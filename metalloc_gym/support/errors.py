@@ -28,6 +28,9 @@ class AlgorithmError(MetallocError, RuntimeError):
 
     kept: Any = None  # the best verified lap that the work had found by then
 
+    def with_lap_in(self, place: object) -> "AlgorithmError":
+        return AlgorithmError(f"{self}. The best lap until then is in {place}")
+
 
 class RoughFieldError(AlgorithmError):
     """Our integrator gave up on a velocity field."""

@@ -61,6 +61,10 @@ def check_count(what: str, value: object, least: int, most: int) -> int:
     return int(value)
 
 
+def check_seed(value: object, what: str = "seed") -> int:
+    return check_count(what, value, 0, MAX_SEED)
+
+
 def check_number(what: str, value: object, least: float, most: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{what} must be a number, not {value!r}")

@@ -6,7 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from metalloc_gym.model.metrics import MatrixMetric, Metric, StarMetric, TreeMetric, UniformMetric
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_SEED, check_count, check_number
+from metalloc_gym.support.limits import (
+    MAX_MATRIX_POINTS,
+    check_count,
+    check_number,
+    check_seed,
+)
 
 
 def uniform(n: int, weight: float = 1.0) -> Metric:
@@ -77,7 +82,7 @@ GENERATORS: dict[str, Callable[..., Metric]] = {
 
 
 def _generator(seed: int) -> np.random.Generator:
-    return np.random.default_rng(check_count("seed", seed, 0, MAX_SEED))
+    return np.random.default_rng(check_seed(seed))
 
 
 def _random_lengths(rng: np.random.Generator, count: int, spread: float) -> list[float]:
