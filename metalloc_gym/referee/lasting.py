@@ -27,7 +27,9 @@ from metalloc_gym.referee.trends import (
     headway,
     horizons,
     jumped,
+    leaps,
     trends_of,
+    undone,
 )
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.limits import CLAIM
@@ -151,7 +153,9 @@ class Outlook:
     ) -> tuple[float, float] | None:
         """The first jump, in stretches, after which the cost is off, and that cost."""
         reached, last, times = 0.0, None, list[float]()
-        for stretches in horizons(trends, survey(player).thresholds(), rounds):
+        ahead = horizons(trends, survey(player).thresholds(), rounds)[::-1]
+        while ahead:
+            stretches = ahead.pop()
             now = np.concatenate([np.ravel(trend.after(stretches)) for trend in trends.values()])
             if last is not None and np.allclose(now, last, rtol=ROUNDING, atol=0):
                 continue
@@ -162,6 +166,11 @@ class Outlook:
             times.append(time.thread_time() - began)
             if not self._is_off(cost):
                 trends, reached = ended(trends, along, reached), stretches
+                continue
+            # Rounding can bend a trend upward. The state may turn back in the middle of a leap.
+            if leaps(trends, reached, stretches):
+                ahead += [stretches, (reached + stretches) / 2]
+                last = None
                 continue
             # Real play never gets to where the state turns back, so look just before that.
             beyond = stretches
@@ -192,7 +201,8 @@ class Outlook:
                 return self.cost, {}
             cost = next(filter(self._is_off, costs[-1:] if settles else costs[::-1]), self.cost)
             after = survey(ahead, digests=False).slots
-        return cost, headway(trends, values, before, after) if self.scatter is None else {}
+        along = headway(trends, values, before, after) if self.scatter is None else {}
+        return cost, along if self._is_off(cost) else undone(trends, values, along, after)
 
     def _effect(self, laps: float, cost: float) -> str:
         return f"within some {laps:,.0f} more laps, a lap costs {cost:.4g} and not {self.cost:.4g}"

@@ -104,6 +104,15 @@ def horizons(trends: Trends, thresholds: Collection[float], rounds: int) -> list
     return [each / rounds for each in sorted(whole)]
 
 
+def leaps(trends: Trends, reached: float, stretches: float) -> bool:
+    """Whether a declared number grows by more between these two jumps than a straight one would."""
+    growing = (trend for trend in trends.values() if trend.name in DECLARED)
+    return stretches > reached + 1 and any(
+        ((trend.factor > 1) & (abs(trend.after(stretches)) > 8 * abs(trend.after(reached)))).any()
+        for trend in growing
+    )
+
+
 def headway(trends: Trends, values: Values, before: Slots, after: Slots) -> Values:
     """For each number, how far its move from `before` to `after` continues the jump."""
     along = {}
@@ -121,6 +130,16 @@ def headway(trends: Trends, values: Values, before: Slots, after: Slots) -> Valu
                 jump / size * np.where(np.abs(move) > ROUNDING / 100 * size, move / size, 0)
             )
     return along
+
+
+def undone(trends: Trends, values: Values, along: Values, after: Slots) -> Values:
+    """`along`, but negative where most of the jump is gone `after`: that number has turned back."""
+    marked = {}
+    for path, each in along.items():
+        origin = trends[path].value
+        is_back = np.abs(after[path].value - origin) < np.abs(values[path] - origin) / 10
+        marked[path] = np.where(is_back, -1.0, each)
+    return marked
 
 
 def ended(trends: Trends, along: Values, stretches: float) -> Trends:
@@ -148,6 +167,9 @@ def jumped(player: Player, values: Values) -> Iterator[Player]:
             elif slot and slot.write and slot.name == ALLOCATION:
                 inside = np.clip(value, np.minimum(slot.value, 1e-300), 1)
                 slot.write(inside / inside.sum())
+            elif slot and slot.write and slot.name == "memory" and "memory" in ahead.roots():
+                # That is the ρ of one of our algorithms, which is never negative.
+                slot.write(np.maximum(value, np.minimum(slot.value, 0)))
             elif slot and slot.write and np.shape(slot.value) == value.shape:
                 slot.write(value)
         yield ahead

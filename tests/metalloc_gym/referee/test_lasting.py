@@ -14,6 +14,7 @@ from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.closure import repeat, total_over
+from metalloc_gym.referee.trends import jumped
 from tests.games import make_game
 
 # The offline player meets the first for nothing, and pays 1.6 a lap for the second.
@@ -193,6 +194,51 @@ def test_a_speck_that_grows_keeps_a_lap_open(speck, rate):
     # A point that is really empty stays so, and a speck that shrinks does no harm.
     assert claim(weights(rate, 0), *lap, math.inf, start=[0, 1]).valid
     assert claim(weights(-min(rate, 0.1), 0), *lap, math.inf, start=[speck, 1 - speck]).valid
+
+
+@pytest.mark.parametrize(("drain", "lasts"), [(0.01, True), (-0.01, False)])
+def test_a_trend_ends_where_the_state_turns_back_even_within_one_leap(drain, lasts):
+    class Leaky(OnlineAlgorithm):
+        """Its memory grows like a speck, and from 1e-6 on is drained. At 1 it would wake."""
+
+        def __init__(self, metric):
+            self.memory = np.array([1e-200])
+
+        def move(self, x, request):
+            small = self.memory[0] < 1e-6
+            self.memory = self.memory * 1.001 if small else np.maximum(self.memory - drain, 1e-200)
+            return met(x, request) if self.memory[0] > 1 else x
+
+    assert claim(Leaky, *FREE, math.inf).valid == lasts
+
+
+def test_a_trend_ends_where_its_jump_is_undone_at_once():
+    class Resetting(OnlineAlgorithm):
+        """From 1e-6 to 1 its memory falls back to a speck, so real play never gets above."""
+
+        def __init__(self, metric):
+            self.memory = np.array([1e-200])
+
+        def move(self, x, request):
+            self.memory = np.array([1e-200]) if 1e-6 < self.memory[0] < 1 else self.memory * 1.001
+            return met(x, request) if self.memory[0] > 1 else x
+
+    assert claim(Resetting, *FREE, math.inf).valid
+
+
+def test_a_jump_keeps_our_rho_from_turning_negative_but_not_a_users_memory():
+    class Countdown(OnlineAlgorithm):
+        def __init__(self, metric):
+            self.memory = np.array([1e-3])
+
+        def move(self, x, request):
+            self.memory = self.memory - 1e-12
+            return met(x, request) if self.memory[0] < 0 else x
+
+    assert not claim(Countdown, *FREE, math.inf).valid
+    player = make_game("uniform", "hinge", 3).player()
+    with jumped(player, {("memory",): np.array([0.5, -0.2, 0.1])}) as ahead:
+        assert ahead.rates().tolist() == [0.5, 0, 0.1]
 
 
 def test_slow_convergence_is_not_taken_for_drift():
