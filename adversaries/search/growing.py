@@ -21,11 +21,14 @@ from metalloc_gym.support.deadline import check_time
 _MOST_COSTLY = 3
 # An algorithm that learns the scale is slow to follow a sudden drop, so requests shrink by halves.
 _ZOOM = 2.0
+# With a decoy: each costly request's free ones, in rounds of n, and what they may leave lacking.
+_ROUNDS, _LAST_SLACK = np.array([10, 25, 25]), 3e-4
+_DECOY_POINTS = range(6, 65)
 
 
 def grown(game: Game, mover: Mover, turn: Ints, budget: Budget) -> tuple[Block, Player]:
     """A random block, and a player that has nearly settled into it."""
-    rng, n, player = mover.rng, game.metric.n, game.player()
+    rng, n = mover.rng, game.metric.n
     # Few free requests make a block that is quick to try, so most blocks have few. Those settle
     # sooner under long requests, which a climb soon shortens. A long block begins with short ones.
     few = rng.uniform() < 0.8
@@ -33,6 +36,43 @@ def grown(game: Game, mover: Mover, turn: Ints, budget: Budget) -> tuple[Block, 
     costly = _costly_rows(mover, rng.uniform(0.3, 1) if few else rng.uniform() ** 4)
     if most * len(costly) * period(turn) > LONGEST_LAP:
         turn = np.arange(n)
+    return _refilled(game, mover, turn, budget, costly, slack, [most] * len(costly))
+
+
+def has_room_for_decoy(game: Game, budget: Budget) -> bool:
+    n = game.metric.n
+    fits = game.cost == "hinge" and game.metric.is_uniform and n in _DECOY_POINTS
+    # It settles in about ten plays, which count twice, and may take a tenth of the steps.
+    return fits and 200 * n * _ROUNDS.sum() <= budget.steps
+
+
+def with_decoy(game: Game, mover: Mover, budget: Budget) -> tuple[Block, Player]:
+    """A large costly request and then smaller ones, at other points in every second block.
+
+    An algorithm that remembers the large one takes mass from there, and so is slow to take back
+    what the small ones gave. Random blocks seldom have this shape, and take long to climb to it.
+    """
+    n, count = game.metric.n, len(_ROUNDS)
+    costly = np.array([mover.free(point, 0) for point in range(count)])
+    # These sizes did best against `uniform`, from 8 to 64 points.
+    costly[:, GAP] = 0.5, 1 / (n + 7), 0.4 / (n + 7)
+    costly[:, DURATION] = mover.durations[0, 0]
+    turn = np.arange(n)
+    turn[: 2 * count] = np.roll(turn[: 2 * count], count)
+    return _refilled(game, mover, turn, budget, costly, _LAST_SLACK, (n * _ROUNDS).tolist())
+
+
+def _refilled(
+    game: Game,
+    mover: Mover,
+    turn: Ints,
+    budget: Budget,
+    costly: Floats,
+    slack: float,
+    most: list[int],
+) -> tuple[Block, Player]:
+    """The block in which each costly row is followed by up to its `most` free ones."""
+    n, player = game.metric.n, game.player()
     lengths = costly[:, DURATION] / mover.scales[costly[:, POINT].astype(int)]
     larger = np.array([(1 - 1 / n) / costly[:, GAP].max(), max(0.25 / lengths.max(), 1)])
     zooms = math.ceil(math.log(larger.prod(), _ZOOM))
@@ -40,10 +80,10 @@ def grown(game: Game, mover: Mover, turn: Ints, budget: Budget) -> tuple[Block, 
     # These are the blocks before the first, so that the player ends where the lap begins.
     for share, points in zip(shares, powers(turn.argsort(), len(shares) + 1)[:0:-1], strict=True):
         rows = []
-        for row in costly:
+        for row, longest in zip(costly, most, strict=True):
             gap, duration = row[[GAP, DURATION]] * larger**share
             player.serve(Request(points[int(row[POINT])], min(1 / n + gap, 1), duration, game.cost))
-            refilled = points.argsort()[_refill(game, mover, player, slack, most)]
+            refilled = points.argsort()[_refill(game, mover, player, slack, longest)]
             rows += [row.tolist(), *(mover.free(point, 0) for point in refilled)]
         budget.spent += 2 * len(rows)
     return Block(np.array(rows), turn, Schedule.resting(np.full(n, 1 / n))), player

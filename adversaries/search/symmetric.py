@@ -11,7 +11,7 @@ from adversaries.search.budget import Budget
 from adversaries.search.climbing import Climb, is_unbeatable, race, ranked
 from adversaries.search.edits import Editor, as_lap
 from adversaries.search.finishing import best_of
-from adversaries.search.growing import grown
+from adversaries.search.growing import grown, has_room_for_decoy, with_decoy
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import orbit_of
 from adversaries.search.rivals import LapSearch
@@ -65,6 +65,11 @@ def climbed(game: Game, steps: int, rng: np.random.Generator) -> list[Climb]:
     mover, budget, climbs = Mover(game, rng), Budget(steps), list[Climb]()
     turns = longest_turn(game.metric), np.arange(game.metric.n)
     with stage(1):
+        if has_room_for_decoy(game, budget):
+            with portion(0.5):
+                climbs.append(
+                    Climb(orbit_of(game, budget, *with_decoy(game, mover, budget)), mover)
+                )
         while budget.used < _SAMPLING or not climbs:
             block, player = grown(game, mover, turns[int(rng.uniform() < 0.3)], budget)
             climbs.append(Climb(orbit_of(game, budget, block, player), mover))

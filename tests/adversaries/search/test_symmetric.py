@@ -5,8 +5,15 @@ import pytest
 
 from adversaries import attack
 from adversaries.search.blocks import Block
+from adversaries.search.budget import Budget
+from adversaries.search.climbing import Climb
+from adversaries.search.finishing import best_of
+from adversaries.search.growing import has_room_for_decoy, with_decoy
+from adversaries.search.moves import Mover
+from adversaries.search.orbits import orbit_of
 from adversaries.search.symmetries import longest_turn, powers
-from metalloc_gym import StarMetric, TreeMetric, make_metric, verify
+from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
+from tests.games import make_game
 
 
 @pytest.mark.parametrize(
@@ -34,3 +41,12 @@ def test_a_short_search_finds_a_strong_symmetric_lap():
     lap = attack("symmetric", algorithm="weighted-star", points=4, steps=300_000)
     assert verify(lap).valid and lap.ratio > 32
     assert Block.of(lap).period > 1
+
+
+def test_a_decoy_beats_what_learning_reaches_before_any_climbing():
+    game = make_game("uniform", "hinge", 8)
+    mover, budget = Mover(game, np.random.default_rng(0)), Budget(10**6)
+    assert has_room_for_decoy(game, budget) and not has_room_for_decoy(game, Budget(10**4))
+    climb = Climb(orbit_of(game, budget, *with_decoy(game, mover, budget)), mover)
+    lap = best_of([climb], "symmetric")
+    assert 14 < verify(lap).ratio < load_ceiling("collection/uniform-8-ceiling").ceiling
