@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +27,13 @@ from metalloc_gym.referee.trends import (
     ended,
     headway,
     horizons,
+    is_undone,
     jumped,
     leaps,
+    rho_of,
     trends_of,
-    undone,
 )
+from metalloc_gym.support.arrays import Bools
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.limits import CLAIM
 from metalloc_gym.support.slots import Slots, changed
@@ -42,6 +45,14 @@ _LOOKS = 9
 _SETTLING_ROUNDS, _BISECTIONS = 16, 16
 # Code whose time grows with a counter would never come back from a far jump.
 _SLOWDOWN, _PATIENCE_SECONDS = 30, 1.0
+
+
+class Probe(NamedTuple):
+    """What follows a jump."""
+
+    cost: float  # of a lap
+    along: Values  # the state's headway from there
+    undone: dict[Path, Bools]  # the declared numbers that have lost most of the jump again
 
 
 @dataclass
@@ -136,7 +147,7 @@ class Outlook:
                 guilty = {
                     path: slots[path]
                     for path, trend in moving.items()
-                    if self._is_off(self._probe(player, {path: trend}, found[0], settles)[0])
+                    if self._is_off(self._probe(player, {path: trend}, found[0], settles).cost)
                 }
                 return _explained(guilty or {path: slots[path] for path in moving}, effect, settles)
         # Another process would begin with shared state as it was before all our games.
@@ -153,6 +164,7 @@ class Outlook:
     ) -> tuple[float, float] | None:
         """The first jump, in stretches, after which the cost is off, and that cost."""
         reached, last, times = 0.0, None, list[float]()
+        rho = rho_of(player)
         ahead = horizons(trends, survey(player).thresholds(), rounds)[::-1]
         while ahead:
             stretches = ahead.pop()
@@ -162,15 +174,16 @@ class Outlook:
             if times and times[-1] > _SLOWDOWN * times[0] + _PATIENCE_SECONDS:
                 break
             last, began = now, time.thread_time()
-            cost, along = self._probe(player, trends, stretches, settles)
+            cost, along, undone = self._probe(player, trends, stretches, settles)
             times.append(time.thread_time() - began)
-            if not self._is_off(cost):
-                trends, reached = ended(trends, along, reached), stretches
-                continue
-            # Rounding can bend a trend upward. The state may turn back in the middle of a leap.
-            if leaps(trends, reached, stretches):
+            if _skips_a_turn(leaps(trends, reached, stretches), undone, rho, self._is_off(cost)):
                 ahead += [stretches, (reached + stretches) / 2]
                 last = None
+                continue
+            if not self._is_off(cost):
+                if rho in undone:
+                    along[rho][undone[rho]] = -1
+                trends, reached = ended(trends, along, reached), stretches
                 continue
             # Real play never gets to where the state turns back, so look just before that.
             beyond = stretches
@@ -180,14 +193,11 @@ class Outlook:
                     return stretches, cost
                 reached, beyond = (reached, stretches) if overshot else (stretches, beyond)
                 stretches = (reached + beyond) / 2
-                cost, along = self._probe(player, trends, stretches, settles)
+                cost, along, _ = self._probe(player, trends, stretches, settles)
             return None
         return None
 
-    def _probe(
-        self, player: Player, trends: Trends, stretches: float, settles: bool
-    ) -> tuple[float, Values]:
-        """The cost of a lap after a jump, and the state's headway from there."""
+    def _probe(self, player: Player, trends: Trends, stretches: float, settles: bool) -> Probe:
         values = {path: trend.after(stretches) for path, trend in trends.items()}
         settles |= self.scatter is not None
         with jumped(player, values) as ahead, np.errstate(all="ignore"):
@@ -198,14 +208,28 @@ class Outlook:
                 before = survey(ahead, digests=False).slots
                 costs.append(self._cost(ahead, 1))
             except AlgorithmError:  # real play may fail there too, which is no lower cost
-                return self.cost, {}
+                return Probe(self.cost, {}, {})
             cost = next(filter(self._is_off, costs[-1:] if settles else costs[::-1]), self.cost)
             after = survey(ahead, digests=False).slots
         along = headway(trends, values, before, after) if self.scatter is None else {}
-        return cost, along if self._is_off(cost) else undone(trends, values, along, after)
+        declared = (path for path in along if trends[path].name in DECLARED)
+        undone = {path: is_undone(trends[path], values[path], after[path]) for path in declared}
+        return Probe(cost, along, undone)
 
     def _effect(self, laps: float, cost: float) -> str:
         return f"within some {laps:,.0f} more laps, a lap costs {cost:.4g} and not {self.cost:.4g}"
+
+
+def _skips_a_turn(
+    leaping: dict[Path, Bools], undone: dict[Path, Bools], rho: Path | None, is_off: bool
+) -> bool:
+    """Whether a leap went too far to tell where the state turns back, so that we must look within.
+
+    Our ρ may turn back before the cost is off. Another number may change the cost before it does.
+    """
+    if is_off:
+        return rho in leaping and bool(leaping[rho].any())
+    return any((leaping[path] & undone[path]).any() for path in undone if path != rho)
 
 
 def _is_declared(player: Player, path: Path, trend: Trend) -> bool:

@@ -15,8 +15,8 @@ import numpy as np
 
 from metalloc_gym.game.probing import survey
 from metalloc_gym.online.player import ALLOCATION, Player
-from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.slots import Slots, changed
+from metalloc_gym.support.arrays import Bools, Floats
+from metalloc_gym.support.slots import Slot, Slots, changed
 
 # A change of this share of a number is rounding.
 ROUNDING = 1e-12
@@ -104,13 +104,23 @@ def horizons(trends: Trends, thresholds: Collection[float], rounds: int) -> list
     return [each / rounds for each in sorted(whole)]
 
 
-def leaps(trends: Trends, reached: float, stretches: float) -> bool:
-    """Whether a declared number grows by more between these two jumps than a straight one would."""
-    growing = (trend for trend in trends.values() if trend.name in DECLARED)
-    return stretches > reached + 1 and any(
-        ((trend.factor > 1) & (abs(trend.after(stretches)) > 8 * abs(trend.after(reached)))).any()
-        for trend in growing
-    )
+def rho_of(player: Player) -> Path | None:
+    """Where one of our algorithms keeps ρ. A user's memory may mean anything, and gets no credit.
+
+    ρ is never negative, and is no store of anything else. Rounding in Σx makes it creep on long
+    laps, along a trend that chance may bend upward.
+    """
+    return ("memory",) if "memory" in player.roots() else None
+
+
+def leaps(trends: Trends, reached: float, stretches: float) -> dict[Path, Bools]:
+    """The numbers that grow by more between these two jumps than straight ones would."""
+    return {
+        path: (trend.factor > 1)
+        & (np.abs(trend.after(stretches)) > 8 * np.abs(trend.after(reached)))
+        & (stretches > reached + 1e-3)
+        for path, trend in trends.items()
+    }
 
 
 def headway(trends: Trends, values: Values, before: Slots, after: Slots) -> Values:
@@ -132,14 +142,8 @@ def headway(trends: Trends, values: Values, before: Slots, after: Slots) -> Valu
     return along
 
 
-def undone(trends: Trends, values: Values, along: Values, after: Slots) -> Values:
-    """`along`, but negative where most of the jump is gone `after`: that number has turned back."""
-    marked = {}
-    for path, each in along.items():
-        origin = trends[path].value
-        is_back = np.abs(after[path].value - origin) < np.abs(values[path] - origin) / 10
-        marked[path] = np.where(is_back, -1.0, each)
-    return marked
+def is_undone(trend: Trend, jumped_to: Floats, now: Slot) -> Bools:
+    return np.abs(now.value - trend.value) < np.abs(jumped_to - trend.value) / 10
 
 
 def ended(trends: Trends, along: Values, stretches: float) -> Trends:
@@ -167,8 +171,7 @@ def jumped(player: Player, values: Values) -> Iterator[Player]:
             elif slot and slot.write and slot.name == ALLOCATION:
                 inside = np.clip(value, np.minimum(slot.value, 1e-300), 1)
                 slot.write(inside / inside.sum())
-            elif slot and slot.write and slot.name == "memory" and "memory" in ahead.roots():
-                # That is the ρ of one of our algorithms, which is never negative.
+            elif slot and slot.write and path == rho_of(player):
                 slot.write(np.maximum(value, np.minimum(slot.value, 0)))
             elif slot and slot.write and np.shape(slot.value) == value.shape:
                 slot.write(value)

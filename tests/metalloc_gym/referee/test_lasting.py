@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 from adversaries import attack
+from adversaries.search.budget import Budget
+from adversaries.search.growing import with_decoy
+from adversaries.search.moves import Mover
 from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
@@ -196,34 +199,36 @@ def test_a_speck_that_grows_keeps_a_lap_open(speck, rate):
     assert claim(weights(-min(rate, 0.1), 0), *lap, math.inf, start=[speck, 1 - speck]).valid
 
 
-@pytest.mark.parametrize(("drain", "lasts"), [(0.01, True), (-0.01, False)])
-def test_a_trend_ends_where_the_state_turns_back_even_within_one_leap(drain, lasts):
-    class Leaky(OnlineAlgorithm):
-        """Its memory grows like a speck, and from 1e-6 on is drained. At 1 it would wake."""
+def logistic(values, rates):
+    return values * rates / (1 + (rates - 1) * values)
 
+
+@pytest.mark.parametrize(
+    ("first", "step", "level"),
+    [
+        ([1e-200], lambda m: np.maximum(m * (1 + 0.001 * (1 - m)), 1e-200), 0.5),
+        ([1e-200, 1e-200], lambda m: logistic(m, np.array([1.0012, 1.001])), 0.5),
+        ([0, 0], lambda m: [0, m.sum()] if m[0] > 1e-6 else [m[0] + 1e-12, m[1]], 1e-3),
+    ],
+    ids=["resets if too large", "two saturate in turn", "is passed on"],
+)
+def test_memory_that_turns_back_or_is_emptied_may_still_wake_the_algorithm(first, step, level):
+    class Waking(OnlineAlgorithm):
         def __init__(self, metric):
-            self.memory = np.array([1e-200])
+            self.memory = np.array(first, float)
 
         def move(self, x, request):
-            small = self.memory[0] < 1e-6
-            self.memory = self.memory * 1.001 if small else np.maximum(self.memory - drain, 1e-200)
-            return met(x, request) if self.memory[0] > 1 else x
+            self.memory = np.array(step(self.memory), float)
+            return met(x, request) if self.memory[-1] > level else x
 
-    assert claim(Leaky, *FREE, math.inf).valid == lasts
+    assert "does not last" in claim(Waking, *FREE, math.inf).reason
 
 
-def test_a_trend_ends_where_its_jump_is_undone_at_once():
-    class Resetting(OnlineAlgorithm):
-        """From 1e-6 to 1 its memory falls back to a speck, so real play never gets above."""
-
-        def __init__(self, metric):
-            self.memory = np.array([1e-200])
-
-        def move(self, x, request):
-            self.memory = np.array([1e-200]) if 1e-6 < self.memory[0] < 1 else self.memory * 1.001
-            return met(x, request) if self.memory[0] > 1 else x
-
-    assert claim(Resetting, *FREE, math.inf).valid
+def test_rounding_that_creeps_into_rho_rejects_no_long_lap():
+    for algorithm, n in (("uniform", 6), ("uniform-tuned", 10), ("uniform-tuned", 12)):
+        game = make_game(algorithm, "hinge", n)
+        block, _ = with_decoy(game, Mover(game, np.random.default_rng(0)), Budget(10**6))
+        assert verify(draft_certificate(game, block.lap())).valid
 
 
 def test_a_jump_keeps_our_rho_from_turning_negative_but_not_a_users_memory():
