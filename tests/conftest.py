@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from metalloc_gym.cli import main
+from metalloc_gym.referee import cutting
 from tests.clusters import cluster, start  # noqa: F401 (fixtures)
 
 
@@ -40,6 +41,12 @@ def metalloc(capfd, tmp_path, monkeypatch):
         return Outcome(status, *capfd.readouterr())
 
     return call
+
+
+@pytest.fixture
+def brief_cutting(monkeypatch):
+    """For tests that need some lap and no good one. Cutting is most of a short run's time."""
+    monkeypatch.setattr(cutting, "_CANDIDATES", 1)
 
 
 @pytest.fixture

@@ -7,8 +7,10 @@ import numpy as np
 
 from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym import Instance, load_certificate, optimum, verify
+from metalloc_gym.referee import cutting
 from tests.games import make_game
 
+cutting._CANDIDATES = 1  # as the fixture `brief_cutting` has it
 game = make_game(points=3)
 play = RandomPlay().play(game, 16, np.random.default_rng(0))[0]
 optimum(Instance(game.metric, play), time_limit=0)

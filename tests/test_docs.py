@@ -54,6 +54,7 @@ def follow(page, metalloc):
     [page for page in PAGES if blocks(page) and page.stem != "tutorial"],
     ids=lambda page: page.stem,
 )
+@pytest.mark.usefixtures("brief_cutting")
 def test_a_page_runs_as_printed(page, metalloc):
     assert "REJECTED" not in follow(page, metalloc)
 

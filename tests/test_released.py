@@ -70,6 +70,7 @@ def test_a_certificate_keeps_its_ratio(name, samples):
 
 
 @pytest.mark.parametrize(("folder", "again"), [("run-hinge", {}), ("run-own", {"algorithm": OWN})])
+@pytest.mark.usefixtures("brief_cutting")
 def test_a_run_is_resumed_under_its_own_rules(folder, again, samples):
     before = load_certificate(folder)
     resumed = train(resume=folder, steps=192, **again)

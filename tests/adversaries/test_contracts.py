@@ -19,6 +19,7 @@ def test_an_adversary_gives_a_verified_lap_and_the_same_one_again(name):
 @pytest.mark.parametrize(
     ("algorithm", "problem"), [("marking", "paging"), ("work-function", "mts")]
 )
+@pytest.mark.usefixtures("brief_cutting")
 def test_an_adversary_keeps_to_a_problem(name, algorithm, problem):
     game = make_game(algorithm, points=3, problem=problem)
     lap = attack_game(game, name, steps=300)

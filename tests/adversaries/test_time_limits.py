@@ -99,6 +99,7 @@ def test_a_hang_is_reported_with_its_request(command, fault, metalloc):
         assert words in outcome.err
 
 
+@pytest.mark.usefixtures("brief_cutting")
 def test_a_run_is_kept_when_its_algorithm_fails(metalloc):
     Path("faulty.py").write_text(FAULTY.format(fault="return None"))
     game = "--algorithm", "faulty.py:Faulty"
@@ -139,6 +140,7 @@ def test_an_attack_keeps_its_lap_when_the_algorithm_fails(clock):
 
 
 @pytest.mark.parametrize("time_limit", [None, 600])
+@pytest.mark.usefixtures("brief_cutting")
 def test_progress_never_restarts_or_passes_its_total(time_limit, tmp_path):
     small = {"algorithm": "weighted-star", "points": 3, "time_limit": time_limit}
     for work in (

@@ -26,7 +26,7 @@ from metalloc_gym.cli import main
 from metalloc_gym.files.text import write_atomically
 from metalloc_gym.support.errors import OutputError
 
-pytestmark = pytest.mark.xdist_group("faults")
+pytestmark = [pytest.mark.xdist_group("faults"), pytest.mark.usefixtures("brief_cutting")]
 METALLOC = Path(sys.executable).with_name("metalloc")
 SMALL = {"points": 3, "games": 4}
 

@@ -17,7 +17,7 @@ from adversaries.studies import evaluation
 from metalloc_gym import load_certificate
 from metalloc_gym.support.errors import Interrupted, OutputError
 
-pytestmark = pytest.mark.xdist_group("replacing")
+pytestmark = [pytest.mark.xdist_group("replacing"), pytest.mark.usefixtures("brief_cutting")]
 SMALL = {"points": 3, "games": 4, "steps": 128}
 
 

@@ -106,6 +106,7 @@ def test_training_on_hinges_beats_random_play(tmp_path):
     assert live[-1] > 3 * live[0]
 
 
+@pytest.mark.usefixtures("brief_cutting")
 def test_one_seed_gives_one_result(metalloc):
     outcomes = [
         metalloc("train", "--points", 4, "--steps", 4000, "--seed", seed, "--json")
@@ -121,6 +122,7 @@ def test_one_seed_gives_one_result(metalloc):
         )
 
 
+@pytest.mark.usefixtures("brief_cutting")
 def test_the_summary_says_what_to_do_next(metalloc):
     outcome = metalloc("train", "--points", 3, "--steps", 100, "--out", "my run")
     assert outcome.status == 0
@@ -133,6 +135,7 @@ def test_the_summary_says_what_to_do_next(metalloc):
         assert words in outcome.out
 
 
+@pytest.mark.usefixtures("brief_cutting")
 def test_every_tag_is_explained_and_the_hyperparameter_columns_never_change(run, tmp_path):
     manual = (ROOT / "docs" / "training.md").read_text()
     others = [
@@ -151,6 +154,7 @@ def test_every_tag_is_explained_and_the_hyperparameter_columns_never_change(run,
 
 
 @pytest.mark.parametrize(("learner", "steps"), [("a2c", 100_000), ("sac", 60_000)])
+@pytest.mark.usefixtures("brief_cutting")
 def test_the_other_learners_learn_too(learner, steps, tmp_path):
     train(points=4, learner=learner, steps=steps, out=tmp_path)
     live = [
@@ -180,6 +184,7 @@ def test_a_policy_is_fine_tuned_at_another_size(run, tmp_path):
     ],
     ids=lambda options: " ".join(options.values()),
 )
+@pytest.mark.usefixtures("brief_cutting")
 def test_training_takes_any_game(options, tmp_path):
     found = train(points=3, games=2, steps=1, out=tmp_path, **options)
     lap = load_certificate(tmp_path)
@@ -188,6 +193,7 @@ def test_training_takes_any_game(options, tmp_path):
     assert found.ratio <= (found.game.bound or math.inf) * 1.001
 
 
+@pytest.mark.usefixtures("brief_cutting")
 def test_training_against_an_undeclared_memory_keeps_weights_and_an_episode_ratio(metalloc):
     outcome = metalloc(
         "train",

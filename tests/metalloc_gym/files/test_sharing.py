@@ -76,6 +76,7 @@ def test_a_format_1_certificate_is_verified(samples):
 
 
 @pytest.mark.parametrize("folder", ["run", "run-sac"])
+@pytest.mark.usefixtures("brief_cutting")
 def test_a_format_1_run_is_verified_played_tuned_and_resumed(folder, samples):
     lap = load_certificate(folder)
     assert verify(lap).valid

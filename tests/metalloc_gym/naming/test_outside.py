@@ -44,6 +44,7 @@ def test_code_that_cannot_be_used_gets_one_message(source, name, words, metalloc
     metalloc("attack", "--adversary", "random", "--algorithm", name).assert_refused(words)
 
 
+@pytest.mark.usefixtures("brief_cutting")
 def test_no_file_makes_us_import_code(metalloc):
     Path("trap.py").write_text("open('imported', 'w').close()\n")
     trained = train(algorithm=RENT_OR_BUY, points=2, steps=1, games=2, out="run")
