@@ -13,6 +13,7 @@ import numpy as np
 
 from adversaries.base import Finding
 from adversaries.best import Best
+from adversaries.ceilings.earlier import Earlier, earlier_in
 from adversaries.ceilings.finding import Outcome, exact_ceiling, find_ceiling
 from adversaries.ceilings.guided import guided_laps
 from adversaries.helper import helping
@@ -81,28 +82,40 @@ def ceiling(*, seed: int = 0, time_limit: float | None = None, **setting: Any) -
 
 
 def bracket(
-    *, seed: int = 0, time_limit: float = USUAL_SECONDS, out: PathLike | None = None, **setting: Any
+    *,
+    seed: int = 0,
+    time_limit: float = USUAL_SECONDS,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **setting: Any,
 ) -> Bracket:
     """The best attack and a ceiling, side by side, until they meet or the time is up.
 
-    The folder `out` gets both files and a picture. The other keywords name the game.
+    The folder `out` gets both files and a picture. It keeps a better side that it holds for the
+    same game, and another game's are replaced only with `overwrite`. The rest name the game.
     """
     Setting.check_keywords(setting)
-    return bracket_game(Setting(**setting).game(), seed, time_limit, out)
+    return bracket_game(Setting(**setting).game(), seed, time_limit, out, overwrite)
 
 
-def bracket_game(game: Game, seed: int, seconds: float | None, out: PathLike | None) -> Bracket:
+def bracket_game(
+    game: Game, seed: int, seconds: float | None, out: PathLike | None, overwrite: bool
+) -> Bracket:
     check_seed(seed)
+    earlier = Earlier()
     if out is not None:
         check_out(Path(out, CERTIFICATE))
+        earlier = earlier_in(Path(out), game, overwrite)
     try:
         with deadline.time_limit(USUAL_SECONDS if seconds in (None, math.inf) else seconds):
-            found = _joined(game, *_both_sides(game, seed))
+            finding, outcome = _both_sides(game, seed)
     except AlgorithmError as error:
         if out is None or not error.kept:
             raise
-        _store(game, Bracket(error.kept, None), Path(out), False)
+        lap = max(filter(None, (error.kept, earlier.lap)), key=lambda each: each.ratio)
+        _store(game, Bracket(lap, earlier.ceiling), Path(out), False)
         raise error.with_lap_in(out) from error
+    found = _joined(game, finding, outcome, earlier)
     conflict = _conflict(game, found)
     if out is not None:
         _store(game, found, Path(out), not conflict)
@@ -201,11 +214,12 @@ def _have_met(lap: Certificate, ceiling: Ceiling | None) -> bool:
     return lap.ratio >= (1 - _MET) * ceiling.ceiling
 
 
-def _joined(game: Game, finding: Finding, outcome: Outcome) -> Bracket:
-    lap, (above, why) = finding.certificate, outcome
+def _joined(game: Game, finding: Finding, outcome: Outcome, earlier: Earlier) -> Bracket:
+    lap, (above, why) = earlier.higher_lap(game, finding.certificate), outcome
     known = known_ceiling(game)
     if known and known.rules == game.rules and (not above or known.ceiling < above.ceiling):
         above = Ceiling.of(game, known.ceiling, known.potential)
+    above = earlier.lower_ceiling(game, above)
     if lap and above and lap.ratio > above.ceiling * (1 + _ROUNDING) and not above.covers(lap):
         above, why = None, f"the lap uses other requests than the ceiling {above}, and beats it"
     if lap and lap.ratio == math.inf and not above:

@@ -11,6 +11,7 @@ from adversaries.studies.answers import Answer
 from adversaries.studies.tables import TextTable
 from metalloc_gym.plots.saving import figure_bytes
 from metalloc_gym.plots.viewer import embedding
+from metalloc_gym.support.progress import many
 
 
 def document(opening: list[str], sections: dict[str, list[str]]) -> str:
@@ -43,7 +44,7 @@ def answer(found: Answer, anchor: str | None) -> str:
     words = paragraph(_sentence(found.bracket), kind)
     if best := found.best:
         length = len(best.lap.instance.requests)
-        lap = f"A lap of {length:,} request{'s' * (length > 1)}"
+        lap = f"A lap of {many(length, 'request')}"
         lap = f'<a href="#{anchor}">{lap}</a>' if anchor else lap
         words += f"<p>{lap}, found by: {escape(best.lap.found_by or 'not recorded')}.</p>\n"
     words += "".join(paragraph(f"Note: {note}.", "note") for note in dict.fromkeys(found.notes))

@@ -46,10 +46,13 @@ def ranges_of(algorithm: str, given: RangesLike) -> tuple[dict[str, Range], Valu
         else algorithm_class(spec.name)
     )
     defaults, ranges, first = parameters_of(kind, 1), {}, {}
+    numeric = [name for name, default in defaults.items() if not isinstance(default, bool | str)]
     hints = getattr(kind.__init__, "__annotations__", {})
     for name, ends in _pairs(given):
         if name not in defaults:
-            raise unknown(f"parameter of {spec.name}:", name, defaults)
+            raise unknown(f"parameter of {spec.name}:", name, numeric)
+        if name not in numeric:
+            raise InputError(f"{name} is no number, so it has no range. Set it in --algorithm")
         if name in ranges:
             raise InputError(f"the parameter {name} has two ranges")
         low, high = (check_number(f"an end of {name}", end, -_LARGEST, _LARGEST) for end in ends)

@@ -87,6 +87,8 @@ def resumed(folder: Path, new: Record) -> Record:
         old.algorithm = new.algorithm
     for key in ("algorithm", "game", "ranges", "seed"):
         if getattr(old, key) != getattr(new, key):
+            if not old.laps and all(trial.failure for trial in old.trials):
+                return new  # it has found nothing, as with a range that the algorithm refuses
             raise InputError(
                 f"{folder} holds a tuning that differs in its {key}. "
                 "Repeat its command to go on, or choose another folder"

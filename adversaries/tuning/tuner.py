@@ -16,7 +16,7 @@ from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.deadline import clock
 from metalloc_gym.support.errors import MetallocError
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.progress import many, report
 from metalloc_gym.support.specs import Spec
 
 # Shares of the whole time: for one attack, and for one guess at a ceiling.
@@ -165,7 +165,7 @@ class Tuner:
 
     def _report(self) -> None:
         now, leader = clock(), self.leader()
-        note = f"{len(self.trials)} trials, {len(self.pool)} laps"
+        note = f"{many(len(self.trials), 'trial')}, {many(len(self.pool), 'lap')}"
         if leader:
             note += f", estimate {self.score(leader):.4g} at {str(Spec('', leader.parameters))[1:]}"
         report("seconds", int(now.used * now.seconds), int(now.seconds), note)

@@ -23,6 +23,7 @@ from metalloc_gym.naming.setting import Setting
 from metalloc_gym.support import deadline
 from metalloc_gym.support.errors import InputError, Interrupted, MetallocError
 from metalloc_gym.support.limits import check_count, check_seed
+from metalloc_gym.support.progress import many
 from metalloc_gym.support.specs import Spec
 
 USUAL_SECONDS, USUAL_TRIALS = 600.0, 200
@@ -74,7 +75,7 @@ def tune(
                 tuner.run(run, count, first, trials)
             return _judged(tuner, min(1 - deadline.clock().used, 2 * (1 - _TUNING)) * seconds)
         except Interrupted as stopped:
-            kept = f"{len(record.trials)} trials are kept in {folder}. The same command goes on"
+            kept = f"{folder} keeps {many(len(record.trials), 'trial')}. The same command goes on"
             raise Interrupted(stopped.signal, kept) from None
 
 
@@ -113,7 +114,9 @@ def _judged(tuner: Tuner, seconds: float) -> Tuning:
     record.save(tuner.folder)
     setting = tuner.setting_for(leader.parameters)
     # No trial has had this seed.
-    found = bracket_game(setting.game(), tuner.seed(), max(seconds, 1), tuner.folder)
+    found = bracket_game(
+        setting.game(), tuner.seed(), max(seconds, 1), tuner.folder, overwrite=True
+    )
     tuner.log({"answer/lower": found.lower, f"answer/upper, {found.grade}": found.upper})
     return Tuning(
         *(getattr(found, each.name) for each in dataclasses.fields(found)),

@@ -38,9 +38,8 @@ def audit(
             from metalloc_gym.plots.saving import figure_format, save_figure
 
             figure_format(plot)
-        result = checking.audit(
-            load_file(file), algorithm, ceiling=load_ceiling(ceiling) if ceiling else None
-        )
+        subject, top = load_file(file), load_ceiling(ceiling) if ceiling else None
+        result = checking.audit(subject, algorithm, ceiling=top)
         if plot:
             save_figure(audit_figure(result), plot)
     rows = [(name, *result.least(name), result.violations[name]) for name in result.slack]
@@ -51,6 +50,7 @@ def audit(
                 "passed": result.passed,
                 "inequalities": [dict(zip(keys, row, strict=True)) for row in rows],
                 "potentials": {name: values.tolist() for name, values in result.potentials.items()},
+                **({"ceiling": top.ceiling, "grade": top.grade} if top else {}),
             }
         )
     else:

@@ -7,6 +7,7 @@ from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, show, verify_command
 from metalloc_gym.cli.working import working
 from metalloc_gym.naming.setting import Setting
+from metalloc_gym.support.progress import many
 
 if TYPE_CHECKING:
     from adversaries.bracketing import Bracket
@@ -18,6 +19,7 @@ def bracket(
     seed: int = 0,
     time_limit: float | None = None,
     out: Path | None = None,
+    overwrite: bool = False,
     as_json: Json = False,
 ) -> int:
     """Find the ratio from both sides: the best attack, and a ceiling. Exits 1 if neither is found.
@@ -29,13 +31,16 @@ def bracket(
     time_limit
         Seconds after which to stop, unless the sides meet before. 120 by default.
     out
-        A folder for certificate.json, ceiling.json, and a picture of both.
+        A folder for certificate.json, ceiling.json, and a picture of both. A better side that it
+        holds for the same game is kept.
+    overwrite
+        Replace another game's answer in `--out`.
     """
     from adversaries.bracketing import bracket_game
 
     with working():
         game = setting.game()
-        found = bracket_game(game, seed, time_limit, out)
+        found = bracket_game(game, seed, time_limit, out, overwrite)
     return show_bracket(found, out, as_json, {}, {"game": str(game)})
 
 
@@ -51,7 +56,7 @@ def show_bracket(
     if ceiling and ceiling.potential.tasks:
         fields["tasks"] = ceiling.potential.tasks
     if lap:
-        lines["lap"] = f"{len(lap.instance.requests):,} requests, found by {lap.found_by}"
+        lines["lap"] = f"{many(len(lap.instance.requests), 'request')}, found by {lap.found_by}"
     if found.reason:
         lines["missing"] = found.reason
     if out and lap:

@@ -7,6 +7,7 @@ from cyclopts import App
 
 from metalloc_gym.cli.output import Json, command_line, show
 from metalloc_gym.cli.working import working
+from metalloc_gym.support.progress import many
 
 if TYPE_CHECKING:
     from metalloc_gym.model.instance import Instance
@@ -36,7 +37,7 @@ def paging(
     from metalloc_gym.model import problems
 
     pages, source = load_trace(trace, column)
-    read = f"{_many(len(pages), 'request')}, {_many(len(set(pages)), 'page')}, {source}"
+    read = f"{many(len(pages), 'request')}, {many(len(set(pages)), 'page')}, {source}"
     _save(problems.paging(pages, servers), read, out, as_json, trace)
 
 
@@ -85,7 +86,7 @@ def k_server(
         requested, source = load_trace(trace, column, points_by_name(space))
     instance = problems.k_server(space, requested, servers, start or [0])
     visited = len(set(instance.requests.points.tolist()))
-    read = f"{_many(len(requested), 'request')}, {visited:,} of {space.n:,} points, {source}"
+    read = f"{many(len(requested), 'request')}, {visited:,} of {space.n:,} points, {source}"
     _save(instance, read, out, as_json, trace, metric)
 
 
@@ -123,12 +124,8 @@ def mts(
 
     with working():
         instance = read_task_system(tasks, None if metric is None else space, start)
-    read = f"{_many(len(instance.requests), 'task')}, {instance.metric.n:,} states"
+    read = f"{many(len(instance.requests), 'task')}, {instance.metric.n:,} states"
     _save(instance, read, out, as_json, tasks, metric)
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _save(instance: "Instance", read: str, out: Path, as_json: bool, *inputs: object) -> None:

@@ -16,6 +16,7 @@ from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.oblivious import oblivious_score
 from metalloc_gym.support.deadline import stage
 from metalloc_gym.support.errors import AlgorithmError
+from metalloc_gym.support.progress import many
 
 
 @contextmanager
@@ -74,7 +75,7 @@ class Summary:
         cost = lap.ratio * offline if offline else None
         self.fields["own_units"] = {"unit": unit, "cost": cost, "offline": offline}
         paid = f"{number(cost) if cost else 'some on every lap'}, against {number(offline)} offline"
-        self.lines["its lap"] = f"{len(requests)} requests. {unit.capitalize()}: {paid}."
+        self.lines["its lap"] = f"{many(len(requests), 'request')}. {unit.capitalize()}: {paid}."
 
     def _add_fresh_seeds(self, game: Game, certificate: Certificate) -> None:
         score = None

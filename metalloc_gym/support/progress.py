@@ -39,3 +39,7 @@ def watching(watcher: Watcher | None) -> Iterator[Watcher | None]:
         yield outer
     finally:
         _watcher.reset(token)
+
+
+def many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

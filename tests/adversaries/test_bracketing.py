@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from adversaries import bracket, bracketing, helper
+from adversaries.base import Finding
 from adversaries.ceilings.finding import Outcome
-from metalloc_gym import load_ceiling, load_certificate, verify
+from metalloc_gym import load_ceiling, load_certificate, save_ceiling, verify
 from tests.games import EXAMPLES
 
 
@@ -42,11 +43,27 @@ def test_a_finite_algorithm_is_exact(metalloc, one_core):
 
 def test_a_missing_side_is_null_and_leaves_no_stale_file(metalloc, one_core):
     metalloc("bracket", "--points=3", "--out=b")
-    found = metalloc("bracket", "--algorithm=stay", "--points=3", "--out=b", "--json").json
+    other = "bracket", "--algorithm=stay", "--points=3", "--out=b", "--json"
+    metalloc(*other).assert_refused("another algorithm or game", "--overwrite")
+    assert load_ceiling("b").ceiling == 7
+    found = metalloc(*other, "--overwrite").json
     assert (found["lower"], found["upper"], found["grade"]) == (None, None, None)
     assert "unbounded" in found["reason"]
     assert load_certificate("b").ratio == math.inf
     assert not Path("b/ceiling.json").exists()
+
+
+def test_a_rerun_keeps_the_better_sides_that_still_verify(one_core, tmp_path, monkeypatch):
+    game = {"metric": "star", "points": 3, "out": tmp_path}
+    bracket(**game)
+    monkeypatch.setattr(bracketing, "_both_sides", lambda *_: (Finding(), Outcome(None, "none")))
+    again = bracket(**game)
+    assert (again.lower, again.upper) == (pytest.approx(7, rel=0.01), 7)
+    save_ceiling(dataclasses.replace(again.ceiling, ceiling=6.5), tmp_path / "ceiling.json")
+    assert bracket(**game).upper is None
+    (tmp_path / "certificate.json").write_text("mine")
+    with pytest.raises(ValueError, match="cannot read"):
+        bracket(**game)
 
 
 def test_a_lap_above_the_ceiling_fails_loudly(metalloc, one_core, monkeypatch):

@@ -25,7 +25,11 @@ def follow(game: Game, subject: Instance | Certificate, ceiling: Ceiling) -> Aud
     if isinstance(subject, Instance):
         game = dataclasses.replace(game, **ceiling.rules)
     elif game.objective != ceiling.objective:
-        raise InputError(f"the ceiling is for the objective {ceiling.objective}")
+        raise InputError(
+            f"the ceiling has the objective {ceiling.objective}, and the lap {game.objective}"
+        )
+    if ceiling.grade != ceiling.potential.grade:
+        raise InputError(f"the ceiling claims to be {ceiling.grade}, which its potential is not")
     potential, c = ceiling.potential, ceiling.ceiling
     if misfit := potential.misfit(game):
         raise InputError(misfit)

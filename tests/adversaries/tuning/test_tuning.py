@@ -137,12 +137,18 @@ def test_a_stored_tuning_goes_on(own, metalloc):
         ("pull_gap=0:nan", "must be between"),
         ("pul_gap=0:1", "Did you mean 'pull_gap'"),
         ("switch=1:2 switch=1:3", "two ranges"),
-        ("pull_gap=2:3 --trials 3 --workers 1", "all 3 trials failed"),
+        ("floor=0:1", "no number"),
     ],
 )
 def test_bad_ranges_are_refused(ranges, words, metalloc):
     command = "tune --algorithm uniform --out t --parameter " + ranges
     metalloc(*command.split()).assert_refused(words)
+
+
+def test_a_tuning_in_which_all_trials_failed_does_not_block_its_folder(metalloc):
+    command = "tune --algorithm uniform --out t --workers 1 --parameter pull_gap=2:{0} --trials {0}"
+    for end in (4, 3):
+        metalloc(*command.format(end).split()).assert_refused(f"all {end} trials failed")
 
 
 def test_another_commands_folder_is_refused(metalloc):

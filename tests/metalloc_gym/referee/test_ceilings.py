@@ -68,7 +68,7 @@ def test_the_potential_holds_along_a_lap(name, metalloc):
         "audit", f"collection/{name}", "--ceiling", f"collection/{name}-ceiling", "--json"
     )
     values = outcome.json["potentials"]["Φ"]
-    assert outcome.json["passed"]
+    assert outcome.json["passed"] and outcome.json["grade"] == "proved"
     assert abs(values[-1] - values[0]) < 1e-2 * np.ptp(values)
 
 
@@ -76,6 +76,8 @@ def test_an_audit_sees_a_lowered_number():
     top, lap = load_ceiling("collection/tree-8-ceiling"), load_certificate("collection/tree-8")
     assert not audit(lap, ceiling=dataclasses.replace(top, ceiling=21.5)).passed
     assert audit(lap.instance, ceiling=top).passed
+    with pytest.raises(ValueError, match="claims to be searched"):
+        audit(lap, ceiling=dataclasses.replace(top, grade="searched"))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,62 @@
+"""What a bracket's folder holds already. A shorter run must not undo a longer one."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from metalloc_gym.files.ceilings import load_ceiling
+from metalloc_gym.files.certificates import load_certificate
+from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.outside import same_class
+from metalloc_gym.referee.ceilings.ceiling import Ceiling, verify_ceiling
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.errors import InputError
+
+
+class Earlier(NamedTuple):
+    """A side counts again only once it is verified again: the user's code may have changed."""
+
+    lap: Certificate | None = None
+    ceiling: Ceiling | None = None
+
+    def higher_lap(self, game: Game, new: Certificate | None) -> Certificate | None:
+        old = self.lap
+        if old and (not new or old.ratio > new.ratio) and verify_lap(game, old).valid:
+            return old
+        return new
+
+    def lower_ceiling(self, game: Game, new: Ceiling | None) -> Ceiling | None:
+        old = self.ceiling
+        if old and (not new or old.ceiling < new.ceiling) and verify_ceiling(game, old).valid:
+            return old
+        return new
+
+
+def earlier_in(folder: Path, game: Game, overwrite: bool) -> Earlier:
+    """The folder's sides, if they are of `game`. Anything else there needs `overwrite`."""
+    try:
+        lap = load_certificate(folder / CERTIFICATE) if (folder / CERTIFICATE).exists() else None
+        ceiling = load_ceiling(folder / CEILING) if (folder / CEILING).exists() else None
+        if all(_is_of(game, side) for side in (lap, ceiling) if side):
+            return Earlier(lap, ceiling)
+        held = "the answer for another algorithm or game"
+    except InputError as error:
+        held = f"a file that we cannot read ({error})"
+    if not overwrite:
+        raise InputError(f"{folder} holds {held}. Choose another folder, or pass --overwrite")
+    return Earlier()
+
+
+def _is_of(game: Game, side: Certificate | Ceiling) -> bool:
+    if isinstance(side, Certificate):
+        metric, start, cost = side.instance.metric, side.instance.start, side.instance.requests.cost
+    else:
+        metric, start, cost = side.metric, side.start, side.cost
+    (name, parameters), own = side.algorithm, game.spec
+    return (
+        (name == own.name or same_class(name, own.name))
+        and (parameters, metric, cost, side.rules)
+        == (own.parameters, game.metric, game.cost, game.rules)
+        and bool(abs(start - game.start).max() < 1e-12)
+    )
