@@ -28,8 +28,9 @@ def collection_file(name: str) -> Path:
         if _CEILING in name:
             raise unknown("ceiling", name, shipped_ceilings())
         raise unknown("certificate", name, collection())
-    return _FOLDER / f"{Path(name).name}.json"
+    return next(_FOLDER.glob(f"{Path(name).name}.json*"))
 
 
 def _names() -> list[str]:
-    return sorted(f"{COLLECTION}/{path.stem}" for path in _FOLDER.glob("*.json"))
+    """The longest laps are compressed."""
+    return sorted(f"{COLLECTION}/{path.name.split('.')[0]}" for path in _FOLDER.glob("*.json*"))
