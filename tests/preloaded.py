@@ -7,6 +7,7 @@ import numpy as np
 
 from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym import Instance, load_certificate, optimum, verify
+from metalloc_gym.naming.known import known_ceiling, known_lap
 from metalloc_gym.referee import cutting
 from tests.games import make_game
 
@@ -15,3 +16,4 @@ game = make_game(points=3)
 play = RandomPlay().play(game, 16, np.random.default_rng(0))[0]
 optimum(Instance(game.metric, play), time_limit=0)
 verify(load_certificate("collection/tree-4"))
+known_lap(game), known_ceiling(game)

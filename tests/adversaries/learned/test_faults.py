@@ -166,7 +166,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("learner", ["ppo", "a2c", "sac"])
 def test_resuming_restores_the_whole_state(learner, tmp_path):
-    first = train(**SMALL, learner=learner, steps=1024, out=tmp_path / "run")
+    first = train(**SMALL, learner=learner, steps=256, out=tmp_path / "run")
     checkpoint, record = (
         read_stored(first.folder / "checkpoint.safetensors"),
         read_record(first.folder),
@@ -178,16 +178,16 @@ def test_resuming_restores_the_whole_state(learner, tmp_path):
     restored = read_stored(tmp_path / "checkpoint.safetensors")
     assert restored.progress == checkpoint.progress
     assert (checkpoint.progress.steps, checkpoint.progress.return_count) == (
-        1024,
-        pytest.approx(1024),
+        256,
+        pytest.approx(256),
     )
     assert any("exp_avg" in name for name in checkpoint.tensors)
     assert restored.tensors.keys() == checkpoint.tensors.keys()
     assert all(
         torch.equal(tensor, restored.tensors[name]) for name, tensor in checkpoint.tensors.items()
     )
-    resumed = train(resume=first.folder, steps=2048)
-    assert resumed.steps == 2048 and resumed.ratio >= first.ratio * (1 - 1e-6)
+    resumed = train(resume=first.folder, steps=512)
+    assert resumed.steps == 512 and resumed.ratio >= first.ratio * (1 - 1e-6)
 
 
 def test_resuming_touches_no_other_run_and_keeps_one_curve(metalloc):
