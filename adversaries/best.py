@@ -24,7 +24,7 @@ from adversaries.search.finishing import best_of
 from adversaries.search.improving import improve, is_final
 from adversaries.search.levels import PlanSearch
 from adversaries.search.rivals import LapSearch
-from adversaries.search.symmetric import Symmetric, climbed
+from adversaries.search.symmetric import Symmetric, climbed, decoy_lap
 from adversaries.search.workpiece import Workpiece
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
@@ -108,6 +108,10 @@ class _Campaign:
         self._helper: Helper | None = None
         self._doing = ""
 
+    @property
+    def _ratio(self) -> float:
+        return self.best.ratio if self.best else 0.0
+
     def lead(self) -> None:
         self.game, now = self.game.paced(), clock()
         if self.game.family:
@@ -181,13 +185,13 @@ class _Campaign:
             return
         if self.game.cost == "hinge" and self.game.metric.spokes is None:
             self._search_by_levels(until)
-        climbs = []
+        climbs, rng = [], np.random.default_rng(self.seed)
         with self._part("symmetric search", until):
-            climbs = climbed(self.game, self.steps, np.random.default_rng(self.seed))
+            self.offer(decoy_lap(self.game, self.steps, rng))
+            climbs = climbed(self.game, self.steps, rng)
         # What was found is worth more than what might be, so it may take the later parts' time.
         with self._part("closing laps", _POLISH):
-            above = self.best.ratio if self.best else 0.0
-            self.offer(best_of(climbs, Symmetric.name, None, above))
+            self.offer(best_of(climbs, Symmetric.name, None, self._ratio))
 
     def _search_by_levels(self, until: float) -> None:
         """Below the top of a tree, a block needs more free requests than a climb can handle."""
@@ -196,7 +200,7 @@ class _Campaign:
             with self._part("level by level", until), portion(_BY_LEVELS):
                 search.run(self.steps)
             with self._part("closing laps", _POLISH):
-                self.offer(search.best_lap(self.best.ratio if self.best else 0.0))
+                self.offer(search.best_lap(self._ratio))
 
     @contextmanager
     def _part(self, name: str, until: float) -> Iterator[None]:

@@ -55,8 +55,9 @@ def with_decoy(game: Game, mover: Mover, budget: Budget) -> tuple[Block, Player]
     n, count = game.metric.n, len(_ROUNDS)
     costly = np.array([mover.free(point, 0) for point in range(count)])
     # These sizes did best against `uniform`, from 8 to 64 points.
-    costly[:, GAP] = 0.5, 1 / (n + 7), 0.4 / (n + 7)
-    costly[:, DURATION] = mover.durations[0, 0]
+    costly[:, GAP] = 0.8 * np.array([1, 2 / (n + 7), 0.8 / (n + 7)])
+    # The shortest would gain 0.3%, and take four times as many laps to close.
+    costly[:, DURATION] = 4 * mover.durations[0, 0]
     turn = np.arange(n)
     turn[: 2 * count] = np.roll(turn[: 2 * count], count)
     return _refilled(game, mover, turn, budget, costly, _LAST_SLACK, (n * _ROUNDS).tolist())

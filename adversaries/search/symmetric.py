@@ -41,9 +41,24 @@ class Symmetric(LapSearch):
     def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
         if game.family:
             return _annealed(game, steps, rng)
+        decoy, climbs = None, list[Climb]()
         with portion(0.7):
+            decoy = decoy_lap(game, steps, rng)
             climbs = climbed(game, steps, rng)
-        return best_of(climbs, self.name)
+        return best_of(climbs, self.name, None, decoy.ratio if decoy else 0.0) or decoy
+
+
+def decoy_lap(game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
+    """Gets half of the time at most. It is so long that in a race it would use up the rivals'."""
+    mover, budget, climbs = Mover(game, rng), Budget(steps), list[Climb]()
+    with portion(0.5):
+        # Closing and verifying take about six times as long as this, so it is given up early.
+        with portion(1 / 7):
+            if has_room_for_decoy(game, budget):
+                orbit = orbit_of(game, budget, *with_decoy(game, mover, budget))
+                climbs.append(Climb(orbit, mover))
+        return best_of(climbs, Symmetric.name)
+    return None
 
 
 def _annealed(game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
@@ -65,11 +80,6 @@ def climbed(game: Game, steps: int, rng: np.random.Generator) -> list[Climb]:
     mover, budget, climbs = Mover(game, rng), Budget(steps), list[Climb]()
     turns = longest_turn(game.metric), np.arange(game.metric.n)
     with stage(1):
-        if has_room_for_decoy(game, budget):
-            with portion(0.5):
-                climbs.append(
-                    Climb(orbit_of(game, budget, *with_decoy(game, mover, budget)), mover)
-                )
         while budget.used < _SAMPLING or not climbs:
             block, player = grown(game, mover, turns[int(rng.uniform() < 0.3)], budget)
             climbs.append(Climb(orbit_of(game, budget, block, player), mover))

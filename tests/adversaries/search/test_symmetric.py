@@ -4,15 +4,12 @@ import numpy as np
 import pytest
 
 from adversaries import attack
+from adversaries.search import symmetric
 from adversaries.search.blocks import Block
-from adversaries.search.budget import Budget
-from adversaries.search.climbing import Climb
-from adversaries.search.finishing import best_of
-from adversaries.search.growing import has_room_for_decoy, with_decoy
-from adversaries.search.moves import Mover
-from adversaries.search.orbits import orbit_of
+from adversaries.search.symmetric import decoy_lap
 from adversaries.search.symmetries import longest_turn, powers
 from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
+from metalloc_gym.support.deadline import OutOfTime
 from tests.games import make_game
 
 
@@ -44,9 +41,21 @@ def test_a_short_search_finds_a_strong_symmetric_lap():
 
 
 def test_a_decoy_beats_what_learning_reaches_before_any_climbing():
-    game = make_game("uniform", "hinge", 8)
-    mover, budget = Mover(game, np.random.default_rng(0)), Budget(10**6)
-    assert has_room_for_decoy(game, budget) and not has_room_for_decoy(game, Budget(10**4))
-    climb = Climb(orbit_of(game, budget, *with_decoy(game, mover, budget)), mover)
-    lap = best_of([climb], "symmetric")
+    game, rng = make_game("uniform", "hinge", 8), np.random.default_rng(0)
+    lap = decoy_lap(game, 10**6, rng)
     assert 14 < verify(lap).ratio < load_ceiling("collection/uniform-8-ceiling").ceiling
+    assert decoy_lap(game, 10**4, rng) is None
+
+
+def test_a_decoy_that_runs_out_of_time_leaves_the_search_its_lap(monkeypatch):
+    def found():
+        return attack("symmetric", algorithm="uniform", points=6, steps=5_000).ratio
+
+    def slow_at_first(*_):
+        monkeypatch.setattr(symmetric, "best_of", best_of)
+        raise OutOfTime
+
+    without, best_of = found(), symmetric.best_of
+    monkeypatch.setattr(symmetric, "has_room_for_decoy", lambda *_: True)
+    monkeypatch.setattr(symmetric, "best_of", slow_at_first)
+    assert found() == without and symmetric.best_of is best_of
