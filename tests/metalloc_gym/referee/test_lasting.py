@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from adversaries import attack
+from adversaries.search.blocks import GAP
 from adversaries.search.budget import Budget
-from adversaries.search.growing import with_decoy
+from adversaries.search.edits import DURATION
+from adversaries.search.growing import _refilled
 from adversaries.search.moves import Mover
 from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.model.requests import Requests
@@ -224,11 +226,19 @@ def test_memory_that_turns_back_or_is_emptied_may_still_wake_the_algorithm(first
     assert "does not last" in claim(Waking, *FREE, math.inf).reason
 
 
+def creeping_lap(game):
+    """A decoy with sizes of its own: few others let rounding bend a trend upward."""
+    n, mover = game.metric.n, Mover(game, np.random.default_rng(0))
+    costly = np.array([mover.free(point, 0) for point in range(3)])
+    costly[:, GAP], costly[:, DURATION] = (0.5, 1 / (n + 7), 0.4 / (n + 7)), mover.durations[0, 0]
+    turn, most = np.r_[3, 4, 5, 0, 1, 2, 6:n], [10 * n, 25 * n, 25 * n]
+    return _refilled(game, mover, turn, Budget(10**6), costly, 3e-4, most)[0].lap()
+
+
 def test_rounding_that_creeps_into_rho_rejects_no_long_lap():
     for algorithm, n in (("uniform", 6), ("uniform-tuned", 10), ("uniform-tuned", 12)):
         game = make_game(algorithm, "hinge", n)
-        block, _ = with_decoy(game, Mover(game, np.random.default_rng(0)), Budget(10**6))
-        assert verify(draft_certificate(game, block.lap())).valid
+        assert verify(draft_certificate(game, creeping_lap(game))).valid
 
 
 def test_a_jump_keeps_our_rho_from_turning_negative_but_not_a_users_memory():
