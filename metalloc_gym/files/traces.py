@@ -28,6 +28,7 @@ from metalloc_gym.files.tables import (
 )
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.progress import many
 
 _SAMPLE = 1000
 _SAVETXT = re.compile(r"-?\d\.\d+e[+-]\d\d", re.ASCII)
@@ -62,7 +63,7 @@ def load_trace(
                 raise row.error(f"{item!r} is not a point of the metric")
         note_lookalikes(items)
     if count := len(table.comments):
-        source += f", {count:,} comment{'s' * (count > 1)} skipped"
+        source += f", {many(count, 'comment')} skipped"
     return Trace(items, source)
 
 

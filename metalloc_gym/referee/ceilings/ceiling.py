@@ -55,6 +55,12 @@ class Ceiling(Rules):
         same_start = bool((game.start == self.start).all())
         return same_start and (game.rules, game.cost) == (self.rules, self.cost)
 
+    def misfit(self, game: Game) -> str | None:
+        """Why its potential cannot back its grade, or is none for `game`."""
+        if self.grade != (grade := self.potential.grade):
+            return f"the ceiling claims to be {self.grade}, but a potential of its kind is {grade}"
+        return self.potential.misfit(game)
+
     def covers(self, lap: Certificate) -> bool:
         """Whether the requests of a lap in its game are among those that it speaks of."""
         requests, tasks = lap.prefix + lap.instance.requests, self.potential.tasks
@@ -95,12 +101,7 @@ class CeilingVerdict:
 def verify_ceiling(game: Game, ceiling: Ceiling) -> CeilingVerdict:
     """Check a ceiling's claim against the algorithm of `game`."""
     game, potential = ceiling.game(game), ceiling.potential
-    if ceiling.grade != potential.grade:
-        reason = (
-            f"it claims to be {ceiling.grade}, but a potential of its kind is {potential.grade}"
-        )
-        return CeilingVerdict(False, reason)
-    if misfit := potential.misfit(game):
+    if misfit := ceiling.misfit(game):
         return CeilingVerdict(False, misfit)
     if flaw := next(potential.flaws(game, ceiling.ceiling), None):
         return CeilingVerdict(False, flaw.reason, state=flaw.state)

@@ -28,10 +28,8 @@ def follow(game: Game, subject: Instance | Certificate, ceiling: Ceiling) -> Aud
         raise InputError(
             f"the ceiling has the objective {ceiling.objective}, and the lap {game.objective}"
         )
-    if ceiling.grade != ceiling.potential.grade:
-        raise InputError(f"the ceiling claims to be {ceiling.grade}, which its potential is not")
     potential, c = ceiling.potential, ceiling.ceiling
-    if misfit := potential.misfit(game):
+    if misfit := ceiling.misfit(game):
         raise InputError(misfit)
     at = potential.formula(ceiling.game(game))
     player, requests, rows = opening(game, subject)
