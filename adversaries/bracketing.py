@@ -28,9 +28,9 @@ from metalloc_gym.naming.outside import origin_of
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.ceilings.finite import FinitePotential
-from metalloc_gym.referee.ceilings.potential import Grade
 from metalloc_gym.referee.ceilings.wording import between
 from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.grades import Grade
 from metalloc_gym.support import deadline
 from metalloc_gym.support.deadline import clock, portion, stage
 from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError, NumericalError
@@ -40,7 +40,7 @@ from metalloc_gym.support.progress import report
 PICTURE = "bracket.png"
 USUAL_SECONDS = 120.0
 # The sides have met when they are this near.
-_MET, _ROUNDING = 0.01, 1e-7
+_MET = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,10 @@ class Bracket:
     @property
     def grade(self) -> Grade | None:
         return self.ceiling.grade if self.ceiling else None
+
+    @property
+    def assumes(self) -> str | None:
+        return self.ceiling.assumes if self.ceiling else None
 
     def __repr__(self) -> str:
         return between(self.lower, self.ceiling)
@@ -220,8 +224,8 @@ def _joined(game: Game, finding: Finding, outcome: Outcome, earlier: Earlier) ->
     if known and known.rules == game.rules and (not above or known.ceiling < above.ceiling):
         above = Ceiling.of(game, known.ceiling, known.potential)
     above = earlier.lower_ceiling(game, above)
-    if lap and above and lap.ratio > above.ceiling * (1 + _ROUNDING) and not above.covers(lap):
-        above, why = None, f"the lap uses other requests than the ceiling {above}, and beats it"
+    if lap and above and (excuse := above.excuse(lap, lap.ratio)):
+        above, why = None, excuse
     if lap and lap.ratio == math.inf and not above:
         why = "the ratio is unbounded"
     reasons = [f"no lap: {finding.reason}"] * (not lap) + [f"no ceiling: {why}"] * (not above)

@@ -15,7 +15,7 @@ from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.cutting import confirmed
 from metalloc_gym.referee.exactness import Exactness
 from metalloc_gym.referee.machine import TooManyStates, machine_of
-from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.referee.verify import as_verified, verify_lap
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.support.limits import check_count
 
@@ -80,4 +80,4 @@ class Exact(LapSearch):
         found = dataclasses.replace(found, ratio=float(ratio), exact=exact)
         if not (verdict := verify_lap(game, found)).valid:
             raise NumericalError(f"the verifier rejects the exact ratio {ratio}: {verdict.reason}")
-        return found
+        return as_verified(found, verdict)

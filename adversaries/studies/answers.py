@@ -98,14 +98,18 @@ class Answer:
         return False
 
     def _choose_ceiling(self, given: list[CeilingClaim]) -> None:
-        """The lowest. One that is only searched is followed by the lowest that is proved."""
+        """The lowest. One that is not proved is followed by the lowest that is proved."""
         tops = [_Top(each.ceiling, each.command, each) for each in given]
         tops += self._trusted()
         for top in sorted(tops, key=lambda top: (top.ceiling.ceiling, top.ceiling.grade)):
             if top.ceiling.ceiling > (self.bound or math.inf) * (1 + CLAIM):
                 return
             wanted = not self.ceiling or top.ceiling.grade == "proved"
-            if not (wanted and (not top.claim or self._counts(top.claim)) and self._fits(top)):
+            if not (wanted and (not top.claim or self._counts(top.claim))):
+                continue
+            # The verifier may have given it another grade than its file claims.
+            top = top._replace(ceiling=top.claim.ceiling) if top.claim else top
+            if (self.ceiling and top.ceiling.grade != "proved") or not self._fits(top):
                 continue
             if self.ceiling:
                 self.notes.append(f"the lowest ceiling with a proof is {top.ceiling}")
@@ -128,8 +132,8 @@ class Answer:
         lap, ratio = self.best.lap, self.best.checked.number
         if conflict := top.ceiling.conflict(lap, ratio):
             self.bugs.append(f"{self.best.path}: {conflict}")
-        elif ratio > top.ceiling.ceiling and not top.ceiling.covers(lap):
-            self.notes.append(f"the lap uses other requests than the ceiling {top.ceiling}")
+        elif excuse := top.ceiling.excuse(lap, ratio):
+            self.notes.append(excuse)
             return False
         return True
 

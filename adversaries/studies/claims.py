@@ -19,9 +19,10 @@ from metalloc_gym.naming.games import game_of, game_under
 from metalloc_gym.naming.metrics import metric_name
 from metalloc_gym.naming.outside import is_outside, same_class, verify_arguments
 from metalloc_gym.offline.schedule import infeasibility, price
-from metalloc_gym.referee.ceilings.ceiling import Ceiling, verify_ceiling
+from metalloc_gym.referee.ceilings.ceiling import Ceiling, checked_ceiling
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.referee.verify import as_verified, verify_lap
 from metalloc_gym.support.errors import AlgorithmError, blaming
 from metalloc_gym.support.limits import CLAIM
 from metalloc_gym.support.progress import watching
@@ -126,6 +127,7 @@ class LapClaim(Subject):
         if not verdict.valid:
             too_high = bool(game.bound and (verdict.ratio or 0) > game.bound * (1 + CLAIM))
             return Checked(None, f"rejected: {verdict.reason}", too_high)
+        self.lap = as_verified(self.lap, verdict)
         one_seed = ONE_SEED if game.randomized else None
         return Checked(verdict.ratio, verdict.reason if verdict.spread else one_seed)
 
@@ -142,8 +144,10 @@ class CeilingClaim(Subject):
         return self.key == other.key
 
     def _check(self, game: Game) -> Checked:
-        verdict = verify_ceiling(game, self.ceiling)
-        return Checked(verdict.ceiling, None if verdict.valid else f"rejected: {verdict.reason}")
+        if isinstance(checked := checked_ceiling(game, self.ceiling), Flaw):
+            return Checked(None, f"rejected: {checked.reason}")
+        self.ceiling = checked
+        return Checked(checked.ceiling)
 
 
 def verify_command(path: object, algorithm: Spec) -> str:

@@ -1,6 +1,7 @@
 """Figures of many cells, and of learning."""
 
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from adversaries.studies.tables import player_of
 from metalloc_gym.plots.style import literal, new_figure, tidy
 from metalloc_gym.referee.ceilings.ceiling import rounded_up
 from metalloc_gym.referee.ceilings.wording import rounded_down
+from metalloc_gym.referee.grades import Grade, graded
 
 _MARKERS = "osD^vP*X"
 _MOST_PANELS = 24
@@ -94,12 +96,15 @@ def _draw_ratios(axes: Axes, cells: list[Cell], players: list[str]) -> dict[str,
             )
     if bounds := {cell.pairing.points: cell.bound for cell in cells if cell.bound}:
         (lines["proven bound"],) = axes.plot(list(bounds), list(bounds.values()), "k--", marker="_")  # type: ignore[arg-type]
-    for grade, dashes in (("proved", "-"), ("searched", ":")):
-        graded = (cell for cell in cells if cell.ceiling and cell.ceiling.grade == grade)
-        if tops := {cell.pairing.points: cell.ceiling.ceiling for cell in graded if cell.ceiling}:
-            (lines[f"ceiling ({grade})"],) = axes.plot(
-                *np.array(list(tops.items())).T, dashes, color="grey", marker="_", markersize=12
-            )
+    ceilings: dict[tuple[Grade, str | None], dict[int | None, float]] = {}
+    for cell in cells:
+        if top := cell.ceiling:
+            ceilings.setdefault((top.grade, top.assumes), {})[cell.pairing.points] = top.ceiling
+    for (grade, assumes), tops in ceilings.items():
+        label, dashes = f"ceiling ({graded(grade, assumes)})", "-" if grade == "proved" else ":"
+        (lines[textwrap.fill(label, 48)],) = axes.plot(
+            *np.array(list(tops.items())).T, dashes, color="grey", marker="_", markersize=12
+        )
     axes.set(xscale="log", yscale="log", xlabel="points", ylabel="sustained ratio")
     axes.set_xticks(sorted({cell.pairing.points or 1 for cell in cells}))
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

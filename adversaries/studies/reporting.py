@@ -23,7 +23,8 @@ _MOST_FIGURES = 12
 _BRACKETS = (
     "The lower end is the sustained ratio of a lap, repeated for ever, which the verifier "
     "accepted. It is numerical evidence, and no formal proof. A ceiling that is proved holds for "
-    "every lap. One that is searched has only withstood a search for a state that breaks it."
+    "every lap. One that is conditional does so if what it assumes is true. One that is searched "
+    "has only withstood a search for a state that breaks it."
 )
 _CELLS = (
     "Over seeds: median (least to most). An episode ratio is that of one finite run, and is no "

@@ -8,7 +8,13 @@ from metalloc_gym.naming.algorithms import AlgorithmLike
 from metalloc_gym.naming.games import game_of, game_under
 from metalloc_gym.naming.known import known_ceiling
 from metalloc_gym.referee.auditing import Audit, audit_in
-from metalloc_gym.referee.ceilings.ceiling import Ceiling, CeilingVerdict, verify_ceiling
+from metalloc_gym.referee.ceilings.ceiling import (
+    Ceiling,
+    CeilingVerdict,
+    checked_ceiling,
+    verify_ceiling,
+)
+from metalloc_gym.referee.ceilings.finite import FinitePotential
 from metalloc_gym.referee.ceilings.following import follow
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.verify import Verdict, verify_lap
@@ -43,7 +49,18 @@ def audit(
 
     A lap is audited against its own schedule, and an instance against the optimum's.
     """
+    return audited(subject, algorithm, ceiling)[0]
+
+
+def audited(
+    subject: Instance | Certificate, algorithm: AlgorithmLike | None, ceiling: Ceiling | None
+) -> tuple[Audit, Ceiling | None]:
+    """Also gives the ceiling with its true grade, since the file of a table may overstate that."""
     if ceiling is None:
-        return audit_in(game_of(subject, algorithm), subject)
+        return audit_in(game_of(subject, algorithm), subject), None
     check_kind("ceiling", ceiling, Ceiling)
-    return follow(game_of(subject, algorithm or ceiling.algorithm), subject, ceiling)
+    game = game_of(subject, algorithm or ceiling.algorithm)
+    if isinstance(ceiling.potential, FinitePotential) and game.metric == ceiling.metric:
+        checked = checked_ceiling(game, ceiling)
+        ceiling = checked if isinstance(checked, Ceiling) else ceiling
+    return follow(game, subject, ceiling), ceiling

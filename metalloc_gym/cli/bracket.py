@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from metalloc_gym.cli.flags import FIELDS
-from metalloc_gym.cli.output import Json, show, verify_command
+from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
 from metalloc_gym.cli.working import working
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.support.progress import many
@@ -52,7 +52,8 @@ def show_bracket(
     from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
 
     lap, ceiling = found.certificate, found.ceiling
-    fields |= {name: getattr(found, name) for name in ("lower", "upper", "grade", "reason")}
+    fields |= {name: getattr(found, name) for name in ("lower", "upper", "reason")}
+    fields |= grade_fields(ceiling)
     if ceiling and ceiling.potential.tasks:
         fields["tasks"] = ceiling.potential.tasks
     if lap:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from metalloc_gym.cli.flags import FIELDS
-from metalloc_gym.cli.output import Json, show, verify_command
+from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
 from metalloc_gym.cli.working import working
 from metalloc_gym.naming.setting import Setting
 
@@ -50,7 +50,7 @@ def ceiling(
         lines["verify it"] = verify_command(out, found.algorithm)
     fields: dict[str, object] = {
         "ceiling": found and found.ceiling,
-        "grade": found and found.grade,
+        **grade_fields(found),
         "reason": reason,
         "file": str(out) if found and out else None,
     }

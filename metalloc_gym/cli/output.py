@@ -131,4 +131,11 @@ def _finite(value: Any) -> Any:
 
 
 def exact_fields(exact: "Exactness") -> dict[str, Any]:
-    return {"exact": str(exact.ratio)} | ({"tasks": list(exact.tasks)} if exact.tasks else {})
+    fields = {"exact": str(exact.ratio), **grade_fields(exact)}
+    return fields | ({"tasks": list(exact.tasks)} if exact.tasks else {})
+
+
+def grade_fields(graded: Any) -> dict[str, Any]:
+    """`grade`, which is null without an upper bound, and what a conditional one `assumes`."""
+    assumes = {"assumes": graded.assumes} if graded and graded.assumes else {}
+    return {"grade": graded.grade if graded else None, **assumes}

@@ -57,7 +57,7 @@ class Summary:
             self._add_own_units(game, certificate)
         if certificate and (exact := certificate.exact):
             self.fields |= exact_fields(exact)
-            self.lines["exact ratio"] = f"{exact.ratio}: {exact.claim(game)}"
+            self.lines["exact ratio"] = f"{exact.ratio}: {exact.claim}"
             self.lines["its lap"] += " No shorter one attains it." * exact.shortest
         if certificate and game.randomized:
             self._add_fresh_seeds(game, certificate)

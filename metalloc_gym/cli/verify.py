@@ -40,9 +40,12 @@ def _verify_ceiling(ceiling: "Ceiling", algorithm: str | None, as_json: bool) ->
     with working():
         verdict = checking.verify(ceiling, algorithm)
     lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
-    if verdict.valid:
-        lines["ceiling"] = str(ceiling)
-    show(as_json, dataclasses.asdict(verdict), lines)
+    if verdict.grade:
+        lines["ceiling"] = ceiling.shown(verdict.grade, verdict.assumes)
+    fields = dataclasses.asdict(verdict)
+    if not verdict.assumes:
+        del fields["assumes"]
+    show(as_json, fields, lines)
     return 0 if verdict.valid else 1
 
 
@@ -50,6 +53,8 @@ def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int
     import numpy as np
 
     from metalloc_gym.api import checking
+    from metalloc_gym.referee.grades import graded
+    from metalloc_gym.referee.verify import as_verified
 
     with working():
         verdict = checking.verify(lap, algorithm)
@@ -64,9 +69,10 @@ def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int
     fields = dataclasses.asdict(verdict)
     if verdict.spread is None:
         del fields["spread"]
-    if fields.pop("exact") and lap.exact:
-        fields |= exact_fields(lap.exact)
-        lines["exact ratio"] = str(verdict.exact)
+    del fields["exact"], fields["grade"], fields["assumes"]
+    if verdict.exact and (exact := as_verified(lap, verdict).exact):
+        fields |= exact_fields(exact)
+        lines["exact ratio"] = f"{exact.ratio} ({graded(exact.grade, exact.assumes)})"
     if lap.family and verdict.offline is not None:
         scale, unit = lap.family.scale(lap.instance.metric), lap.family.unit
         cost = scale * float(lap.score(np.array([verdict.service, verdict.movement])))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -33,6 +33,7 @@ from metalloc_gym.referee.ceilings.resistors import ResistorPotential
 from metalloc_gym.referee.ceilings.ridges import RidgePotential
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.exactness import Exactness
+from metalloc_gym.referee.grades import Grade
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.limits import check_kind
 from metalloc_gym.support.specs import Spec
@@ -70,7 +71,8 @@ class CeilingFields(Struct, forbid_unknown_fields=True, kw_only=True):
     format: int
     algorithm: dict[str, Any] | str
     ceiling: float
-    grade: Literal["proved", "searched"]
+    grade: Grade
+    assumes: str | None = None
     cost: CostKind
     metric: dict[str, Any]
     start: list[float] | None = None
@@ -99,6 +101,7 @@ def save_ceiling(ceiling: Ceiling, path: PathLike) -> None:
         "algorithm": ceiling.algorithm.to_json(),
         "ceiling": ceiling.ceiling,
         "grade": ceiling.grade,
+        **({"assumes": ceiling.assumes} if ceiling.assumes else {}),
         "cost": ceiling.cost,
         **named_rules(ceiling),
         "metric": ceiling.metric.to_json(),
@@ -116,7 +119,7 @@ def _ceiling_from(document: dict[str, Any]) -> Ceiling:
     metric = metric_from_json(fields.metric)
     problem = fields.problem.made() if fields.problem else None
     with blaming("potential"):
-        potential = _potential_from(fields.potential)
+        potential = _potential_from(fields.potential, fields.assumes)
     return Ceiling(
         metric,
         Spec.parse("algorithm", fields.algorithm),
@@ -129,12 +132,12 @@ def _ceiling_from(document: dict[str, Any]) -> Ceiling:
     )
 
 
-def _potential_from(fields: PotentialFields) -> Potential:
+def _potential_from(fields: PotentialFields, assumes: str | None) -> Potential:
     if isinstance(fields, ResistorFields):
         return ResistorPotential(fields.surplus, fields.leaves, fields.height)
     if isinstance(fields, TableFields):
-        exact = Exactness(Fraction(*fields.ratio), whole_table(fields.table), fields.tasks)
-        return FinitePotential(exact)
+        ratio, table = Fraction(*fields.ratio), whole_table(fields.table)
+        return FinitePotential(Exactness(ratio, table, fields.tasks, assumes=assumes))
     if isinstance(fields, HingeFields):
         return RidgePotential(float_array("terms", fields.terms, 2))
     arrays = (
@@ -145,12 +148,14 @@ def _potential_from(fields: PotentialFields) -> Potential:
 
 
 def _to_json(potential: Potential) -> dict[str, Any]:
-    if isinstance(potential, BaselinePotential):
+    if type(potential) is BaselinePotential:
         return {"kind": "baseline", **vars(potential.patches)}
-    if isinstance(potential, FinitePotential):
+    if type(potential) is FinitePotential:
         exact = potential.exact
         tasks = {"tasks": exact.tasks} if exact.tasks else {}
         ratio = exact.ratio.as_integer_ratio()
         return {"kind": "table", "ratio": ratio, **tasks, "table": exact.potential}
-    kind = "hinges" if isinstance(potential, RidgePotential) else "resistors"
+    kinds: dict[type, str] = {RidgePotential: "hinges", ResistorPotential: "resistors"}
+    if (kind := kinds.get(type(potential))) is None:
+        raise InputError(f"no file format holds a potential of the kind {type(potential).__name__}")
     return {"kind": kind, **vars(potential)}

@@ -38,6 +38,7 @@ Table = list[list[Annotated[int, Meta(ge=0, le=LARGEST_POTENTIAL)]]]
 class ExactFields(Struct, forbid_unknown_fields=True):
     ratio: ExactRatio
     tasks: tuple[float, ...] = ()
+    assumes: str | None = None
 
 
 class CertificateFields(InstanceFields, kw_only=True):
@@ -124,8 +125,8 @@ def _exactness(fields: CertificateFields) -> Exactness | None:
         return None
     if fields.exact is None or fields.potential is None:
         raise InputError("`exact` goes with a `potential`")
-    ratio = Fraction(*fields.exact.ratio)
-    return Exactness(ratio, whole_table(fields.potential), fields.exact.tasks)
+    ratio, table = Fraction(*fields.exact.ratio), whole_table(fields.potential)
+    return Exactness(ratio, table, fields.exact.tasks, assumes=fields.exact.assumes)
 
 
 def whole_table(rows: Table) -> Ints:
@@ -158,7 +159,8 @@ def format_certificate(certificate: Certificate) -> str:
     if certificate.prefix:
         fields["prefix"] = requests_to_json(certificate.prefix)
     if exact := certificate.exact:
-        tasks = {"tasks": exact.tasks} if exact.tasks else {}
-        fields["exact"] = {"ratio": exact.ratio.as_integer_ratio(), **tasks}
+        optional = {"tasks": exact.tasks, "assumes": exact.assumes}
+        fields["exact"] = {"ratio": exact.ratio.as_integer_ratio()}
+        fields["exact"] |= {key: value for key, value in optional.items() if value}
         fields["potential"] = exact.potential.tolist()
     return format_document(fields)

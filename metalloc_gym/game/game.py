@@ -14,7 +14,7 @@ from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.classic import ClassicAlgorithm
-from metalloc_gym.online.compiled import CompiledAlgorithm, CompiledPlayer
+from metalloc_gym.online.compiled import ChangedKernelPlayer, CompiledAlgorithm, CompiledPlayer
 from metalloc_gym.online.custom import MovingPlayer
 from metalloc_gym.online.discrete import DiscretePlayer
 from metalloc_gym.online.equations import Equations
@@ -92,7 +92,7 @@ class Game(Rules):
     @cached_property
     def _player_class(self) -> Any:
         if self._compiled:
-            return CompiledPlayer
+            return CompiledPlayer if self.is_shipped else ChangedKernelPlayer
         if self._classic and self.family:
             return classic_player(self._classic, self.family, self.metric)
         flows = type(self.algorithm).velocity is not OnlineAlgorithm.velocity
@@ -123,19 +123,29 @@ class Game(Rules):
         return max(self.usual_slowness, self.timed_slowness)
 
     @property
+    def is_shipped(self) -> bool:
+        """Whether the algorithm is one of ours, unchanged. No theorem speaks of any other.
+
+        Any other is named as `module:Class`, also a subclass of ours or a changed object.
+        """
+        return ":" not in self.spec.name
+
+    @property
     def bound(self) -> float | None:
         """The proven bound on the sustained ratio, if there is one."""
-        if self._classic and self.family and ":" not in self.spec.name:  # not for a subclass
+        if self._classic and self.family and self.is_shipped:
             return self._classic.proven_ratio(self.family)
-        return self._compiled.guarantee.on(self.objective) if self._compiled else None
+        return self._shipped_kernel.guarantee.on(self.objective) if self._shipped_kernel else None
 
     def proof(self) -> Proof | None:
-        return self._compiled.proof() if self._compiled else None
+        return self._shipped_kernel.proof() if self._shipped_kernel else None
 
     def equations(self) -> Equations | None:
-        """None for a user's subclass of ours, which may play anything."""
-        ours = type(self.algorithm).__module__.startswith("metalloc_agents.")
-        return self._compiled.equations() if self._compiled and ours else None
+        return self._shipped_kernel.equations() if self._shipped_kernel else None
+
+    @property
+    def _shipped_kernel(self) -> CompiledAlgorithm | None:
+        return self._compiled if self.is_shipped else None
 
     @property
     def prices(self) -> tuple[float, float]:
@@ -201,7 +211,7 @@ class Game(Rules):
     @property
     def name(self) -> str:
         """The algorithm's. Ours show only the parameters that differ from their defaults."""
-        usual = parameters_of(type(self.algorithm)) if self._compiled else {}
+        usual = parameters_of(type(self.algorithm)) if self._shipped_kernel else {}
         changed = {k: v for k, v in self.spec.parameters.items() if v != usual.get(k)}
         return str(Spec(self.spec.name, changed))
 

@@ -1,9 +1,10 @@
 """Finds an algorithm by name. The table holds strings, so this package imports none of them."""
 
-import dataclasses
+import copy
 import inspect
 from collections.abc import Callable, Mapping
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.naming.outside import is_outside, load_class, outside_name
 from metalloc_gym.naming.packages import import_agents
-from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.online.algorithm import OnlineAlgorithm, is_as_defined
 from metalloc_gym.online.compiled import CompiledAlgorithm
 from metalloc_gym.support.errors import InputError, guarded, unknown
 from metalloc_gym.support.limits import check_seed
+from metalloc_gym.support.snapshots import Snapshots
 from metalloc_gym.support.specs import Spec, parameters_of
 
 ALGORITHMS = {
@@ -66,9 +68,13 @@ def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Made:
     else:
         parameters = spec.checked(kind, 1)
         made = guarded(lambda: kind(metric, **parameters), "being created")
+        if not is_outside(spec.name) and not is_as_defined(kind):
+            spec = Spec(outside_name(kind), spec.parameters)
     if not isinstance(made, CompiledAlgorithm):
         return Made(made, spec, None)
-    return Made(made, algorithm_spec(made), partial(_with_seed, made) if made.randomized else None)
+    if made is not algorithm and _is_shipped_class(type(made)):
+        spec = Spec(made.name, made.stored_parameters())
+    return Made(made, spec, partial(_with_seed, made) if made.randomized else None)
 
 
 def _wants_generator(kind: type[OnlineAlgorithm], spec: Spec) -> bool:
@@ -83,7 +89,41 @@ def _with_generator(kind: Any, metric: Metric, spec: Spec, seed: int) -> OnlineA
 
 
 def _with_seed(algorithm: Any, seed: int) -> OnlineAlgorithm:
-    return dataclasses.replace(algorithm, seed=seed)
+    """A copy keeps the attributes that its user has changed, but not what the old seed made."""
+    other = copy.copy(algorithm)
+    for name in _cached(other):
+        delattr(other, name)
+    other.seed = seed
+    return other
+
+
+def _cached(algorithm: OnlineAlgorithm) -> list[str]:
+    members = ((name, getattr(type(algorithm), name, None)) for name in vars(algorithm))
+    return [name for name, member in members if isinstance(member, cached_property)]
+
+
+def _is_shipped_class(kind: type[CompiledAlgorithm]) -> bool:
+    name = getattr(kind, "name", "")
+    return name in ALGORITHMS and algorithm_class(name) is kind and is_as_defined(kind)
+
+
+def _is_shipped_object(algorithm: CompiledAlgorithm) -> bool:
+    """Whether its name and parameters make an object that is equal to it, bit for bit."""
+    if not _is_shipped_class(type(algorithm)):
+        return False
+    with suppress(InputError, AttributeError):
+        fresh = type(algorithm)(algorithm.metric, **algorithm.stored_parameters())
+        snapshots = Snapshots(algorithm.metric, exact=True)
+        return vars(fresh).keys() | _cached(algorithm) == vars(algorithm).keys() and all(
+            snapshots.of(_compared(value)) == snapshots.of(_compared(getattr(fresh, name)))
+            for name, value in vars(algorithm).items()
+        )
+    return False
+
+
+def _compared(value: object) -> object:
+    """A metric caches what was asked of it, which is no change."""
+    return value.to_json() if isinstance(value, Metric) else value
 
 
 def _class_of(algorithm: AlgorithmLike, spec: Spec) -> type[OnlineAlgorithm]:
@@ -97,9 +137,15 @@ def _class_of(algorithm: AlgorithmLike, spec: Spec) -> type[OnlineAlgorithm]:
 
 
 def algorithm_spec(algorithm: AlgorithmLike) -> Spec:
-    """Also of an algorithm that may not fit the metric, and so may never be made."""
+    """Also of an algorithm that may not fit the metric, and so may never be made.
+
+    Only an unchanged algorithm of ours gets its short name, to which all that we know is tied.
+    """
     if isinstance(algorithm, CompiledAlgorithm):
-        return Spec(algorithm.name, algorithm.stored_parameters())
+        if _is_shipped_object(algorithm):
+            return Spec(algorithm.name, algorithm.stored_parameters())
+        seed = {"seed": getattr(algorithm, "seed", 0)} if algorithm.randomized else {}
+        return Spec(outside_name(type(algorithm)), seed)
     if isinstance(algorithm, OnlineAlgorithm | type):
         return Spec(outside_name(algorithm if isinstance(algorithm, type) else type(algorithm)), {})
     return Spec.parse("algorithm", algorithm)

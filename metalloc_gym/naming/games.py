@@ -13,9 +13,9 @@ from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import CostKind
 from metalloc_gym.naming.algorithms import AlgorithmLike, Made, make_algorithm
+from metalloc_gym.naming.outside import is_outside
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.classic import ClassicAlgorithm, PagingAlgorithm
-from metalloc_gym.online.compiled import CompiledAlgorithm
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, NotApplicableError
@@ -87,7 +87,7 @@ def _game(
     rules: dict[str, Any],
 ) -> Game:
     cost = cost or ("hinge" if made.algorithm.costs == "convex" else "step")
-    recipe = made.spec if isinstance(algorithm, CompiledAlgorithm) else algorithm
+    recipe = algorithm if is_outside(made.spec.name) else made.spec
     elsewhere = None if isinstance(recipe, OnlineAlgorithm) else partial(game_on, algorithm=recipe)
     first = metric.allocation(start)
     return Game(

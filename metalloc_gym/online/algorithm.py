@@ -4,6 +4,7 @@ Users' subclasses own every other attribute name, so the referee's side of it li
 """
 
 from typing import Any, ClassVar, Literal
+from weakref import WeakKeyDictionary
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +13,8 @@ from metalloc_gym.model.requests import Request
 from metalloc_gym.support.arrays import Floats
 
 MetricFamily = Literal["uniform", "star", "tree", "any"]
+# What each class held when it was defined. A theorem is about that, and not about a later patch.
+_AS_DEFINED: WeakKeyDictionary[type, dict[str, object]] = WeakKeyDictionary()
 
 
 class OnlineAlgorithm:
@@ -26,6 +29,10 @@ class OnlineAlgorithm:
     costs: ClassVar[Literal["convex", "any"]] = "any"
     memory: ArrayLike | None = None
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        _AS_DEFINED[cls] = _members(cls)
+
     def __init__(self, metric: Metric) -> None:
         self.metric = metric
 
@@ -39,3 +46,17 @@ class OnlineAlgorithm:
     def velocity(self, x: Floats, request: Request) -> ArrayLike | tuple[ArrayLike, ArrayLike]:
         """x′ while `request` costs something. Return (x′, memory′) to integrate the memory too."""
         raise NotImplementedError
+
+
+def is_as_defined(kind: type[OnlineAlgorithm]) -> bool:
+    """Whether no member of the class or its bases has been added, removed or replaced."""
+    pairs = ((_AS_DEFINED[base], _members(base)) for base in kind.__mro__ if base in _AS_DEFINED)
+    return all(
+        then.keys() == now.keys() and all(then[name] is now[name] for name in then)
+        for then, now in pairs
+    )
+
+
+def _members(kind: type) -> dict[str, object]:
+    """`dataclass`, `ABC` and `copy` add special names later."""
+    return {k: v for k, v in vars(kind).items() if not k.startswith(("__", "_abc_"))}

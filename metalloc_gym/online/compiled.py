@@ -148,6 +148,25 @@ class CompiledPlayer(RememberingPlayer, FlowingPlayer):
         return CompiledBatch(self.copy(), games)
 
 
+class ChangedKernelPlayer(CompiledPlayer):
+    """Plays a user's variant of a compiled algorithm, which may keep state in its object."""
+
+    def __init__(self, algorithm: CompiledAlgorithm, metric: Metric, x: Floats) -> None:
+        super().__init__(copy.deepcopy(algorithm, {id(metric): metric}), metric, x)
+
+    def roots(self) -> dict[str, object]:
+        return super().roots() | {"": self.algorithm}
+
+    def copy(self) -> Self:
+        other = super().copy()
+        other.algorithm = copy.deepcopy(self.algorithm, {id(self.metric): self.metric})
+        return other
+
+    def twin(self) -> Player:
+        """The twin that it inherits plays its parent, so it is replayed as it is."""
+        return self.copy()
+
+
 class CompiledDynamics(Dynamics):
     def __init__(self, player: CompiledPlayer) -> None:
         self._algorithm, self._n = player.algorithm, len(player.x)

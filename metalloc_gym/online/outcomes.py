@@ -2,8 +2,10 @@
 
 import copy
 import inspect
+import math
 from collections import deque
 from collections.abc import Hashable
+from fractions import Fraction
 from types import BuiltinFunctionType, FunctionType
 from typing import Any, NamedTuple, Self
 
@@ -18,10 +20,11 @@ from metalloc_gym.online.places import Way, places_of
 from metalloc_gym.online.player import Paid
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
-from metalloc_gym.support.freezing import frozen
+from metalloc_gym.support.snapshots import Snapshots, generator_states
 
 MOST_OUTCOMES = 512
 _NEGLIGIBLE = 1e-15
+_LARGEST_DENOMINATOR = 2**1024  # beyond this, exact chances are taken never to repeat
 
 
 class TooManyOutcomes(AlgorithmError):
@@ -105,7 +108,7 @@ class FractionalPlayer(ClassicPlayer):
 
 
 class Outcome(NamedTuple):
-    chance: float
+    chance: Any  # a float, or without rounding a Fraction
     place: Hashable
     own: Any
 
@@ -118,26 +121,27 @@ class OutcomePlayer(ClassicPlayer):
     ) -> None:
         super().__init__(prototype, metric, x, problem)
         self.draws: np.random.Generator | None = None
+        self._exact = False
         place, self._prototype = self.places.first(x), self._copied(self.own)
         self._start(self.places.shown(place), prototype)
-        self._outcomes = [Outcome(1.0, place, self.own)]
+        self.outcomes = [Outcome(1.0, place, self.own)]
 
     def serve(self, request: AnyRequest) -> Paid:
         if request.duration == 0:
             return Paid(0.0, 0.0)
         asked, following, service, movement = self.places.asked(request), [], 0.0, 0.0
-        for chance, place, own in self._outcomes:
+        for chance, place, own in self.outcomes:
             ways = self._drawn(self.places.ways(own, place, asked))
             heirs = [own, *(self._copied(own) for _ in ways[1:])]
-            for way, heir in zip(ways, heirs, strict=True):
+            for way, share, heir in zip(ways, self._shares(ways), heirs, strict=True):
                 self._tell(heir, way.place, asked)
-                following.append(Outcome(chance * way.chance, way.place, heir))
-                service += chance * way.chance * way.service
-                movement += chance * way.chance * way.movement
-        self._outcomes = self._merged(following) if len(following) > 1 else following
-        self.own, held = self._outcomes[0].own, np.zeros(self.metric.n)
-        for chance, place, _ in self._outcomes:
-            held += chance * np.bincount(self.places.points(place), minlength=len(held))
+                following.append(Outcome(its_chance := chance * share, way.place, heir))
+                service += its_chance * way.service
+                movement += its_chance * way.movement
+        self.outcomes = self._merged(following) if len(following) > 1 else following
+        self.own, held = self.outcomes[0].own, np.zeros(self.metric.n)
+        for chance, place, _ in self.outcomes:
+            held += float(chance) * np.bincount(self.places.points(place), minlength=len(held))
         self.x = np.maximum(self.places.allocation(held), 0)
         return Paid(service / self.places.parts, movement / self.places.parts)
 
@@ -147,8 +151,17 @@ class OutcomePlayer(ClassicPlayer):
     def _drawn(self, ways: list[Way]) -> list[Way]:
         if self.draws is None or len(ways) == 1:
             return ways
-        drawn = self.draws.choice(len(ways), p=[way.chance for way in ways])
-        return [ways[drawn]._replace(chance=1.0)]
+        drawn = self.draws.choice(len(ways), p=self._shares(ways))
+        return [ways[drawn]]
+
+    def _shares(self, ways: list[Way]) -> list[Any]:
+        if len(ways) == 1:
+            return [1]
+        weights = [way.weight for way in ways]
+        if self._exact:
+            weights = [Fraction(w if isinstance(w, int | Fraction) else float(w)) for w in weights]
+        total = sum(weights) if self._exact else math.fsum(weights)
+        return [weight / total for weight in weights]
 
     def _merged(self, outcomes: list[Outcome]) -> list[Outcome]:
         found: dict[Hashable, Outcome] = {}
@@ -156,7 +169,9 @@ class OutcomePlayer(ClassicPlayer):
             if (key := self._key(outcome)) in found:
                 outcome = outcome._replace(chance=outcome.chance + found[key].chance)
             found[key] = outcome
-        kept = [each for each in found.values() if each.chance > _NEGLIGIBLE]
+        kept = [each for each in found.values() if self._exact or each.chance > _NEGLIGIBLE]
+        if self._exact and max(each.chance.denominator for each in kept) > _LARGEST_DENOMINATOR:
+            raise TooManyOutcomes("the chances of the algorithm's random choices never repeat")
         if len(kept) > MOST_OUTCOMES:
             raise TooManyOutcomes(
                 f"the algorithm's random choices have more than {MOST_OUTCOMES} outcomes. "
@@ -166,33 +181,49 @@ class OutcomePlayer(ClassicPlayer):
         return [each._replace(chance=each.chance / total) for each in kept]
 
     def _key(self, outcome: Outcome) -> Hashable:
-        return outcome.place, frozen(outcome.own, self.metric)
+        snapshots = Snapshots(self.metric, exact=self._exact)
+        state = outcome.place, snapshots.of(outcome.own)
+        # An outcome that has drawn from its generator must not vanish into one that has not.
+        return (state, generator_states(snapshots.generators)) if self._exact else state
+
+    def snapshot(self, snapshots: Snapshots) -> Hashable:
+        """x is left out: it follows from the outcomes, up to the order of a sum."""
+        return frozenset((place, snapshots.of(own), chance) for chance, place, own in self.outcomes)
+
+    def without_rounding(self) -> Self:
+        self._exact = True
+        self.outcomes = [each._replace(chance=Fraction(each.chance)) for each in self.outcomes]
+        return self
 
     def memory(self) -> Floats | None:
-        memories = [self.memory_of(outcome.own) for outcome in self._outcomes]
+        memories = [self.memory_of(outcome.own) for outcome in self.outcomes]
         if memories[0] is None or len(memories) == 1:
             return memories[0]
         if len({np.shape(memory) for memory in memories}) > 1:  # type: ignore[arg-type]
             raise AlgorithmError(
                 "the memory's length differs between outcomes. Give it a fixed one"
             )
-        return np.array([outcome.chance for outcome in self._outcomes]) @ np.array(memories)
+        return np.array([outcome.chance for outcome in self.outcomes], float) @ np.array(memories)
 
     def hidden(self) -> Hashable:
+        rounded = Snapshots(self.metric, exact=False)
         return frozenset(
-            (self._key(each) if len(self._outcomes) > 1 else each.place, round(each.chance, 12))
-            for each in self._outcomes
+            (
+                (each.place, rounded.of(each.own)) if len(self.outcomes) > 1 else each.place,
+                round(float(each.chance), 12),
+            )
+            for each in self.outcomes
         )
 
     def roots(self) -> dict[str, object]:
         # Of many outcomes none is the first, so only the code is shown for all of them.
-        own = self.own if len(self._outcomes) == 1 else self._prototype
+        own = self.own if len(self.outcomes) == 1 else self._prototype
         return super().roots() | {"": own, "its place": self.hidden()}
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin._outcomes = [each._replace(own=self._copied(each.own)) for each in self._outcomes]
-        twin.x, twin.own = self.x.copy(), twin._outcomes[0].own
+        twin.outcomes = [each._replace(own=self._copied(each.own)) for each in self.outcomes]
+        twin.x, twin.own = self.x.copy(), twin.outcomes[0].own
         return twin
 
 

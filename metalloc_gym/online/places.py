@@ -19,7 +19,7 @@ from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
 class Way(NamedTuple):
     """One way to serve a request. The costs are those of a whole server, or a whole state."""
 
-    chance: float
+    weight: Any  # in proportion to its chance: the algorithm's own number
     place: Any
     service: float = 0.0
     movement: float = 0.0
@@ -63,14 +63,14 @@ class Places(ABC):
         return (held if self.problem.servers else 1 - held) / self.parts
 
     def _choices(self, answer: Any, allowed: Collection[int], asked: Any) -> dict[int, float]:
-        """An answer as chances."""
+        """An answer as weights."""
         weights = (
             answer if isinstance(answer, Mapping) else {self._checked(answer, allowed, asked): 1}
         )
         total = guarded(lambda: math.fsum(weights.values()), self.occasion(asked))
         if not (0 < total < math.inf and min(weights.values()) >= 0):
             raise self._fault(asked, f"gives the weights {answer!r:.200}, which are no chances")
-        return {self._checked(key, allowed, asked): w / total for key, w in weights.items() if w}
+        return {self._checked(key, allowed, asked): w for key, w in weights.items() if w}
 
     def _checked(self, answer: Any, allowed: Collection[int], asked: Any) -> int:
         if not isinstance(answer, numbers.Integral) or isinstance(answer, bool):
@@ -129,14 +129,14 @@ class Caches(Places):
         if isinstance(answer, list | tuple | set) and answer:
             evicted = {self._checked(page, place.pages, asked) for page in answer}
             return [self._loading(1.0, place, asked, evicted)]
-        chances = self._choices(answer, place.pages, asked)
-        return [self._loading(chance, place, asked, (page,)) for page, chance in chances.items()]
+        weights = self._choices(answer, place.pages, asked)
+        return [self._loading(weight, place, asked, (page,)) for page, weight in weights.items()]
 
-    def _loading(self, chance: float, place: Cache, page: int, evicted: Collection[int]) -> Way:
+    def _loading(self, weight: float, place: Cache, page: int, evicted: Collection[int]) -> Way:
         pages = sorted([page, *(each for each in place.pages if each not in evicted)])
         free = sorted([*place.free, *evicted])
         free.remove(page if page in free else free[0])
-        return Way(chance, Cache(tuple(pages), tuple(free)), 0.0, self.metric.diameter)
+        return Way(weight, Cache(tuple(pages), tuple(free)), 0.0, self.metric.diameter)
 
     def _refusal(self, answer: int, allowed: Collection[int]) -> str:
         return f"evicts page {answer}, which is not cached. The cache holds {list(allowed)!s:.200}"
@@ -155,10 +155,10 @@ class Servers(Places):
         if isinstance(answer, list | tuple):
             return [self._moving_all(place, answer, asked)]
         distances, ways = self.metric.distances_from(asked), []
-        for origin, chance in self._choices(answer, place, asked).items():
+        for origin, weight in self._choices(answer, place, asked).items():
             moved = list(place)
             moved[place.index(origin)] = asked
-            ways.append(Way(chance, tuple(sorted(moved)), 0.0, float(distances[origin])))
+            ways.append(Way(weight, tuple(sorted(moved)), 0.0, float(distances[origin])))
         return ways
 
     def _moving_all(self, place: Points, answer: Collection[Any], asked: int) -> Way:
@@ -196,8 +196,8 @@ class States(Places):
         answer = guarded(lambda: own.choose(place, asked.copy()), self.occasion(asked))
         distances = self.metric.distances_from(place)
         return [
-            Way(chance, state, float(asked[state]), float(distances[state]))
-            for state, chance in self._choices(answer, range(self.metric.n), asked).items()
+            Way(weight, state, float(asked[state]), float(distances[state]))
+            for state, weight in self._choices(answer, range(self.metric.n), asked).items()
         ]
 
 

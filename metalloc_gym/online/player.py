@@ -13,6 +13,7 @@ from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.progress import report
 from metalloc_gym.support.slots import Slots
+from metalloc_gym.support.snapshots import Snapshots
 
 SERVICE, MOVEMENT = 0, 1
 ALLOCATION = "the allocation"
@@ -89,6 +90,14 @@ class Player(ABC):
     def hidden(self) -> Hashable:
         """State that we keep for the algorithm, and that neither x nor its memory shows."""
         return None
+
+    def snapshot(self, snapshots: Snapshots) -> Hashable:
+        """The whole state, as a value that is equal for players that will play alike."""
+        return self.x.tobytes(), snapshots.of(tuple(self.roots().values()))
+
+    def without_rounding(self) -> Self:
+        """This player, which from now on merges and drops no outcomes of its random choices."""
+        return self
 
     def copy(self) -> Self:
         return copy.deepcopy(self, {id(self.metric): self.metric})

@@ -10,8 +10,10 @@ then q·ALG ≤ p·OFF on every closed lap. Fractions gain an offline player not
 is a flow with whole supplies. This shares only the table of the algorithm's moves with the solver.
 """
 
+import dataclasses
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -19,7 +21,8 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.referee.flaw import Flaw
-from metalloc_gym.referee.machine import Machine, machine_of, rests_on_memory
+from metalloc_gym.referee.grades import Grade, graded
+from metalloc_gym.referee.machine import Comparison, Machine, TooManyStates, tabulated
 from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.limits import MAX_FINITE_DURATION, check_count, check_number
@@ -34,6 +37,7 @@ class Exactness:
     potential: Ints = field(repr=False)
     tasks: tuple[float, ...] = ()  # the sizes that it speaks of, in a task system
     shortest: bool = False  # whether the solver has tried all shorter laps. Files do not say
+    assumes: str | None = None  # the verifier works this out anew
 
     def __post_init__(self) -> None:
         for term in self.ratio.as_integer_ratio():
@@ -44,45 +48,66 @@ class Exactness:
             raise InputError("the potential must be a table of whole numbers, none below 0")
         check_count("the potential", self.potential.max(), 0, LARGEST_POTENTIAL)
 
-    def claim(self, game: Game) -> str:
+    @property
+    def grade(self) -> Grade:
+        return "conditional" if self.assumes else "proved"
+
+    @property
+    def claim(self) -> str:
         sizes = ", ".join(f"{size:g}" for size in self.tasks)
         laps = f"lap of single-state tasks of the sizes {sizes}" if sizes else "lap"
-        caveat = ", if its `memory` is complete" if rests_on_memory(game) else ""
-        return f"a potential shows that no {laps} is worse{caveat}"
+        return f"a potential shows that no {laps} is worse ({graded(self.grade, self.assumes)})"
 
     def misfit(self, game: Game) -> str | None:
         if game.family is None or bool(game.servers) == bool(self.tasks):
             return "it needs a problem, with task sizes for a task system and for no other"
         return None
 
-    def fault(self, game: Game, attained: float) -> str | None:
-        if misfit := self.misfit(game):
-            return misfit
-        if not math.isclose(attained, self.ratio, rel_tol=1e-7):
-            return f"the lap gives {attained:.9g}, which is not {self.ratio}"
-        flaw = self.flaw(game, self.ratio)
-        return flaw.reason if flaw else None
-
-    def flaw(self, game: Game, ceiling: Fraction) -> Flaw | None:
-        """Why the potential does not show `ceiling`, which need not be the ratio."""
+    def checked(self, game: Game, ceiling: Fraction) -> "Exactness | Flaw":
+        """Itself with what it really assumes, or why the potential does not show `ceiling`."""
+        price = min(ceiling, self.ratio) * self.ratio.denominator
         try:
-            machine = self.machine(game)
+            machine, exact = self.machines(game)
         except NotApplicableError as error:
             return Flaw(str(error))
-        columns = configurations(game)
-        price = min(ceiling, self.ratio) * self.ratio.denominator
-        return self._flaw_in_moves(machine, columns, price) or self._flaw_in_serving(
-            machine, columns, price
-        )
+        if flaw := self._flaw(game, machine, price):
+            return flaw
+        if exact and exact is not machine:
+            # Any table that holds on the exact states is a proof, however its rows were chosen.
+            rows = [0]
+            for state, request in exact.first_moves():
+                rows.append(machine.following[rows[state], request])
+            lifted = dataclasses.replace(self, potential=self.potential[rows])
+            machine = machine if lifted._flaw(game, exact, price) else exact
+        return dataclasses.replace(self, assumes=", and that ".join(machine.assumptions) or None)
 
-    def machine(self, game: Game) -> Machine:
-        machine = machine_of(game, self.tasks, len(self.potential))
+    def machines(self, game: Game) -> tuple[Machine, Machine | None]:
+        """The one that has a state for each row, and the one of exact states if that is small."""
+        rows, exact = len(self.potential), None
+        with suppress(TooManyStates):
+            exact = tabulated(game, self.tasks, 2 * rows + 1000, "exact")
+        machine = exact if exact and len(exact.paid) <= rows else self._coarser_machine(game)
         shape = len(machine.paid), math.comb(game.metric.n, game.servers or 1)
         if self.potential.shape != shape:
             raise NotApplicableError(
                 f"the potential needs {shape[0]:,} rows of {shape[1]:,} numbers"
             )
-        return machine
+        return machine, exact
+
+    def _coarser_machine(self, game: Game) -> Machine:
+        def under(comparison: Comparison) -> Machine:
+            return tabulated(game, self.tasks, len(self.potential), comparison)
+
+        try:
+            return under("rounded")
+        except TooManyStates:
+            if not game.declares_memory:
+                raise
+        return under("memory")
+
+    def _flaw(self, game: Game, machine: Machine, price: Fraction) -> Flaw | None:
+        table = machine, configurations(game), price
+        return self._flaw_in_moves(*table) or self._flaw_in_serving(*table)
 
     def _flaw_in_moves(self, machine: Machine, columns: Columns, price: Fraction) -> Flaw | None:
         for held, column in columns.items():

@@ -17,6 +17,7 @@ from metalloc_gym.game.probing import survey
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import ALLOCATION, Player
 from metalloc_gym.referee.closure import listed, total_over
+from metalloc_gym.referee.oscillation import growing_oscillations
 from metalloc_gym.referee.trends import (
     DECLARED,
     ROUNDING,
@@ -43,6 +44,7 @@ _PLAYED_ON = 20_000
 _GENERAL = 500  # about how many of those a request with general costs is worth
 _LOOKS = 9
 _SETTLING_ROUNDS, _BISECTIONS = 16, 16
+_WIDENING, _WIDEST_SWING = 16.0, 1e15
 # Code whose time grows with a counter would never come back from a far jump.
 _SLOWDOWN, _PATIENCE_SECONDS = 30, 1.0
 
@@ -87,6 +89,8 @@ class Outlook:
                     return (early and early()) or _explained(moved, self._effect(played, cost))
             if self._at_rest(history):
                 return None
+            if fault := self._fault_in_oscillation(player, history, stride):
+                return fault
             early = partial(self._fault_ahead, player.copy(), history, stride)
         return early() if early else None
 
@@ -132,6 +136,42 @@ class Outlook:
             shared = np.abs(fast - plain) <= np.abs(fast) / 2
             trends[path] = trends[path]._replace(step=trends[path].step * shared)
         return {path: trend for path, trend in trends.items() if trend.step.any()}
+
+    def _fault_in_oscillation(
+        self, player: Player, history: list[Slots], stride: int
+    ) -> str | None:
+        """Widens each growing swing step by step. Our own algorithms' swings are rounding."""
+        if self.game.is_shipped or self.scatter is not None:
+            return None
+        if not (swings := growing_oscillations(history)) or not self._persists(
+            player, swings, stride
+        ):
+            return None
+        size = max(float(np.abs(trend.step).max()) for trend in swings.values())
+        factor = 1.0
+        while 0 < factor * size < _WIDEST_SWING:
+            factor *= _WIDENING
+            for side in (factor, -factor):
+                if self._is_off(cost := self._probe(player, swings, side, False).cost):
+                    return (
+                        f"{listed(trend.name for trend in swings.values())} swings ever wider. "
+                        f"Once it is {factor:.3g} times as wide, a lap costs {cost:.4g} and not "
+                        f"{self.cost:.4g}. The lap needs a longer warm-up, and may then have "
+                        "another ratio"
+                    )
+        return None
+
+    def _persists(self, player: Player, swings: Trends, stride: int) -> bool:
+        """An integrator's noise may look as if it grew, but dies down again when it is widened."""
+        values = {path: trend.after(_WIDENING) for path, trend in swings.items()}
+        with jumped(player, values) as ahead, suppress(AlgorithmError):
+            history = [survey(ahead).slots]
+            for _ in range(_LOOKS - 1):
+                if self._is_off(self._cost(ahead, stride)):
+                    return True
+                history.append(survey(ahead).slots)
+            return bool(growing_oscillations(history))
+        return False
 
     def _fault_ahead(self, player: Player, history: list[Slots], stride: int) -> str | None:
         trends = self._confirmed(trends_of(history, self.scatter is not None), player)

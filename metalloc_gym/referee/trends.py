@@ -49,20 +49,24 @@ Trends = dict[Path, Trend]
 Values = dict[Path, Floats]
 
 
+def moving_numbers(history: Sequence[Slots]) -> Iterator[tuple[Path, str, Floats]]:
+    """The path, name and values, a row a look, of all numbers that have moved and can be set."""
+    for path, slot in changed(history[0], history[-1]).items():
+        seen = [np.asarray(slots[path].value) for slots in history if path in slots]
+        numeric = slot.kind in ("numbers", "length") and slot.write and len(seen) == len(history)
+        if numeric and all(
+            each.shape == seen[0].shape and each.dtype.kind in "fi" for each in seen
+        ):
+            yield path, slot.name, np.array(seen, float)
+
+
 def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
     """Of the numbers that move one way all through `history`, an odd count of evenly spaced looks.
 
     Where the play is `noisy`, a trend is either straight or exponential.
     """
     trends, half = {}, len(history) // 2
-    for path, slot in changed(history[0], history[-1]).items():
-        seen = [np.asarray(slots[path].value) for slots in history if path in slots]
-        numeric = slot.kind in ("numbers", "length") and slot.write and len(seen) == len(history)
-        if not numeric or any(
-            each.shape != seen[0].shape or each.dtype.kind not in "fi" for each in seen
-        ):
-            continue
-        rows = np.array(seen, float)
+    for path, name, rows in moving_numbers(history):
         first, middle, last = rows[0], rows[half], rows[-1]
         with np.errstate(all="ignore"):
             moves, step = np.diff(rows, axis=0), last - middle
@@ -76,7 +80,7 @@ def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
             if noisy:
                 straight = ~(np.abs(np.log(factor / own_factor)) < np.abs(np.log(factor)) / 2)
                 factor = own_factor
-            elif slot.name not in DECLARED:  # a counter may tick more rarely than we look
+            elif name not in DECLARED:  # a counter may tick more rarely than we look
                 ticking = ~steady & ((moves >= 0).all(axis=0) | (moves <= 0).all(axis=0))
                 ticking &= np.abs(last - first) > noise
                 step = np.where(ticking, (last - first) / 2, step)
@@ -84,7 +88,7 @@ def trends_of(history: Sequence[Slots], noisy: bool) -> Trends:
             to_zero = ~straight & (factor < 1) & (np.abs(factor / own_factor - 1) < 1e-6)
         if steady.any():
             step, factor = np.where(steady, step, 0), np.where(straight | ~steady, 1, factor)
-            trends[path] = Trend(slot.name, last, step, factor, to_zero)
+            trends[path] = Trend(name, last, step, factor, to_zero)
     return trends
 
 

@@ -15,6 +15,8 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate, sustained_ratio
 from metalloc_gym.referee.closure import drift, least_cost, repeat, what_moved
 from metalloc_gym.referee.expectation import fault_in_mean, keeps_drawing, least_laps, window
+from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.referee.grades import Grade
 from metalloc_gym.referee.lasting import Outlook
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
@@ -37,6 +39,8 @@ class Verdict:
     offline: float | None = None
     spread: Mean | None = None
     exact: Fraction | None = None  # the ratio, where a potential has shown that no lap is worse
+    grade: Grade | None = None  # of that potential
+    assumes: str | None = None  # what it rests on, if it is conditional
 
 
 def verify_lap(game: Game, certificate: Certificate) -> Verdict:
@@ -49,9 +53,16 @@ def accepted(game: Game, draft: Certificate) -> Certificate | None:
     """`draft`, if it is verified. A search only guesses a mean, so that becomes the verifier's."""
     with within("verifying", 0, 1):
         verdict = _whole_verdict(draft.game(game), draft, None)
-    if not verdict.valid:
-        return None
-    return dataclasses.replace(draft, ratio=verdict.spread.mean) if verdict.spread else draft
+    return as_verified(draft, verdict) if verdict.valid else None
+
+
+def as_verified(lap: Certificate, verdict: Verdict) -> Certificate:
+    """`lap`, with what only the verifier can say: its mean, and what its proof assumes."""
+    if lap.exact:
+        return dataclasses.replace(
+            lap, exact=dataclasses.replace(lap.exact, assumes=verdict.assumes)
+        )
+    return dataclasses.replace(lap, ratio=verdict.spread.mean) if verdict.spread else lap
 
 
 def _whole_verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -> Verdict:
@@ -61,11 +72,19 @@ def _whole_verdict(game: Game, certificate: Certificate, claimed_mean: float | N
     verdict, exact = _verdict(game, certificate, claimed_mean), certificate.exact
     if not (verdict.valid and exact):
         return verdict
-    if fault := exact.fault(game, verdict.ratio or 0):
-        reason = f"the lap holds, but not its proof for {certificate.algorithm.name}: {fault}"
-        return dataclasses.replace(verdict, valid=False, reason=reason)
-    reason = f"the lap attains {exact.ratio}, and {exact.claim(game)}"
-    return dataclasses.replace(verdict, reason=reason, exact=exact.ratio)
+    if not math.isclose(verdict.ratio or 0, exact.ratio, rel_tol=1e-7):
+        fault = f"the lap gives {verdict.ratio:.9g}, which is not {exact.ratio}"
+    elif misfit := exact.misfit(game):
+        fault = misfit
+    elif isinstance(checked := exact.checked(game, exact.ratio), Flaw):
+        fault = checked.reason
+    else:
+        reason = f"the lap attains {exact.ratio}, and {checked.claim}"
+        return dataclasses.replace(
+            verdict, reason=reason, exact=exact.ratio, grade=checked.grade, assumes=checked.assumes
+        )
+    reason = f"the lap holds, but not its proof for {game.name}: {fault}"
+    return dataclasses.replace(verdict, valid=False, reason=reason)
 
 
 def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -> Verdict:

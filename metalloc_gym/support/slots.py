@@ -15,7 +15,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
+from metalloc_gym.support.snapshots import GENERATORS
+
 _LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     str(Path(__file__).parents[1]) + "/",
@@ -93,7 +94,7 @@ class Survey:
             self._note((*path, "digits"), "other", value, None)
 
     def _visit_mutable(self, path: tuple[object, ...], value: Any, write: Write | None) -> None:
-        if isinstance(value, _GENERATORS):
+        if isinstance(value, GENERATORS):
             self._note(path, "generator", _digest(value), None)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
             fill = partial(_write_array, value) if value.flags.writeable else None

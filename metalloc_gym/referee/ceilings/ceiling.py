@@ -10,11 +10,15 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import COST_KINDS, CostKind
-from metalloc_gym.referee.ceilings.potential import Grade, Potential
+from metalloc_gym.referee.ceilings.potential import Potential
 from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.referee.grades import Grade, graded
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.limits import CLAIM, MAX_CEILING, check_choice, check_number
 from metalloc_gym.support.specs import Spec
+
+_ROUNDING = 1e-7  # may put a lap that attains the ceiling a hair above it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,11 @@ class Ceiling(Rules):
         facts = game.metric, game.spec, game.cost, game.start
         return cls(*facts, ceiling, potential.grade, potential, **game.rules)
 
+    @property
+    def assumes(self) -> str | None:
+        """What a `conditional` ceiling rests on."""
+        return self.potential.assumes
+
     def game(self, other: Game) -> Game:
         """The game of this ceiling, against the algorithm of `other`."""
         other.check_metric(self.metric)
@@ -57,7 +66,7 @@ class Ceiling(Rules):
 
     def misfit(self, game: Game) -> str | None:
         """Why its potential cannot back its grade, or is none for `game`."""
-        if self.grade != (grade := self.potential.grade):
+        if (self.grade == "searched") != ((grade := self.potential.best_grade) == "searched"):
             return f"the ceiling claims to be {self.grade}, but a potential of its kind is {grade}"
         return self.potential.misfit(game)
 
@@ -69,9 +78,19 @@ class Ceiling(Rules):
         one_kind = not requests.general and (requests.steps == (self.cost == "step")).all()
         return bool(one_kind) and (not tasks or set(requests.durations.tolist()) <= set(tasks))
 
+    def excuse(self, lap: Certificate, ratio: float) -> str | None:
+        """Why it says nothing against a verified lap that lies above it."""
+        if ratio <= self.ceiling * (1 + _ROUNDING):
+            return None
+        if not self.covers(lap):
+            return f"the lap uses other requests than the ceiling {self}, and beats it"
+        if self.assumes:
+            return f"the lap beats the ceiling {self}, so what that assumes is false"
+        return None
+
     def conflict(self, lap: Certificate, ratio: float) -> str | None:
         """What to say if a verified lap in its game lies above it."""
-        if ratio <= self.ceiling * (1 + CLAIM) or not self.covers(lap):
+        if ratio <= self.ceiling * (1 + CLAIM) or self.excuse(lap, ratio):
             return None
         return (
             f"the verified ratio {ratio:.6g} is above the ceiling {self}. "
@@ -82,9 +101,12 @@ class Ceiling(Rules):
         return f"<Ceiling: {self} for {self.algorithm} on {self.metric}>"
 
     def __str__(self) -> str:
+        return self.shown(self.grade, self.assumes)
+
+    def shown(self, grade: Grade, assumes: str | None) -> str:
         sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
         scope = f", for tasks of the sizes {sizes}" if sizes else ""
-        return f"{rounded_up(self.ceiling):g} ({self.grade}{scope})"
+        return f"{rounded_up(self.ceiling):g} ({graded(grade, assumes)}{scope})"
 
 
 @dataclass(frozen=True)
@@ -96,16 +118,25 @@ class CeilingVerdict:
     ceiling: float | None = None
     grade: Grade | None = None
     state: dict[str, Any] | None = None
+    assumes: str | None = None  # what it rests on, if it is conditional
 
 
 def verify_ceiling(game: Game, ceiling: Ceiling) -> CeilingVerdict:
     """Check a ceiling's claim against the algorithm of `game`."""
-    game, potential = ceiling.game(game), ceiling.potential
+    if isinstance(checked := checked_ceiling(game, ceiling), Flaw):
+        return CeilingVerdict(False, checked.reason, state=checked.state)
+    reason = checked.potential.claim(checked.game(game))
+    return CeilingVerdict(True, reason, checked.ceiling, checked.grade, None, checked.assumes)
+
+
+def checked_ceiling(game: Game, ceiling: Ceiling) -> Ceiling | Flaw:
+    """The ceiling with the grade that it deserves, which a file may overstate, or its flaw."""
+    game = ceiling.game(game)
     if misfit := ceiling.misfit(game):
-        return CeilingVerdict(False, misfit)
-    if flaw := next(potential.flaws(game, ceiling.ceiling), None):
-        return CeilingVerdict(False, flaw.reason, state=flaw.state)
-    return CeilingVerdict(True, potential.claim(game), ceiling.ceiling, potential.grade)
+        return Flaw(misfit)
+    if isinstance(potential := ceiling.potential.checked(game, ceiling.ceiling), Flaw):
+        return potential
+    return dataclasses.replace(ceiling, grade=potential.grade, potential=potential)
 
 
 def rounded_up(number: float, digits: int = 4) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from metalloc_gym.support.errors import NotApplicableError
 
 @dataclass(frozen=True, eq=False)
 class FinitePotential(Potential):
-    grade = "proved"
+    best_grade = "proved"
 
     exact: Exactness
 
@@ -28,15 +29,23 @@ class FinitePotential(Potential):
     def misfit(self, game: Game) -> str | None:
         return self.exact.misfit(game)
 
+    @property
+    def assumes(self) -> str | None:
+        return self.exact.assumes
+
+    def checked(self, game: Game, ceiling: float) -> Self | Flaw:
+        found = self.exact.checked(game, Fraction(ceiling))
+        return found if isinstance(found, Flaw) else type(self)(found)
+
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
-        if flaw := self.exact.flaw(game, Fraction(ceiling)):
+        if isinstance(flaw := self.checked(game, ceiling), Flaw):
             yield flaw
 
     def claim(self, game: Game) -> str:
-        return f"in whole numbers, {self.exact.claim(game)}"
+        return f"in whole numbers, {self.exact.claim}"
 
     def formula(self, game: Game) -> Formula:
-        family, machine, columns = game.family, self.exact.machine(game), configurations(game)
+        family, machine, columns = game.family, self.exact.machines(game)[0], configurations(game)
         assert family
         unit = game.metric.table()[0, 1] / machine.distances[0, 1] / family.parts(game.metric.n)
 

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import ClassVar, Literal
+from typing import ClassVar, Self
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.referee.grades import Grade
 from metalloc_gym.support.arrays import Floats
 
-Grade = Literal["proved", "searched"]
 # Φ, from the running algorithm and the offline allocation.
 Formula = Callable[[Player, Floats], float]
 
@@ -20,7 +20,7 @@ class Potential(ABC):
     It shows the ceiling c if ALG + ΔΦ ≤ c·OFF for every request and every offline move.
     """
 
-    grade: ClassVar[Grade]
+    best_grade: ClassVar[Grade]  # where it assumes nothing
     # Then it holds from any start, for all costs that the algorithm takes, in both accountings.
     from_equations: ClassVar[bool] = False
 
@@ -28,6 +28,18 @@ class Potential(ABC):
     def tasks(self) -> tuple[float, ...]:
         """The sizes, where it speaks only of a menu of tasks."""
         return ()
+
+    @property
+    def assumes(self) -> str | None:
+        return None
+
+    @property
+    def grade(self) -> Grade:
+        return "conditional" if self.assumes else self.best_grade
+
+    def checked(self, game: Game, ceiling: float) -> Self | Flaw:
+        """Itself with what it really assumes, or else its first flaw."""
+        return next(self.flaws(game, ceiling), self)
 
     @abstractmethod
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:

@@ -37,7 +37,7 @@ class _Signs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ResistorPotential(Potential):
-    grade = "proved"
+    best_grade = "proved"
     from_equations = True
 
     surplus: float

@@ -21,7 +21,7 @@ MOST_POINTS, _MOST_TERMS = 8, 5000
 class RidgePotential(Potential):
     """A row (w, t, a, b, e) of `terms` adds w·[t + a·x + b·y + e·memory]₊ to Φ."""
 
-    grade = "searched"
+    best_grade = "searched"
 
     terms: Floats = field(repr=False)
 

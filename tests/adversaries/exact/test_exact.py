@@ -233,7 +233,7 @@ def test_state_is_seen_wherever_it_is_kept_and_a_subclass_inherits_no_bound(algo
 def test_an_answer_that_rests_on_the_memory_says_so():
     for algorithm in ("lru", Counting):
         reason = verify(exactly(algorithm, 3), algorithm).reason
-        assert ("if its `memory` is complete" in reason) == (algorithm is Counting)
+        assert ("assumes that the declared `memory`" in reason) == (algorithm is Counting)
 
 
 def test_irrational_distances_get_no_fraction():

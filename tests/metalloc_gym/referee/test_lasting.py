@@ -416,3 +416,36 @@ def test_the_last_digits_of_a_slowly_closing_lap_are_no_trend():
     )
     draft = draft_certificate(game, lap)
     assert draft.warmup_laps > 5000 and verify(draft).valid
+
+
+def swinging(factor, angle, declared=True, size=1e-22, matters=True):
+    """Stays, until a tiny vector that turns and scales on each request has grown."""
+    turn = factor * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+    class Swinging(OnlineAlgorithm):
+        def __init__(self, metric):
+            self.swing = np.array([size, 0.0])
+
+        @property
+        def memory(self):
+            return self.swing if declared else ()
+
+        def move(self, x, request):
+            self.swing = np.clip(turn @ self.swing, -1e9, 1e9)
+            return met(x, request) if matters and self.swing[0] > 1e-3 else x
+
+    return Swinging
+
+
+@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize("angle", [math.pi, 2.0, 0.7, 0.01])
+@pytest.mark.parametrize("factor", [1.001, 1.000001])
+def test_a_tiny_number_that_swings_ever_wider_is_found(factor, angle, declared):
+    verdict = claim(swinging(factor, angle, declared), *FREE, math.inf)
+    assert not verdict.valid and "does not last" in verdict.reason
+
+
+@pytest.mark.parametrize("angle", [math.pi, 2.0, 0.7])
+def test_a_swing_that_dies_down_or_decides_nothing_is_accepted(angle):
+    assert claim(swinging(0.99999, angle), *FREE, math.inf).valid
+    assert claim(swinging(1.00001, angle, matters=False), *FREE, math.inf).valid

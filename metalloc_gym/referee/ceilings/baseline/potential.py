@@ -21,7 +21,7 @@ from metalloc_gym.support.errors import NumericalError
 class BaselinePotential(Potential):
     """Φ = Σ w_i·(φ(x_i − y_i, ρ_i, S) + shift·y_i + movement's price·x_i)."""
 
-    grade = "proved"
+    best_grade = "proved"
     from_equations = True
 
     patches: Patches
