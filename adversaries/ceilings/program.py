@@ -5,11 +5,14 @@ import numpy as np
 from scipy import sparse
 
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.deadline import check_time, clock
 from metalloc_gym.support.errors import NumericalError
 
 _MOST_ROWS, _KEPT_ROWS = 2000, 1400
 _SOLVING_SECONDS = 20.0
+_LARGEST_ENTRY = 1e12  # HiGHS refuses a whole batch of rows for one entry of 1e15
 _SOLVED = highspy.HighsModelStatus.kOptimal
+_FAILED = highspy.HighsModelStatus.kSolveError
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
 
@@ -29,23 +32,26 @@ class Program:
         self.margin_price = 0.0  # how fast the ceiling rises with the margin
         self._rows, self._idle = np.empty((0, len(least) + 3)), np.empty(0, np.int64)
         self._solver = highspy.Highs()
-        self._solver.setOptionValue("output_flag", False)
+        self._set("output_flag", False)
         # The variables are the rises of θ, its falls, and c.
         count = 2 * len(least) + 1
-        self._solver.addVars(count, np.zeros(count), np.full(count, np.inf))
-        self._solver.changeColsCost(count, _first(count), np.append(np.full(count - 1, inertia), 1))
+        _check(self._solver.addVars(count, np.zeros(count), np.full(count, np.inf)), "variables")
+        costs = np.append(np.full(count - 1, inertia), 1)
+        _check(self._solver.changeColsCost(count, _first(count), costs), "costs")
 
     def add(self, rows: Floats) -> None:
         rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows / np.maximum(abs(rows[:, :-3]).max(axis=1, keepdims=True, initial=0) / 10, 1)
+        rows = rows / np.maximum(abs(rows).max(axis=1, keepdims=True) / _LARGEST_ENTRY, 1)
         features = np.where(abs(rows[:, :-3]) > 1e-9, rows[:, :-3], 0)
         matrix, free = (
             sparse.csr_array(np.c_[features, -features, -rows[:, -3]]),
             np.full(len(rows), np.inf),
         )
-        self._solver.addRows(
+        status = self._solver.addRows(
             len(rows), -free, free, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
+        _check(status, "rows")
         self._rows = np.vstack([self._rows, rows])
         self._idle = np.append(self._idle, np.zeros(len(rows), np.int64))
 
@@ -53,9 +59,10 @@ class Program:
         solver, rows, count = self._solver, self._rows, len(self.theta)
         room = -(rows[:, :-3] @ self.theta + rows[:, -2] + margin * rows[:, -1])
         for row, limit in enumerate(room.tolist()):
-            solver.changeRowBounds(row, -np.inf, limit)
+            _check(solver.changeRowBounds(row, -np.inf, limit), "bounds on rows")
         falls = np.maximum(self.theta - self.least, 0)
-        solver.changeColsBounds(count, count + _first(count), np.zeros(count), falls)
+        status = solver.changeColsBounds(count, count + _first(count), np.zeros(count), falls)
+        _check(status, "bounds on variables")
         self._run()
         solution = solver.getSolution()
         step = np.array(solution.col_value)
@@ -68,22 +75,40 @@ class Program:
     def _run(self) -> None:
         """A warm start may stall on rounding, where a cold one or another method does not."""
         for method in ("simplex", "simplex", "ipm"):
-            self._solver.setOptionValue("solver", method)
-            self._solver.setOptionValue("time_limit", self._solver.getRunTime() + _SOLVING_SECONDS)
-            self._solver.run()
-            if (status := self._solver.getModelStatus()) == _SOLVED:
+            self._set("solver", method)
+            # HiGHS's limit is on the sum of all runs of this solver.
+            seconds = min(_SOLVING_SECONDS, _seconds_left())
+            self._set("time_limit", self._solver.getRunTime() + seconds)
+            failed = self._solver.run() == highspy.HighsStatus.kError
+            status = _FAILED if failed else self._solver.getModelStatus()
+            if status == _SOLVED:
                 return
-            self._solver.clearSolver()
+            _check(self._solver.clearSolver(), "restart")
+            check_time()
         if status in _INFEASIBLE:
             raise NoPotential
         raise NumericalError(f"the linear program was not solved: {status.name[1:]}")
+
+    def _set(self, option: str, value: bool | float | str) -> None:
+        _check(self._solver.setOptionValue(option, value), f"option {option}")
 
     def _forget(self, slack: Floats) -> None:
         """Rows go that have been loose for long."""
         looseness = np.minimum(self._idle, 10) * slack
         dropped = np.flatnonzero(looseness > max(np.sort(looseness)[_KEPT_ROWS], 0))
-        self._solver.deleteRows(len(dropped), dropped.astype(np.int32))
+        _check(self._solver.deleteRows(len(dropped), dropped.astype(np.int32)), "deletion of rows")
         self._rows, self._idle = np.delete(self._rows, dropped, 0), np.delete(self._idle, dropped)
+
+
+def _check(status: highspy.HighsStatus, what: str) -> None:
+    """highspy does not raise. It warns of entries that it takes for 0, which a search can bear."""
+    if status == highspy.HighsStatus.kError:
+        raise NumericalError(f"HiGHS refused the linear program's {what}")
+
+
+def _seconds_left() -> float:
+    now = clock()
+    return max(now.share - now.used, 0) * now.seconds if now.limited else np.inf
 
 
 def _first(count: int) -> np.typing.NDArray[np.int32]:

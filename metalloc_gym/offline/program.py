@@ -1,5 +1,6 @@
 """The flow network on HiGHS, for what shortest paths cannot do: closed laps, and steps."""
 
+import logging
 import math
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.jit import leaf_kernel
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+# SciPy has no status for a node limit that was reached, and only quotes that of HiGHS.
+_OPTIMAL, _TIME_LIMIT, _NODE_LIMIT = 0, 1, "HiGHS Status 16:"
 
 
 class Relaxed(NamedTuple):
@@ -89,6 +92,13 @@ class Program:
             bounds=Bounds(0, np.concatenate([self.limits, sloped, capped])),
             options={"mip_rel_gap": 1e-9, **limits},
         )
+        if result.status not in (_OPTIMAL, _TIME_LIMIT) and _NODE_LIMIT not in result.message:
+            # The bounds that the caller has already still hold, so this is no error.
+            logging.getLogger("metalloc_gym").warning(
+                "Branch and bound failed, so the bounds on the optimum stay apart: %s",
+                result.message,
+            )
+            return None, 0.0
         if result.x is None:
             return None, 0.0
         bound = result.mip_dual_bound
