@@ -34,13 +34,23 @@ class Greed(NamedTuple):
     size: bool
 
 
+class _WarmStartedSac(SAC):
+    """Fills its replay buffer by its policy. SAC itself plays at random until `learning_starts`."""
+
+    def _sample_action(self, learning_starts: int, *args: Any, **kwargs: Any) -> Any:
+        return super()._sample_action(0, *args, **kwargs)
+
+
 def make_core(game: Game, config: TrainConfig, games: int, horizon: float = math.inf) -> Core:
     """With the priced reward. The trainer sets the price."""
     actions: ActionKind = "box" if config.learner == "sac" else "multidiscrete"
     return Core(game, games, actions, config.observation, 1.0, horizon, config.environment or "v1")
 
 
-def make_model(config: TrainConfig, env: VecEnv, seed: int, saving: bool = False) -> Model:
+def make_model(
+    config: TrainConfig, env: VecEnv, seed: int, saving: bool, warm_start: bool
+) -> Model:
+    """Seeds the global generators. With `warm_start`, the caller goes on to load stored weights."""
     shared: dict[str, Any] = {
         "learning_rate": config.learning_rate,
         "gamma": config.discount,
@@ -50,7 +60,7 @@ def make_model(config: TrainConfig, env: VecEnv, seed: int, saving: bool = False
     }
     if config.learner == "sac":
         size = min(2**17, 2**22 // (config.points or 1))
-        return SAC(
+        return (_WarmStartedSac if warm_start else SAC)(
             SharedSacPolicy,
             env,
             buffer_size=size,

@@ -23,9 +23,14 @@ _REWARD, _SAVED, _TURNOVER = OFFLINE + 1, OFFLINE + 2, OFFLINE + 3
 
 
 class Pupil:
-    """It has new weights, and all else from `progress`, which it keeps up to date."""
+    """It has new weights, and all else from `progress`, which it keeps up to date.
 
-    def __init__(self, lesson: Lesson, config: TrainConfig, progress: Progress) -> None:
+    With `warm_start`, the caller replaces those weights by stored ones.
+    """
+
+    def __init__(
+        self, lesson: Lesson, config: TrainConfig, progress: Progress, warm_start: bool
+    ) -> None:
         self.lesson, self.progress = lesson, progress
         self.config = config = lesson.config(config, progress.steering.saving)
         assert config.discount is not None
@@ -48,7 +53,7 @@ class Pupil:
         returns.var, returns.count = np.array(progress.return_variance), progress.return_count
         # A resumed run draws new numbers, and does not replay those of its beginning.
         seed = int(np.random.SeedSequence([config.seed, progress.steps]).generate_state(1)[0] // 2)
-        self.learner = make_model(config, self._env, seed, progress.steering.saving)
+        self.learner = make_model(config, self._env, seed, progress.steering.saving, warm_start)
         self.learner.num_timesteps = progress.steps
         if isinstance(self.learner, SAC):  # its replay buffer is not stored, and fills anew
             self.learner.learning_starts += progress.steps

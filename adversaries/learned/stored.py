@@ -14,6 +14,7 @@ from metalloc_gym.files.overwriting import POLICY
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.generators import restoring_generators
 
 _SAMPLED_GAMES = 4
 
@@ -33,10 +34,10 @@ class StoredPolicy(Adversary):
         check_same_requests(config, game)
         games = 1 if self.greedy else _SAMPLED_GAMES
         core = make_core(game, config, games)
-        with one_thread(), torch.random.fork_rng(devices=[]):
+        with one_thread(), restoring_generators():
             policy = make_policy(config, core)
             self.stored.load_policy(policy)
-            torch.manual_seed(int(rng.integers(2**62)))
+            torch.default_generator.manual_seed(int(rng.integers(2**62)))  # and no GPU's
             return play_policy(
                 policy, core, [Greed(self.greedy, self.greedy)] * games, -(-steps // _SAMPLED_GAMES)
             )

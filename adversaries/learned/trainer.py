@@ -54,7 +54,8 @@ class Trainer(BaseCallback):
         self.progress = checkpoint.progress if checkpoint else first
         self.progress.lesson = min(self.progress.lesson, len(lessons) - 1)
         self.progress.steering.saving &= can_save(game, config)
-        self.pupil = Pupil(lessons[self.progress.lesson], config, self.progress)
+        warm_start = bool(checkpoint or init)
+        self.pupil = Pupil(lessons[self.progress.lesson], config, self.progress, warm_start)
         if checkpoint:
             checkpoint.load_model(self.learner)
         elif init:
@@ -148,7 +149,7 @@ class Trainer(BaseCallback):
             if lesson.game is not self.pupil.lesson.game:
                 lap = self.trials.best
                 progress.lesson_ratio = min(lap.ratio, sys.float_info.max) if lap else None
-        self.pupil = Pupil(lesson, self.config, progress)
+        self.pupil = Pupil(lesson, self.config, progress, warm_start=best is not None)
         self.learner.set_logger(self.board.logger)
         if best:
             best.load_policy(self.learner.policy)

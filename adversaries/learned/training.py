@@ -23,6 +23,7 @@ from metalloc_gym.naming.outside import is_outside, same_class
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support import deadline
 from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted
+from metalloc_gym.support.generators import restoring_generators
 from metalloc_gym.support.interruption import deferred_stop
 from metalloc_gym.support.limits import plain
 
@@ -71,7 +72,7 @@ def train(
     """Train an adversary on the reward alone. The keywords are the flags of `metalloc train`."""
     TrainConfig.check_keywords(config)
     deadline.check_limit(time_limit)
-    with one_thread():
+    with one_thread(), restoring_generators():
         if resume is None:
             chosen = TrainConfig(**config)
             return _start(chosen.game(), chosen, out, init, overwrite, time_limit)
@@ -85,7 +86,7 @@ def train(
 def train_game(game: Game, out: PathLike, **config: Any) -> Run:
     """For a caller that has made the game already."""
     chosen = TrainConfig(**game.rules, **config)
-    with one_thread():
+    with one_thread(), restoring_generators():
         return _start(game, chosen, out, None, False, None)
 
 
