@@ -5,9 +5,10 @@ import sys
 import gymnasium
 from stable_baselines3 import PPO
 
-import metalloc_gym  # noqa: F401 (registers the environment)
+# Gymnasium imports the module before the colon, so this id also works in a subprocess.
+ID = "metalloc_gym:metalloc_gym/MetricAllocation-v1"
 
-env = gymnasium.make("metalloc_gym/MetricAllocation-v1", n=4, algorithm="tree", cost="step")
+env = gymnasium.make(ID, n=4, algorithm="tree", cost="step")
 model = PPO("MlpPolicy", env, seed=0).learn(int(sys.argv[1]) if sys.argv[1:] else 50_000)
 
 observation, _ = env.reset()

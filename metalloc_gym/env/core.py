@@ -1,6 +1,7 @@
 """The one core that steps a batch of games. Every environment class is a thin view of it."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
@@ -65,6 +66,7 @@ class Core:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], games: int) -> "Core":
+        """For the constructor of a view, whose caller a warning points at."""
         Options.check_keywords(keywords)
         asked = Options(**{"points": keywords.get("n"), **keywords})
         if asked.n is not None and asked.n != asked.points:
@@ -73,6 +75,12 @@ class Core:
         core = cls(asked.game(), games, *how)
         if asked.memory_price is not None:
             core.set_memory_price(asked.memory_price)
+        if "environment" not in keywords:
+            warnings.warn(
+                "no environment was chosen, so this plays v0, where an action can stand for "
+                'another request than in v1. Pass environment="v1", or "v0" to keep it',
+                stacklevel=3,
+            )
         return core
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -20,7 +20,8 @@ from metalloc_gym.support.limits import plain
 class MetricAllocationVecEnv(VecEnv):
     """`num_envs` games of `MetricAllocationEnv`. A game restarts in the step that ends it.
 
-    That step's info also has an `episode` entry, as from a `Monitor`.
+    That step's info also has an `episode` entry, as from a `Monitor`. It has no id to name
+    its version, so pass `environment="v1"` or `"v0"`. Without that it plays v0, and warns.
     """
 
     def __init__(self, num_envs: int = 64, render_mode: str | None = None, **keywords: Any) -> None:

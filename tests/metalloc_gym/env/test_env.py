@@ -76,7 +76,7 @@ def test_the_batch_equals_separate_games_across_resets(algorithm, cost, actions,
 def test_the_sb3_batch_equals_separate_games_across_resets(price):
     options = {"n": 3, "algorithm": "uniform", "horizon": 5, "price": price}
     batch, singles = (
-        MetricAllocationVecEnv(2, **options),
+        MetricAllocationVecEnv(2, environment="v0", **options),
         [gymnasium.make(ID, **options) for _ in range(2)],
     )
     assert np.array_equal(batch.reset(), [single.reset()[0] for single in singles])

@@ -1,5 +1,6 @@
 """The environment and the policy keep what Gymnasium and stable-baselines3 promise their users."""
 
+import functools
 import math
 import pickle
 import shutil
@@ -17,10 +18,11 @@ from tests.games import ROOT
 
 ID = "metalloc_gym/MetricAllocation-v0"
 ACTION = [0, 3, 2]
+make_batch = functools.partial(MetricAllocationVecEnv, environment="v0")
 
 
 def test_every_step_has_the_single_games_info():
-    batch, single = MetricAllocationVecEnv(np.int64(2), n=3), gymnasium.make(ID, n=np.int64(3))
+    batch, single = make_batch(np.int64(2), n=3), gymnasium.make(ID, n=np.int64(3))
     batch.reset()
     single.reset(seed=np.int64(1))
     info = batch.step(np.array([[1, 2, 0], ACTION]))[-1][1]
@@ -29,8 +31,8 @@ def test_every_step_has_the_single_games_info():
 
 
 def test_set_attr_changes_the_game_or_says_why_not():
-    changed = MetricAllocationVecEnv(2, n=3, price=1.0)
-    made = MetricAllocationVecEnv(2, n=3, price=5.0, horizon=2)
+    changed = make_batch(2, n=3, price=1.0)
+    made = make_batch(2, n=3, price=5.0, horizon=2)
     changed.set_attr("price", 5.0)
     changed.set_attr("horizon", 2)
     for point in range(3):
@@ -45,7 +47,7 @@ def test_set_attr_changes_the_game_or_says_why_not():
     with pytest.raises(InputError, match="algorithm cannot be set"):
         changed.set_attr("algorithm", "greedy")
     with pytest.raises(InputError, match="log-ratio"):
-        MetricAllocationVecEnv(2, n=3).set_attr("price", 2.0)
+        make_batch(2, n=3).set_attr("price", 2.0)
 
 
 @pytest.mark.parametrize("actions", ["multidiscrete", "box", "plain"])
@@ -105,7 +107,7 @@ def test_a_game_against_a_users_file_goes_on_in_another_process(tmp_path):
 
 
 def test_the_policys_distribution_is_the_one_that_it_plays():
-    env = MetricAllocationVecEnv(1, n=3)
+    env = make_batch(1, n=3)
     torch.manual_seed(0)
     policy = SharedPolicy(env.observation_space, env.action_space, lambda _: 0.0, coupled=True)
     for weights in (policy.point_head.weight, policy.request_head.weight, policy.coupling):

@@ -9,6 +9,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from metalloc_gym import MetricAllocationVecEnv
+from metalloc_gym.env.single import MetricAllocationEnv
+from metalloc_gym.env.vector import MetricAllocationVectorEnv
 from metalloc_gym.model.requests import Request
 from tests.games import make_game
 
@@ -79,6 +81,19 @@ def test_the_memory_price_adds_up_to_the_change_in_memory_also_across_resets():
 def test_a_memory_price_that_cannot_work_is_refused(options, words):
     with pytest.raises(ValueError, match=words):
         MetricAllocationVecEnv(2, memory_price=1.0, **options)
+
+
+@pytest.mark.parametrize(
+    "view", [MetricAllocationVecEnv, MetricAllocationVectorEnv, MetricAllocationEnv]
+)
+def test_a_view_that_is_given_no_version_plays_v0_and_warns(view):
+    options = {"n": 3, "algorithm": "uniform"}
+    with pytest.warns(UserWarning, match='plays v0.*environment="v1"') as caught:
+        unchosen = view(**options)
+    assert [each.filename for each in caught] == [__file__]
+    # Any other warning fails a test.
+    v0, v1 = (view(**options, environment=version) for version in ("v0", "v1"))
+    assert unchosen.action_space == v0.action_space != v1.action_space
 
 
 def test_a_program_on_v0_gets_no_warning():
