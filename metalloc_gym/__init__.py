@@ -3,13 +3,20 @@
 The names in `__init__.pyi`, here and in `adversaries`, are the public API. The modules are not.
 """
 
+import importlib
 import warnings
 
 import gymnasium
 import lazy_loader
 
+from metalloc_gym.support.generators import restoring_generators as _restoring_generators
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.1.0"
+
+# This module draws from `random` as it loads, and stable-baselines3 would load it in mid-call.
+with _restoring_generators():
+    importlib.import_module("rich.style")
 
 # v0 stays for good, so a program that uses it has nothing to be warned of.
 warnings.filterwarnings("ignore", ".*metalloc_gym/MetricAllocation-v0 is out of date")

@@ -12,6 +12,7 @@ import torch
 from adversaries import attack, bracket, evaluate, sweep, train
 from adversaries.learned.trainer import Trainer
 from metalloc_gym import InputError, MetricAllocationVecEnv
+from tests.processes import python
 
 pytestmark = pytest.mark.usefixtures("brief_cutting")
 SMALL = {"points": 2, "games": 2, "width": 4, "steps": 64}
@@ -61,6 +62,19 @@ def test_attacking_bracketing_and_sweeping(tmp_path):
         bracket(points=2, time_limit=1, out=tmp_path / "bracket")
     with untouched():
         sweep(tmp_path / "grid.toml", out=tmp_path / "sweep", workers=1)
+
+
+def test_the_libraries_that_a_first_call_imports():
+    outcome = python(
+        "import pickle, random, numpy\n"
+        "def states(): return random.getstate(), pickle.dumps(numpy.random.get_state())\n"
+        "before = states()\n"
+        "from adversaries import *\n"
+        "from metalloc_gym import *\n"
+        "import optuna\n"
+        "print(states() == before)"
+    )
+    assert outcome.stdout == "True\n", outcome.stderr
 
 
 def test_the_environments():
