@@ -1,6 +1,8 @@
 """Ctrl-C and SIGTERM."""
 
+import importlib
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +18,8 @@ Result = TypeVar("Result")
 @contextmanager
 def on_signals(handle: Callable[[int], None]) -> Iterator[None]:
     """Only the main thread gets signals, so elsewhere this does nothing."""
+    if "numba" in sys.modules:  # or else jit.py does this later, so that `--help` stays quick
+        importlib.import_module("metalloc_gym.support.compiler_signals")
     numbers = [signal.SIGINT, signal.SIGTERM]
     earlier = {}
     for number in numbers if threading.current_thread() is threading.main_thread() else ():

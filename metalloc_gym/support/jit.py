@@ -1,8 +1,8 @@
 """The decorator that compiles our hot loops.
 
 numba's own cache misses an edit to a callee in another file, unpickles the types of an older
-install, and raises where it cannot write. So each kernel is cached in a folder named after all
-that it was compiled from, and a cache that fails only costs time.
+install, raises where it cannot write, and never repairs a damaged file. So each kernel is cached
+in a folder named after all that it was compiled from, and a cache that fails only costs time, once.
 """
 
 import functools
@@ -19,6 +19,8 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import event
+
+import metalloc_gym.support.compiler_signals  # noqa: F401 (registers its listeners)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,18 +59,45 @@ def _compile(function: Function, **options: Any) -> Function:
         numba.config.CACHE_DIR = own_choice
     _fingerprints[compiled] = imported
     # No public hook reaches the cache. Without this one, a failure raises as numba would have it.
-    if cache := getattr(compiled, "_cache", None):
-        cache.load_overload = _unfailing(cache.load_overload)
-        cache.save_overload = _unfailing(cache.save_overload)
+    with suppress(AttributeError):
+        cache, files = compiled._cache, compiled._cache._cache_file
+        index = Path(files._index_path)
+        cache.load_overload = _unfailing(cache.load_overload, index)
+        cache.save_overload = _unfailing(cache.save_overload, index)
+        _add_checksums(files, index.parent)
     return cast(Function, compiled)
 
 
-def _unfailing(call: Callable[..., Any]) -> Callable[..., Any]:
+def _unfailing(call: Callable[..., Any], index: Path) -> Callable[..., Any]:
+    """A failure deletes the kernel's files, because numba cannot save beside a damaged index."""
+
     def attempt(*arguments: Any) -> Any:
         with suppress(Exception):
             return call(*arguments)
+        # A new index gives out the same names again, so the data files must go first.
+        for path in [*index.parent.glob(f"{index.stem}.*.nbc"), index]:
+            with suppress(OSError):
+                path.unlink()
+        return None
 
     return attempt
+
+
+def _add_checksums(files: Any, folder: Path) -> None:
+    """Damaged machine code would unpickle, and then crash every process that loads it."""
+    dump, load = files._dump, files._load_data
+
+    def dump_with_checksum(value: Any) -> bytes:
+        data = dump(value)
+        return data + hashlib.sha256(data).digest()  # pickle ignores what follows its end
+
+    def load_checked(name: str) -> Any:
+        data, size = (folder / name).read_bytes(), hashlib.sha256().digest_size
+        if hashlib.sha256(data[:-size]).digest() != data[-size:]:
+            raise ValueError(f"{name} is damaged")
+        return load(name)
+
+    files._dump, files._load_data = dump_with_checksum, load_checked
 
 
 def _user_cache() -> Path:

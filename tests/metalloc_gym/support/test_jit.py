@@ -1,5 +1,7 @@
 """The cache of compiled kernels."""
 
+import pytest
+
 from tests.processes import python
 
 KERNELS = {
@@ -38,7 +40,7 @@ def call_inner(folder, before=""):
     return outcome.stdout, "Compiling" in outcome.stderr
 
 
-def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time(tmp_path):
+def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     (tmp_path / "callee.py").write_text(KERNELS["callee.py"].format(5))
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
     assert call_inner(tmp_path, "import sys; sys.dont_write_bytecode = True\n" + full) == (
@@ -46,9 +48,25 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time(tmp_path):
         True,
     )
     assert [call_inner(tmp_path) for _ in range(2)] == [("5\n", True), ("5\n", False)]
-    for cached in tmp_path.rglob("*.nb?"):
-        cached.write_bytes(cached.read_bytes()[:40])
-    assert call_inner(tmp_path) == ("5\n", True)
+
+
+def zero_the_code(data):
+    """The pickle stays whole."""
+    start = data.index(b"\x7fELF") if b"\x7fELF" in data else len(data) // 4
+    return data[:start] + bytes(256) + data[start + 256 :]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [("*.nbi", lambda data: data[:40]), ("*.nb?", lambda _: b""), ("*.nbc", zero_the_code)],
+    ids=["cut index", "empty files", "zeros in the code"],
+)
+def test_a_damaged_cache_heals_itself(pattern, damage, tmp_path):
+    (tmp_path / "callee.py").write_text(KERNELS["callee.py"].format(5))
+    call_inner(tmp_path)
+    for cached in tmp_path.rglob(pattern):
+        cached.write_bytes(damage(cached.read_bytes()))
+    assert [call_inner(tmp_path) for _ in range(2)] == [("5\n", True), ("5\n", False)]
 
 
 def test_another_version_of_a_library_compiles_anew(tmp_path):
