@@ -5,7 +5,7 @@ from typing import Any
 from adversaries.base import Adversary
 from adversaries.best import Best
 from adversaries.exact.solver import Exact
-from adversaries.running import attack_game
+from adversaries.running import keeping, run_attack
 from adversaries.scripted.lower_bound import LowerBound
 from adversaries.scripted.mts import Mts
 from adversaries.scripted.paging import Paging, ScaleShift
@@ -18,7 +18,8 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.naming.outside import is_outside, load_class
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.support import deadline
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import guarded, unknown
 from metalloc_gym.support.specs import Spec
 
@@ -58,8 +59,12 @@ def attack(
     Setting.check_keywords(setting)
     attacker = make_adversary(adversary)
     game = game_for(attacker, Setting(**setting))
-    with deadline.time_limit(time_limit):
-        return attack_game(game, attacker, seed=seed, steps=steps)
+    with keeping(incumbent := Incumbent(game)):
+        budget = Budget(time_limit)
+        with budget:
+            attacker.check_memory(game)
+        run_attack(attacker, incumbent, budget, seed, steps)
+    return incumbent.lap
 
 
 def game_for(adversary: Adversary, setting: Setting) -> Game:

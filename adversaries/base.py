@@ -1,8 +1,10 @@
 """What every adversary offers."""
 
+import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,23 +15,23 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.cutting import NO_LAP, cut_lap, why_no_lap
+from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.support.arrays import Floats32
-from metalloc_gym.support.deadline import stage
+from metalloc_gym.support.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.support.errors import NotApplicableError
-from metalloc_gym.support.limits import MAX_REQUESTS, check_count, check_seed
+from metalloc_gym.support.limits import MAX_REQUESTS, check_count
 from metalloc_gym.support.progress import report, within
 
 OUT_OF_TIME = "no lap was verified within the time limit. Raise it, or use fewer points"
 
 
 class Adversary(ABC):
-    """Anything that plays requests against a live algorithm."""
+    """Anything that looks for a bad lap."""
 
     name: ClassVar[str]
     costs: ClassVar[tuple[CostKind, ...]] = COST_KINDS
     seeded: ClassVar[bool] = True  # whether it draws random numbers
-    most_steps: ClassVar[int] = MAX_REQUESTS
-    keeps_time: ClassVar[bool] = False  # whether it fits its own work to a time limit
+    most_steps: ClassVar[int] = ENDLESS
 
     @property
     def only_cost(self) -> CostKind | None:
@@ -46,29 +48,53 @@ class Adversary(ABC):
         return dataclasses.replace(game, cost=self.only_cost)
 
     @abstractmethod
+    def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
+        """Offer `incumbent` the laps that it finds. Returns one live play, which may be empty."""
+
+    def default_steps(self, game: Game) -> int:
+        """As many as training gets."""
+        return training_steps(game)
+
+    def steps_for(self, game: Game, steps: int | None) -> int:
+        """How many requests it may play, once it is checked that it can play `game`."""
+        if game.cost not in self.costs and not game.family:
+            raise NotApplicableError(
+                f"adversary {self.name} plays {self.costs[0]} costs, not {game.cost} costs"
+            )
+        if steps is None:
+            return self.default_steps(game)
+        return check_count("steps", steps, 1, self.most_steps)
+
+
+class LiveAdversary(Adversary):
+    """Plays requests against the running algorithm. Its lap is then extracted from that play."""
+
+    most_steps = MAX_REQUESTS
+
+    @abstractmethod
     def play(self, game: Game, steps: int, rng: np.random.Generator) -> list[Requests]:
         """About `steps` requests in all, in one or more plays that each begin at the start."""
 
     def default_steps(self, game: Game) -> int:
         return min(max(4096, 8 * game.metric.n**2), 200_000) // min(game.slowness, 8)
 
-    def prepare(self, game: Game, seed: int, steps: int | None) -> tuple[int, np.random.Generator]:
-        """Its budget and its random numbers, once it is checked that it can play `game`."""
-        if game.cost not in self.costs and not game.family:
-            raise NotApplicableError(
-                f"adversary {self.name} plays {self.costs[0]} costs, not {game.cost} costs"
-            )
-        rng = np.random.default_rng(check_seed(seed))
-        if steps is None:
-            return self.default_steps(game), rng
-        return check_count("steps", steps, 1, self.most_steps), rng
-
-    def play_and_attack(
-        self, game: Game, steps: int, rng: np.random.Generator
-    ) -> tuple[list[Requests], Certificate | None]:
-        """What it played, and the best verified lap that this leads to."""
-        plays = self.play(game, steps, rng)
-        return plays, cut_lap(game, plays, self.name) if game.has_laps else None
+    def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
+        """Under a time limit the plays grow fourfold, so that a lap is always at hand."""
+        game, play, steps = incumbent.game, Requests(), budget.steps
+        size = 8 * game.metric.n if budget.limited else steps
+        with budget.part(0.9) as part:
+            while True:
+                size = min(size, steps)
+                note = f"best verified ratio {incumbent.ratio:.4g}" if incumbent.lap else ""
+                with within("attack", size, steps, note) if budget.limited else nullcontext():
+                    plays = self.play(game, size, copy.deepcopy(rng))
+                    play = plays[0]
+                    if game.has_laps:
+                        cut_lap(incumbent, plays, part, self.name)
+                if size == steps:
+                    break
+                size *= 4
+        return play
 
 
 class Finding(NamedTuple):
@@ -79,9 +105,9 @@ class Finding(NamedTuple):
     reason: str = OUT_OF_TIME
 
     @classmethod
-    def without_lap(cls, game: Game, play: Requests) -> "Finding":
+    def without_lap(cls, game: Game, play: Requests, budget: Budget) -> "Finding":
         finding = cls()
-        with stage(1), within("looking why no lap closes", 0, 1):
+        with budget, within("looking why no lap closes", 0, 1):
             finding = cls(None, episode_of(game, play), NO_LAP)
             finding = finding._replace(reason=why_no_lap(game, play))
         return finding
@@ -103,6 +129,7 @@ def play_live(core: Core, choose: Callable[[Floats32], Any], length: int) -> lis
     moves = np.empty((3, len(core.table.rows), length))
     for t in range(length):
         moves[:, :, t] = core.step(choose(core.observe())).moves
+        checkpoint()
         report("play", t + 1, length)
     steps = core.game.cost == "step"
     return [Requests.from_columns(r, s, tau, steps) for r, s, tau in moves.transpose(1, 0, 2)]

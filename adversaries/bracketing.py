@@ -1,8 +1,6 @@
 """Both sides of the answer: the best attack from below, and a ceiling from above."""
 
 import math
-import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,29 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from adversaries.background import Background
 from adversaries.base import Finding
 from adversaries.best import Best
 from adversaries.ceilings.earlier import Earlier, earlier_in
-from adversaries.ceilings.finding import Outcome, exact_ceiling, find_ceiling
-from adversaries.ceilings.guided import guided_laps
-from adversaries.helper import helping
-from adversaries.running import find
+from adversaries.ceilings.finding import OUT_OF_TIME, find_ceiling
+from adversaries.ceilings.guided import guided_attack
+from adversaries.running import find, keeping
 from metalloc_gym.files.ceilings import save_ceiling
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
 from metalloc_gym.naming.known import known_ceiling
-from metalloc_gym.naming.outside import origin_of
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.ceilings.finite import FinitePotential
 from metalloc_gym.referee.ceilings.wording import between
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.grades import Grade
-from metalloc_gym.support import deadline
-from metalloc_gym.support.deadline import clock, portion, stage
-from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError, NumericalError
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
+from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
 from metalloc_gym.support.limits import check_seed
 from metalloc_gym.support.progress import report
 
@@ -80,9 +77,9 @@ def ceiling(*, seed: int = 0, time_limit: float | None = None, **setting: Any) -
     The other keywords name the game, as the flags of `metalloc ceiling` do.
     """
     Setting.check_keywords(setting)
-    game = Setting(**setting).game()
-    with deadline.time_limit(time_limit):
-        return find_ceiling(game, seed).ceiling
+    incumbent = Incumbent(Setting(**setting).game())
+    find_ceiling(incumbent, Budget(time_limit), seed)
+    return incumbent.ceiling
 
 
 def bracket(
@@ -99,27 +96,31 @@ def bracket(
     same game, and another game's are replaced only with `overwrite`. The rest name the game.
     """
     Setting.check_keywords(setting)
-    return bracket_game(Setting(**setting).game(), seed, time_limit, out, overwrite)
+    return bracket_game(Setting(**setting).game(), seed, Budget(time_limit), out, overwrite)
 
 
 def bracket_game(
-    game: Game, seed: int, seconds: float | None, out: PathLike | None, overwrite: bool
+    game: Game, seed: int, budget: Budget, out: PathLike | None, overwrite: bool
 ) -> Bracket:
     check_seed(seed)
-    earlier = Earlier()
+    earlier, incumbent = Earlier(), Incumbent(game)
     if out is not None:
         check_out(Path(out, CERTIFICATE))
         earlier = earlier_in(Path(out), game, overwrite)
+    # The tests verify the collection's ceilings.
+    if (known := known_ceiling(game)) and known.rules == game.rules:
+        incumbent.ceiling = Ceiling.of(game, known.ceiling, known.potential)
     try:
-        with deadline.time_limit(USUAL_SECONDS if seconds in (None, math.inf) else seconds):
-            finding, outcome = _both_sides(game, seed)
+        with keeping(incumbent):
+            reasons = _both_sides(incumbent, budget.with_default(USUAL_SECONDS), seed)
     except AlgorithmError as error:
-        if out is None or not error.kept:
+        if out is None or not incumbent.lap:
             raise
-        lap = max(filter(None, (error.kept, earlier.lap)), key=lambda each: each.ratio)
+        lap = max(incumbent.lap, earlier.lap or incumbent.lap, key=lambda each: each.ratio)
         _store(game, Bracket(lap, earlier.ceiling), Path(out), False)
-        raise error.with_lap_in(out) from error
-    found = _joined(game, finding, outcome, earlier)
+        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
+    earlier.offer_to(incumbent)
+    found = _answer(incumbent, *reasons)
     conflict = _conflict(game, found)
     if out is not None:
         _store(game, found, Path(out), not conflict)
@@ -128,107 +129,62 @@ def bracket_game(
     return found
 
 
-class _News:
-    """What the search from above has sent: ever lower ceilings, then the laps that they guide."""
+def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[str, str]:
+    """Returns why there is no lap and why there is no ceiling, in case that one is missing."""
+    finding, no_ceiling = Finding(), None
 
-    def __init__(self, heard: list[Any]) -> None:
-        self.heard = heard
+    def have_met() -> bool:
+        above.collect()
+        return _have_met(incumbent)
 
-    def outcome(self) -> Outcome:
-        for each in self.heard[::-1]:
-            if isinstance(each, MetallocError):
-                raise each
-            if isinstance(each, Outcome):
-                return each
-        return Outcome()
-
-    def best(self, own: Certificate | None) -> Certificate | None:
-        laps = [each for each in [own, *self.heard] if isinstance(each, Certificate)]
-        return max(laps, key=lambda lap: lap.ratio, default=None)
-
-    def have_met(self, own: Certificate | None) -> bool:
-        lap = self.best(own)
-        return bool(lap and (lap.ratio == math.inf or _have_met(lap, self.outcome().ceiling)))
-
-
-class _Meeting(Best):
-    """The best attack, which listens to the search from above."""
-
-    def __init__(self, news: _News) -> None:
-        super().__init__()
-        self.news = news
-
-    def is_enough(self, lap: Certificate, game: Game) -> bool:
-        return super().is_enough(lap, game) or self.news.have_met(lap)
+    with Background(incumbent, budget) as above:
+        above.start(partial(_from_above, seed))
+        with budget.polling(have_met):
+            if is_alone := above.failed:
+                no_ceiling = find_ceiling(incumbent, budget.part(0.5), seed)
+            attacking = budget.part(0.7 if is_alone else 1)
+            finding = find(Best(), incumbent, attacking, seed)
+            report("seconds", 0, int(budget.seconds_left), "waiting for the ceiling")
+            above.wait()
+            if above.failed and not is_alone:
+                no_ceiling = find_ceiling(incumbent, budget, seed)
+            if above.failed:
+                _guide(incumbent, budget, seed)
+        if not _have_met(incumbent):
+            above.collect()
+    return finding.reason, no_ceiling or above.result or OUT_OF_TIME
 
 
-def _both_sides(game: Game, seed: int) -> tuple[Finding, Outcome]:
-    work = partial(_in_second_process, game, seed, time.time() + 0.98 * clock().seconds)
-    with helping(work, origin_of(type(game.algorithm))) as helper:
-        news, own = _News(helper.received if helper else []), None
-        try:
-            if not helper:
-                with portion(0.5):
-                    news.heard.append(find_ceiling(game, seed))
-            finding = Finding()
-            with portion(1 if helper else 0.7):
-                finding = find(game, _Meeting(news), seed=seed)
-            if (own := finding.certificate) and own.exact:
-                return finding, Outcome(exact_ceiling(game, own.exact), None)
-            with stage(1):
-                while helper and not news.have_met(own) and not helper.has_ended(0.05):
-                    now = clock()
-                    report("seconds", int(now.used * now.seconds), int(now.seconds), "the ceiling")
-                if helper and helper.failed:
-                    news.heard.append(find_ceiling(game, seed))
-                if not helper and not news.have_met(own):
-                    _guide(game, seed, news.outcome(), news.heard.append)
-            return finding._replace(certificate=news.best(own)), news.outcome()
-        except AlgorithmError as error:
-            error.kept = news.best(error.kept or own)
-            raise
+def _from_above(seed: int, incumbent: Incumbent, budget: Budget) -> str:
+    reason = find_ceiling(incumbent, budget, seed)
+    with budget.polling(partial(_have_met, incumbent)):
+        _guide(incumbent, budget, seed)
+    return reason
 
 
-def _in_second_process(
-    game: Game, seed: int, ends: float, _: Path, send: Callable[[Any], None]
-) -> None:
-    try:
-        with deadline.time_limit(max(ends - time.time(), 1e-3)), stage(1):
-            send(outcome := find_ceiling(game, seed, send))
-            _guide(game, seed, outcome, send)
-    except MetallocError as error:
-        send(error)
-
-
-def _guide(game: Game, seed: int, outcome: Outcome, send: Callable[[Any], None]) -> None:
-    """A table needs none: its own lap attains it."""
-    ceiling = outcome.ceiling
-    if ceiling and game.has_laps and not isinstance(ceiling.potential, FinitePotential):
+def _guide(incumbent: Incumbent, budget: Budget, seed: int) -> None:
+    """A table needs no guided attack: its own lap attains it."""
+    ceiling = incumbent.ceiling
+    if ceiling and not isinstance(ceiling.potential, FinitePotential) and incumbent.game.has_laps:
+        incumbent.game = incumbent.game.timed(budget)
         with suppress(InputError, NumericalError):
-            for lap in guided_laps(game.paced(), ceiling, np.random.default_rng(seed)):
-                send(lap)
-                if _have_met(lap, ceiling):
-                    return
+            guided_attack(incumbent, budget, np.random.default_rng(seed))
 
 
-def _have_met(lap: Certificate, ceiling: Ceiling | None) -> bool:
+def _have_met(incumbent: Incumbent) -> bool:
     """A ceiling for a menu of tasks does not stop an attack with other tasks."""
-    if ceiling is None or ceiling.potential.tasks:
-        return False
-    return lap.ratio >= (1 - _MET) * ceiling.ceiling
+    if (ceiling := incumbent.ceiling) is None or ceiling.potential.tasks:
+        return incumbent.ratio == math.inf
+    return incumbent.ratio >= (1 - _MET) * ceiling.ceiling
 
 
-def _joined(game: Game, finding: Finding, outcome: Outcome, earlier: Earlier) -> Bracket:
-    lap, (above, why) = earlier.higher_lap(game, finding.certificate), outcome
-    known = known_ceiling(game)
-    if known and known.rules == game.rules and (not above or known.ceiling < above.ceiling):
-        above = Ceiling.of(game, known.ceiling, known.potential)
-    above = earlier.lower_ceiling(game, above)
+def _answer(incumbent: Incumbent, no_lap: str, no_ceiling: str) -> Bracket:
+    lap, above = incumbent.lap, incumbent.ceiling
     if lap and above and (excuse := above.excuse(lap, lap.ratio)):
-        above, why = None, excuse
-    if lap and lap.ratio == math.inf and not above:
-        why = "the ratio is unbounded"
-    reasons = [f"no lap: {finding.reason}"] * (not lap) + [f"no ceiling: {why}"] * (not above)
+        above, no_ceiling = None, excuse
+    if incumbent.ratio == math.inf:
+        no_ceiling = "the ratio is unbounded"
+    reasons = [f"no lap: {no_lap}"] * (not lap) + [f"no ceiling: {no_ceiling}"] * (not above)
     return Bracket(lap, above, ". And ".join(reasons) or None)
 
 

@@ -1,56 +1,52 @@
 """Lets an adversary attack a game, within its budget and the time limit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
 from adversaries.base import OUT_OF_TIME, Adversary, Finding
-from metalloc_gym.game.game import Game
+from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.files.text import PathLike
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.cutting import NO_LAP
-from metalloc_gym.support.deadline import clock, stage
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import AlgorithmError
-from metalloc_gym.support.progress import within
+from metalloc_gym.support.limits import check_seed
 
 
-def attack_game(
-    game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None
-) -> Certificate | None:
-    adversary.check_memory(game)
-    return _attack(game, adversary, seed, steps)[1]
+def run_attack(
+    adversary: Adversary, incumbent: Incumbent, budget: Budget, seed: int, steps: int | None = None
+) -> Requests:
+    """Returns one live play. That of a search is its lap, and is empty if it has found none."""
+    steps, rng = adversary.steps_for(incumbent.game, steps), np.random.default_rng(check_seed(seed))
+    incumbent.game = incumbent.game.timed(budget)
+    play = adversary.attack(incumbent, budget.part(steps=steps), rng)
+    return incumbent.lap.unrolled() if incumbent.lap and not play else play
 
 
-def find(game: Game, adversary: Adversary, *, seed: int = 0, steps: int | None = None) -> Finding:
-    play, lap = _attack(game, adversary, seed, steps)
-    if lap or play is None:
-        return Finding(lap)
+def find(
+    adversary: Adversary, incumbent: Incumbent, budget: Budget, seed: int, steps: int | None = None
+) -> Finding:
+    """The lap, or else why there is none."""
+    play = run_attack(adversary, incumbent, budget, seed, steps)
+    if incumbent.lap:
+        return Finding(incumbent.lap)
     # A search that found nothing has no play to show, so random requests stand in.
-    finding = Finding.without_lap(game, play or game.sample())
-    ran_out = adversary.keeps_time and clock().limited and finding.reason.startswith(NO_LAP)
+    finding = Finding.without_lap(incumbent.game, play or incumbent.game.sample(), budget)
+    ran_out = not play and budget.limited and finding.reason.startswith(NO_LAP)
     return finding._replace(reason=OUT_OF_TIME) if ran_out else finding
 
 
-def _attack(
-    game: Game, adversary: Adversary, seed: int, steps: int | None
-) -> tuple[Requests | None, Certificate | None]:
-    """Under a time limit the steps grow fourfold up to the budget, so a lap is always at hand."""
-    budget, rng = adversary.prepare(game, seed, steps)
-    play, best, size = None, None, 2 * game.metric.n
-    if adversary.keeps_time or not clock().limited:
-        with stage(1):
-            plays, best = adversary.play_and_attack(game.paced(), budget, rng)
-            play = plays[0]
-        return play, best
+@contextmanager
+def keeping(incumbent: Incumbent, out: PathLike | None = None) -> Iterator[None]:
+    """If the algorithm fails, its best lap so far is written to `out`, or put on the error."""
     try:
-        with stage(0.9):
-            game = game.paced()
-            while size < budget or play is None:
-                size = min(4 * size, budget)
-                note = f"best verified ratio {best.ratio:.4g}" if best else ""
-                with within("attack", size, budget, note):
-                    _, rng = adversary.prepare(game, seed, size)
-                    plays, lap = adversary.play_and_attack(game, size, rng)
-                play = plays[0]
-                if lap and (not best or lap.ratio >= best.ratio):
-                    best = lap
+        yield
     except AlgorithmError as error:
-        error.kept = best
-        raise
-    return play, best
+        error.kept = incumbent.lap
+        if out is None or incumbent.lap is None:
+            raise
+        save_certificate(incumbent.lap, out)
+        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error

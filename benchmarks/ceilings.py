@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adversaries.ceilings.finding import ceilings_of
+from adversaries.ceilings.finding import first_ceiling
 from benchmarks.serving import hinge_game
 from benchmarks.timing import Row, median_times
 from metalloc_gym.api.checking import verify
@@ -19,7 +19,7 @@ def finding_and_verifying() -> Iterator[Row]:
     )
 
     def find() -> None:
-        found.append(next(ceilings_of(game, np.random.default_rng(0))))
+        found.append(first_ceiling(game, np.random.default_rng(0)))
 
     def check(claim: object) -> None:
         assert verify(claim).valid

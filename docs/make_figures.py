@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from adversaries import attack, bracket, polish, train
-from adversaries.ceilings.finding import ceilings_of
+from adversaries.ceilings.finding import first_ceiling
 from metalloc_gym import k_server, load_certificate, make_metric, paging, plot, run
 from metalloc_gym.files.traces import read_trace
 from metalloc_gym.game.game import Game
@@ -112,9 +112,7 @@ def trade_off() -> None:
                 Setting(algorithm=f"{name},epsilon={epsilon}", objective=part).game()
                 for part in ("service", "movement")
             )
-            places.append(
-                [next(ceilings_of(game, np.random.default_rng(0))).ceiling for game in games]
-            )
+            places.append([first_ceiling(game, np.random.default_rng(0)).ceiling for game in games])
             axes.annotate(f"ε = {epsilon}", places[-1], (5, 4), textcoords="offset points", size=8)
             print(name, epsilon, places[-1], flush=True)
         axes.plot(*np.transpose(places), "o-", label=name)

@@ -6,6 +6,8 @@ from adversaries import running
 from adversaries.attacking import make_adversary
 from metalloc_gym import PagingAlgorithm
 from metalloc_gym.naming.setting import Setting
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "formats" / "1"
@@ -33,8 +35,11 @@ def make_game(algorithm="tree", cost=None, points=None, metric="uniform", start=
 
 
 def attack_game(game, adversary, **options):
-    return running.attack_game(game, make_adversary(adversary), **options)
+    incumbent, attacker = Incumbent(game), make_adversary(adversary)
+    attacker.check_memory(game)
+    running.run_attack(attacker, incumbent, Budget(), **{"seed": 0} | options)
+    return incumbent.lap
 
 
 def long_run(game, adversary, **options):
-    return running.find(game, make_adversary(adversary), **options).episode
+    return running.find(make_adversary(adversary), Incumbent(game), Budget(), 0, **options).episode

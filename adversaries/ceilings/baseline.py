@@ -15,6 +15,7 @@ from metalloc_gym.referee.ceilings.baseline.covering import Patience
 from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.progress import report
 
 _GROUPS, _POOL, _STEPS, _CUTS = 5, 240, 200, 150
@@ -73,6 +74,7 @@ class BaselineSearch:
         """A ceiling against which the hunt finds nothing more."""
         quiet, program = 0, self.program
         for done in range(_ROUNDS):
+            checkpoint()
             report(
                 "ceiling", done, _ROUNDS, f"rounds at most, not yet checked: {program.ceiling:.4g}"
             )

@@ -8,10 +8,9 @@ from metalloc_gym.files.certificates import load_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
 from metalloc_gym.game.game import Game
 from metalloc_gym.naming.outside import same_class
-from metalloc_gym.referee.ceilings.ceiling import Ceiling, checked_ceiling
+from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.flaw import Flaw
-from metalloc_gym.referee.verify import as_verified, verify_lap
+from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.support.errors import InputError
 
 
@@ -21,17 +20,11 @@ class Earlier(NamedTuple):
     lap: Certificate | None = None
     ceiling: Ceiling | None = None
 
-    def higher_lap(self, game: Game, new: Certificate | None) -> Certificate | None:
-        old = self.lap
-        if old and (not new or old.ratio > new.ratio) and (verdict := verify_lap(game, old)).valid:
-            return as_verified(old, verdict)
-        return new
-
-    def lower_ceiling(self, game: Game, new: Ceiling | None) -> Ceiling | None:
-        old = self.ceiling
-        if old and (not new or old.ceiling < new.ceiling):
-            return new if isinstance(checked := checked_ceiling(game, old), Flaw) else checked
-        return new
+    def offer_to(self, incumbent: Incumbent) -> None:
+        if self.lap:
+            incumbent.offer(self.lap)
+        if self.ceiling:
+            incumbent.offer_ceiling(self.ceiling)
 
 
 def earlier_in(folder: Path, game: Game, overwrite: bool) -> Earlier:

@@ -11,6 +11,7 @@ from metalloc_gym.model.requests import Request
 from metalloc_gym.referee.ceilings.ridges import RidgePotential
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.progress import report
 
 LARGEST = 1e4
@@ -36,6 +37,7 @@ class GeneralSearch:
         quiet, program = 0, self.program
         for done in range(_ROUNDS):
             note = f"rounds at most, not yet checked: {program.ceiling:.4g}"
+            checkpoint()
             report("ceiling", done, _ROUNDS, note)
             before = program.ceiling
             quiet = quiet + 1 if self._hunt() else 0

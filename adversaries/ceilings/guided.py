@@ -5,22 +5,20 @@ spare along it. So each request, with its offline move, is that of the least sla
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from adversaries.search.budget import ENDLESS
-from adversaries.search.improving import improve, is_final
+from adversaries.search.improving import improve
 from adversaries.search.workpiece import Workpiece
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests, charge
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.cutting import cut_lap
+from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.deadline import check_time, portion, stage
+from metalloc_gym.support.budget import ENDLESS, Budget, checkpoint
 
 NAME = "guided"
 _CHOICES, _FIRST_POLISH = 24, 10_000
@@ -34,23 +32,20 @@ class Position(NamedTuple):
     potential: float
 
 
-def guided_laps(game: Game, ceiling: Ceiling, rng: np.random.Generator) -> Iterator[Certificate]:
-    """Ever better verified laps, until the time is up. The later ones are polished."""
-    guide, best = _Guide(game, ceiling, rng), None
+def guided_attack(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> None:
+    """Follows the incumbent's ceiling, and then polishes its lap until the time is up."""
+    game = incumbent.game
+    assert incumbent.ceiling
+    guide = _Guide(game, incumbent.ceiling, rng)
     for haste in _HASTES:
-        lap = None
-        with portion(0.3):
-            lap = cut_lap(game, [guide.play(haste, 30 * game.metric.n)], NAME, _WARMUP)
-        if lap and (not best or lap.ratio > best.ratio):
-            yield (best := lap)
+        with budget.part(0.3) as part:
+            play = guide.play(haste, 30 * game.metric.n, part.part(0.5))
+            cut_lap(incumbent, [play], part, NAME, _WARMUP)
     steps = _FIRST_POLISH // game.slowness
-    while best and steps < ENDLESS and not is_final(best, game):
-        work, steps = Workpiece(game, best), 4 * steps + 1
-        with stage(1):
-            improve(work, steps, rng)
-        if work.best.ratio > best.ratio:
-            yield (best := work.polished())
-        check_time()
+    while incumbent.lap and steps < ENDLESS and not incumbent.is_optimal:
+        checkpoint()
+        steps = 4 * steps + 1
+        improve(Workpiece(incumbent), budget.part(steps=steps), rng)
 
 
 class _Guide:
@@ -58,13 +53,13 @@ class _Guide:
         self.game, self.c, self.rng = game, ceiling.ceiling, rng
         self.at = ceiling.potential.formula(game)
 
-    def play(self, haste: float, length: int) -> Requests:
-        """Shorter if it takes over half of the time that is left."""
+    def play(self, haste: float, length: int, budget: Budget) -> Requests:
+        """Shorter if the time runs out."""
         player, played = self.game.player(), list[Request]()
         now = Position(player, self.game.start, self.at(player, self.game.start))
-        with portion(0.5):
+        with budget:
             while len(played) < length:
-                check_time()
+                checkpoint()
                 tried = [self._tried(now, haste) for _ in range(_CHOICES)]
                 _, request, now = min(tried, key=lambda each: each[0])
                 played.append(request)

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.deadline import check_time, clock
+from metalloc_gym.support.budget import checkpoint, seconds_left
 from metalloc_gym.support.errors import NumericalError
 
 _MOST_ROWS, _KEPT_ROWS = 2000, 1400
@@ -77,14 +77,14 @@ class Program:
         for method in ("simplex", "simplex", "ipm"):
             self._set("solver", method)
             # HiGHS's limit is on the sum of all runs of this solver.
-            seconds = min(_SOLVING_SECONDS, _seconds_left())
+            seconds = min(_SOLVING_SECONDS, seconds_left())
             self._set("time_limit", self._solver.getRunTime() + seconds)
             failed = self._solver.run() == highspy.HighsStatus.kError
             status = _FAILED if failed else self._solver.getModelStatus()
             if status == _SOLVED:
                 return
             _check(self._solver.clearSolver(), "restart")
-            check_time()
+            checkpoint()
         if status in _INFEASIBLE:
             raise NoPotential
         raise NumericalError(f"the linear program was not solved: {status.name[1:]}")
@@ -104,11 +104,6 @@ def _check(status: highspy.HighsStatus, what: str) -> None:
     """highspy does not raise. It warns of entries that it takes for 0, which a search can bear."""
     if status == highspy.HighsStatus.kError:
         raise NumericalError(f"HiGHS refused the linear program's {what}")
-
-
-def _seconds_left() -> float:
-    now = clock()
-    return max(now.share - now.used, 0) * now.seconds if now.limited else np.inf
 
 
 def _first(count: int) -> np.typing.NDArray[np.int32]:

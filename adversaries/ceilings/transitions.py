@@ -11,7 +11,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.deadline import check_time
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import RoughFieldError
 
 
@@ -37,7 +37,7 @@ class Prober:
         return found
 
     def step(self, before: Player, request: Request) -> Transition:
-        check_time()
+        checkpoint()
         family, after = self.game.family, before.copy()
         request = family.held(len(after.x), request) if family else request
         try:

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from metalloc_gym.referee.exactness import LARGEST_POTENTIAL, LARGEST_TERM
 from metalloc_gym.referee.machine import Machine
 from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
 
@@ -58,6 +59,7 @@ def worst_cycle(machine: Machine, replies: Replies) -> Worst:
         potential = np.zeros((len(machine.paid), replies.paid.shape[1]), np.int64)
         worst, chosen = Worst(online, offline, potential), np.full(potential.shape, -1)
         while not (cycle := _best_cycle(machine, replies, chosen)):
+            checkpoint()
             report("solving", 0, 1, f"the ratio is at least {online / offline:.6g}")
             if not _raised(machine, replies, worst, chosen):
                 return worst

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from adversaries.exact.cycles import Replies, Worst, components, gains
 from metalloc_gym.referee.machine import Machine
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.jit import kernel, leaf_kernel
 from metalloc_gym.support.progress import report
 
@@ -33,6 +34,7 @@ def short_lap(machine: Machine, replies: Replies, worst: Worst) -> Lap:
     lap = next(lap[:size] for size in range(1, len(lap) + 1) if _has_period(lap, size))
     count, work, shortest = len(machine.requests), 0.0, True
     for length in range(1, len(lap)):
+        checkpoint()
         report("trying shorter laps", length, len(lap))
         work += float(count) ** length * (len(machine.paid) + 2 * replies.paid[0].size)
         if not (shortest := work <= _WORK):
@@ -70,6 +72,7 @@ def _short_cycle(machine: Machine, replies: Replies, worst: Worst) -> tuple[int,
     searches = int(min(max(_VISITS // (graph.nnz + graph.shape[0]), 8), 200))
     cycles: list[tuple[int, Ints]] = []
     for tail, head, r in costly[:, :: -(-costly.shape[1] // searches)].T.tolist():
+        checkpoint()
         report("finding a short cycle", len(cycles), searches)
         cycles.append((tail // width, np.append(r, _way(graph, head, tail))))
     return min(cycles, key=lambda cycle: len(cycle[1]))

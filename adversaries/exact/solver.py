@@ -7,15 +7,17 @@ from fractions import Fraction
 
 import numpy as np
 
+from adversaries.base import Adversary
 from adversaries.exact.cycles import replies_to, worst_cycle
 from adversaries.exact.shortest import short_lap
-from adversaries.search.rivals import LapSearch
 from metalloc_gym.game.game import Game
-from metalloc_gym.referee.certificate import Certificate, draft_certificate
-from metalloc_gym.referee.cutting import confirmed
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.referee.certificate import draft_certificate
 from metalloc_gym.referee.exactness import Exactness
+from metalloc_gym.referee.incumbent import Incumbent, verified
 from metalloc_gym.referee.machine import TooManyStates, machine_of
-from metalloc_gym.referee.verify import as_verified, verify_lap
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.support.limits import check_count
 
@@ -24,12 +26,11 @@ _WARMUP = 20_000
 
 
 @dataclass
-class Exact(LapSearch):
+class Exact(Adversary):
     """The true ratio of an algorithm with at most `states` states, in paging, k-server or mts."""
 
     name = "exact"
     seeded = False
-    keeps_time = True
     costs = ("hinge",)
 
     states: int = 20_000
@@ -42,7 +43,12 @@ class Exact(LapSearch):
     def check_memory(self, game: Game) -> None:
         """Exploring the states says better what is wrong."""
 
-    def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
+    def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
+        with budget:
+            self._solve(incumbent, incumbent.game)
+        return Requests()
+
+    def _solve(self, incumbent: Incumbent, game: Game) -> None:
         if game.family is None:
             raise NotApplicableError(
                 "adversary exact needs a finite choice of requests. "
@@ -73,11 +79,12 @@ class Exact(LapSearch):
         lap = short_lap(machine, replies, worst)
         prefix, requests = (machine.requests.take(each) for each in (lap.prefix, lap.requests))
         draft = draft_certificate(game, requests, prefix, _WARMUP, self.name)
-        if not (found := draft and confirmed(game, draft, _WARMUP)) or not worst.offline:
-            return found
-        ratio = Fraction(worst.online, worst.offline)
-        exact = Exactness(ratio, worst.potential, tasks, lap.shortest)
-        found = dataclasses.replace(found, ratio=float(ratio), exact=exact)
-        if not (verdict := verify_lap(game, found)).valid:
-            raise NumericalError(f"the verifier rejects the exact ratio {ratio}: {verdict.reason}")
-        return as_verified(found, verdict)
+        if draft and not worst.offline:
+            incumbent.offer(draft, _WARMUP)
+        elif found := draft and verified(game, draft, _WARMUP):
+            ratio = Fraction(worst.online, worst.offline)
+            exact = Exactness(ratio, worst.potential, tasks, lap.shortest)
+            found = dataclasses.replace(found, ratio=float(ratio), exact=exact)
+            if not incumbent.offer(found) and not (verdict := verify_lap(game, found)).valid:
+                reason = f"the verifier rejects the exact ratio {ratio}: {verdict.reason}"
+                raise NumericalError(reason)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from adversaries.base import Adversary
+from adversaries.base import LiveAdversary
 from adversaries.learned.config import check_same_requests
 from adversaries.learned.folder import read_record
 from adversaries.learned.learners import Greed, make_core, make_policy, one_thread, play_policy
@@ -19,7 +19,7 @@ from metalloc_gym.support.generators import restoring_generators
 _SAMPLED_GAMES = 4
 
 
-class StoredPolicy(Adversary):
+class StoredPolicy(LiveAdversary):
     """Plays a run's best weights live: at any size, on any metric, against any algorithm."""
 
     name = "learned"

@@ -18,12 +18,13 @@ from adversaries.learned.pupil import Pupil
 from adversaries.learned.steering import Steering
 from adversaries.learned.trials import Trials, trials_due
 from adversaries.learned.weights import Progress, Stored, read_stored, save_checkpoint
-from adversaries.running import attack_game
+from adversaries.running import run_attack
 from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym.env.core import check_size
 from metalloc_gym.files.overwriting import CHECKPOINT, POLICY
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.deadline import check_time, clock, portion, stage
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget, checkpoint
 from metalloc_gym.support.errors import AlgorithmError, Interrupted
 from metalloc_gym.support.interruption import StopSignal
 from metalloc_gym.support.progress import report, watching
@@ -66,20 +67,20 @@ class Trainer(BaseCallback):
     def learner(self) -> Model:
         return self.pupil.learner
 
-    def run(self, folder: Path, stop: StopSignal) -> None:
-        self.folder, self.stop = folder, stop
+    def run(self, folder: Path, budget: Budget, stop: StopSignal) -> None:
+        self.folder, self.budget, self._learning = folder, budget, budget.until(_LEARNING)
         with Board(folder, self.game, self.config, self.progress.steps) as self.board:
             self.learner.set_logger(self.board.logger)
             try:
-                self.trials = Trials(self.game, self.config, folder, self.board)
+                self.trials = Trials(self.game, self.config, folder, self.board, budget)
                 self._save()
-                with stage(1):
+                with budget.polling(stop.check):
                     self._learn()
-                with stage(1.1):
+                with budget.overtime(0.1):
                     self._show_best()
             except (Interrupted, AlgorithmError):
                 self._save()
-                with stage(1.1), suppress(AlgorithmError):
+                with budget.overtime(0.1), suppress(AlgorithmError):
                     self._show_best()
                 raise
             self._save()
@@ -90,23 +91,24 @@ class Trainer(BaseCallback):
         return math.inf if ratio == sys.float_info.max else ratio
 
     def _learn(self) -> None:
-        with watching(self.stop.check):
+        with watching(None):
             self.trials.recall()
             if self.progress.random_ratio is None and self.game.has_laps:
-                with stage(0.1):
-                    if baseline := attack_game(self.game, RandomPlay(), seed=self.config.seed):
-                        self.progress.random_ratio = min(baseline.ratio, sys.float_info.max)
+                baseline = Incumbent(self.game)
+                run_attack(RandomPlay(), baseline, self.budget.until(0.1), self.config.seed)
+                if baseline.lap:
+                    self.progress.random_ratio = min(baseline.ratio, sys.float_info.max)
             # A kill may have come between the certificate and its picture.
             self._show_best()
         self.board.add_random(self.random_ratio)
         if self.learner.num_timesteps < self.steps:
-            with stage(_LEARNING):
+            with self._learning:
                 self._follow_lessons()
             self._on_rollout_start(last=True)
         elif self.progress.judged_at == self.learner.num_timesteps and self.trials.best:
             return
-        with watching(self.stop.check):
-            self._hold_trial(last=True)
+        with watching(None):
+            self._hold_trial(self.budget, last=True)
             self.trials.explain()
             self.trials.draw()
         self.progress.judged_at = self.learner.num_timesteps
@@ -125,8 +127,10 @@ class Trainer(BaseCallback):
             if self.learner.num_timesteps >= self.steps:
                 return
             self._on_rollout_start(last=True)
-            with watching(self.stop.check), portion(1 / 3):
-                self._hold_trial(last=self.lessons[self.progress.lesson + 1].game is self.game)
+            with watching(None), self._learning.part(1 / 3) as part:
+                self._hold_trial(
+                    part, last=self.lessons[self.progress.lesson + 1].game is self.game
+                )
             self._begin_next_lesson()
 
     @property
@@ -156,8 +160,7 @@ class Trainer(BaseCallback):
         self._save()
 
     def _on_step(self) -> bool:
-        self.stop.check()
-        check_time()
+        checkpoint()
         return True
 
     def _on_rollout_start(self, last: bool = False) -> None:
@@ -169,14 +172,15 @@ class Trainer(BaseCallback):
         self.board.lesson(self.progress, self.pupil.lesson.game)
         self.pupil.follow_schedules(self._lesson_end)
         if self._trial_is_due() and not last:
-            with watching(self.stop.check), portion(1 / 3):
-                self._hold_trial()
-            self.next_trial = clock().used + _BETWEEN_TRIALS
+            with watching(None), self._learning.part(1 / 3) as part:
+                self._hold_trial(part)
+            self.next_trial = self.budget.used + _BETWEEN_TRIALS
         self.progress.trials = trials_due(done, self.steps)
         self._dump()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self._save()
         best = self.trials.best
+        checkpoint()
         report(
             "training", done, self.steps, f"best verified ratio {best.ratio:.4g}" if best else ""
         )
@@ -190,17 +194,17 @@ class Trainer(BaseCallback):
 
     def _trial_is_due(self) -> bool:
         by_steps = trials_due(self.learner.num_timesteps, self.steps) > self.progress.trials
-        return by_steps or clock().used > self.next_trial
+        return by_steps or self.budget.used > self.next_trial
 
     def _dump(self) -> None:
         self.board.dump(self.learner.num_timesteps, self.learner.ep_info_buffer or [])
 
-    def _hold_trial(self, last: bool = False) -> None:
+    def _hold_trial(self, budget: Budget, last: bool = False) -> None:
         policy: Any = self.learner.policy
         lesson, progress = self.pupil.lesson, self.pupil.present()
         done = (progress.steps - progress.lesson_began) / max(lesson.steps, 1)
         thorough = done >= lesson.thorough_from or progress.steps >= self.steps
-        self.trials.hold(policy, progress, lesson.game, last, thorough)
+        self.trials.hold(policy, progress, lesson.game, budget, last, thorough)
 
     def _save(self) -> None:
         save_checkpoint(self.folder / CHECKPOINT, self.learner, self.pupil.present())

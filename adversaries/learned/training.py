@@ -21,7 +21,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.naming.metrics import make_start, metric_name
 from metalloc_gym.naming.outside import is_outside, same_class
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.support import deadline
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted
 from metalloc_gym.support.generators import restoring_generators
 from metalloc_gym.support.interruption import deferred_stop
@@ -71,23 +71,23 @@ def train(
 ) -> Run:
     """Train an adversary on the reward alone. The keywords are the flags of `metalloc train`."""
     TrainConfig.check_keywords(config)
-    deadline.check_limit(time_limit)
+    budget = Budget(time_limit)
     with one_thread(), restoring_generators():
         if resume is None:
             chosen = TrainConfig(**config)
-            return _start(chosen.game(), chosen, out, init, overwrite, time_limit)
+            return _start(chosen.game(), chosen, out, init, overwrite, budget)
         if out is not None or init is not None or overwrite:
             raise InputError(
                 "--resume goes on in the run's own folder. It takes no --out, --init or --overwrite"
             )
-        return _resume(Path(resume), config, time_limit)
+        return _resume(Path(resume), config, budget)
 
 
-def train_game(game: Game, out: PathLike, **config: Any) -> Run:
+def train_game(game: Game, out: PathLike, budget: Budget, **config: Any) -> Run:
     """For a caller that has made the game already."""
     chosen = TrainConfig(**game.rules, **config)
     with one_thread(), restoring_generators():
-        return _start(game, chosen, out, None, False, None)
+        return _start(game, chosen, out, None, False, budget)
 
 
 def _start(
@@ -96,7 +96,7 @@ def _start(
     out: PathLike | None,
     init: PathLike | None,
     overwrite: bool,
-    time_limit: float | None,
+    budget: Budget,
 ) -> Run:
     if init is not None:
         config = _in_environment_of(init, config)
@@ -108,10 +108,10 @@ def _start(
     trainer = Trainer(game, config, lessons, None, policy)
     folder = folders.unused_folder(config) if out is None else Path(out)
     with locked(folder), folders.new_run(folder, overwrite):
-        return _run(trainer, folder, folders.new_record(config, game, init), time_limit)
+        return _run(trainer, folder, folders.new_record(config, game, init), budget)
 
 
-def _resume(folder: Path, given: dict[str, Any], time_limit: float | None) -> Run:
+def _resume(folder: Path, given: dict[str, Any], budget: Budget) -> Run:
     folders.read_record(folder)  # so that no lock is left in a folder that holds no run
     with locked(folder):
         record = folders.read_record(folder)
@@ -121,7 +121,11 @@ def _resume(folder: Path, given: dict[str, Any], time_limit: float | None) -> Ru
             asked["metric"] = metric_name(given["metric"])
         if asked.get("start") is not None:
             asked["start"] = tuple(make_start(game.metric, asked["start"]).tolist())
-        if same_class(asked["algorithm"], record.config.algorithm):
+        # A release recorded a subclass of a compiled algorithm under its parent's name.
+        inherits_name = getattr(game.algorithm, "name", None) == record.fields.algorithm["name"]
+        if same_class(asked["algorithm"], record.config.algorithm) or (
+            inherits_name and not game.is_shipped
+        ):
             del asked["algorithm"]
         for name, value in asked.items():
             if name not in _FREE_ON_RESUME and value != getattr(record.config, name):
@@ -143,16 +147,16 @@ def _resume(folder: Path, given: dict[str, Any], time_limit: float | None) -> Ru
             checkpoint = None
         lessons = lessons_for(game, config, record.fields.init is None)
         trainer = Trainer(game, config, lessons, checkpoint, None)
-        run = _run(trainer, folder, dataclasses.replace(record, config=config), time_limit)
+        run = _run(trainer, folder, dataclasses.replace(record, config=config), budget)
         drop_replaced(folder)
         return run
 
 
-def _run(trainer: Trainer, folder: Path, record: folders.Record, time_limit: float | None) -> Run:
+def _run(trainer: Trainer, folder: Path, record: folders.Record, budget: Budget) -> Run:
     try:
-        with deferred_stop() as stop, deadline.time_limit(time_limit):
+        with deferred_stop() as stop:
             folders.write_record(folder, record)
-            trainer.run(folder, stop)
+            trainer.run(folder, budget.part(), stop)
     except (Interrupted, AlgorithmError) as ended:
         algorithm = record.config.algorithm
         again = ["--algorithm", algorithm] if is_outside(algorithm) else []

@@ -17,9 +17,9 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import KERNEL_SECONDS
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.cutting import confirmed, draft_laps
-from metalloc_gym.referee.verify import verify_lap
-from metalloc_gym.support.deadline import clock
+from metalloc_gym.referee.cutting import cut_lap, draft_laps
+from metalloc_gym.referee.incumbent import Incumbent, verified
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.limits import CLAIM
 
 _WARMUP, _WARMUP_SAVING = 150_000, 600_000  # laps of short requests close slowly
@@ -41,7 +41,10 @@ def trials_due(done: int, steps: int) -> int:
 
 
 class Trials:
-    def __init__(self, game: Game, config: TrainConfig, folder: Path, board: Board) -> None:
+    def __init__(
+        self, game: Game, config: TrainConfig, folder: Path, board: Board, budget: Budget
+    ) -> None:
+        self._budget = budget
         self.game, self.config, self.folder, self.board = game, config, folder, board
         self._attacked, self._longest = game, LONGEST
         self.best: Certificate | None = None
@@ -59,19 +62,24 @@ class Trials:
         """Take up the folder's lap, and under a time limit shorten the trials to fit."""
         if (self.folder / CERTIFICATE).exists():
             earlier = load_certificate(self.folder / CERTIFICATE)
-            if verify_lap(self.game, earlier).valid:
-                self.best = earlier
-        if clock().limited:
-            self.game, n = self.game.paced(), self.game.metric.n
+            self.best = verified(self.game, earlier, 0)
+        if self._budget.limited:
+            self.game, n = self.game.timed(self._budget), self.game.metric.n
             step = _POLICY_SECONDS + GAMES * KERNEL_SECONDS * max(self.game.slowness, n)
-            self._longest = int(max(_PLAYING * clock().seconds / step, 4 * n))
+            self._longest = int(max(_PLAYING * self._budget.seconds / step, 4 * n))
 
     def explain(self) -> None:
         if self.best is None:
-            self.without_lap = Finding.without_lap(self.game, self._last_play)
+            self.without_lap = Finding.without_lap(self.game, self._last_play, self._budget)
 
     def hold(
-        self, policy: Policy, progress: Progress, trained_on: Game, last: bool, thorough: bool
+        self,
+        policy: Policy,
+        progress: Progress,
+        trained_on: Game,
+        budget: Budget,
+        last: bool,
+        thorough: bool,
     ) -> None:
         """Cutting takes most of the time, so only a `thorough` trial looks at all its games.
 
@@ -84,19 +92,17 @@ class Trials:
         )
         if trained_on is not self._attacked and trained_on.has_laps:
             practice = self._play(policy, progress, trained_on).plays[cut]
-            drafts = draft_laps(trained_on, practice, None, warmup)
+            drafts = draft_laps(trained_on, practice, budget, None, warmup)
             gained = bool(drafts) and self._note(policy, progress, drafts[0].ratio)
-            worth_it = thorough or self.best is None or clock().limited
+            worth_it = thorough or self.best is None or budget.limited
             if not (last or (gained and worth_it) or not (drafts or self.best)):
                 return
         plays, totals = self._play(policy, progress, self.game)
         lap = None
         self._last_play = plays[-1]
         if self.game.has_laps:
-            drafts = draft_laps(self.game, plays[cut], "learned", warmup)
-            lap = next(
-                filter(None, (confirmed(self.game, draft, warmup) for draft in drafts)), None
-            )
+            cut_lap(found := Incumbent(self.game), plays[cut], budget, "learned", warmup)
+            lap = found.lap
         if lap and trained_on is self._attacked:
             self._note(policy, progress, lap.ratio)
         if lap and _better(lap, self.best):
@@ -112,7 +118,7 @@ class Trials:
                 progress.best_episode_ratio = ratio
                 save_policy(self.folder / POLICY, policy, progress)
         self.board.trial(
-            plays, totals, *(found.ratio if found else None for found in (lap, self.best))
+            plays, totals, *(each.ratio if each else None for each in (lap, self.best))
         )
 
     def _play(self, policy: Policy, progress: Progress, game: Game) -> Exam:

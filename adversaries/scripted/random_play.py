@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from adversaries.base import Adversary, play_live
+from adversaries.base import LiveAdversary, play_live
 from metalloc_gym.env.core import Core
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
@@ -12,7 +12,7 @@ from metalloc_gym.model.requests import Requests
 _GAMES = 4
 
 
-class RandomPlay(Adversary):
+class RandomPlay(LiveAdversary):
     """Uniformly random actions from the menu that learners use."""
 
     name = "random"

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adversaries.base import Adversary
+from adversaries.base import LiveAdversary
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request, Requests
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import InputError, guarded
 from metalloc_gym.support.progress import report
 
 
-class ScriptedAdversary(Adversary):
+class ScriptedAdversary(LiveAdversary):
     """Subclass this and write `requests`. Set `costs = ("step",)` if it plays only one kind."""
 
     def __init_subclass__(cls) -> None:
@@ -44,6 +45,7 @@ class ScriptedAdversary(Adversary):
             player.serve(request)
             position[:] = player.x
             played.append(request)
+            checkpoint()
             report("play", index + 1, steps)
         return [Requests(played)]
 

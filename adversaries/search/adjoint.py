@@ -17,7 +17,7 @@ from adversaries.search.symmetries import powers
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Columns, Dynamics
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.deadline import check_time
+from metalloc_gym.support.budget import checkpoint
 
 # The finite differences, as a share of what a request moves, and of its duration.
 _NUDGE = 1e-6
@@ -62,7 +62,7 @@ def linearized(game: Game, dynamics: Dynamics, block: Block, state: Floats) -> L
         for t in reversed(range(len(partials))):
             chained = by_state @ partials[t].T
             by_state[:, :size], by_request[begin + t] = chained[:, :size], chained[:, size:]
-        check_time()
+        checkpoint()
     # No change of the state may change the total mass.
     mass = (np.arange(size) < n) / np.sqrt(n)
     within = np.eye(size) - np.outer(mass, mass)

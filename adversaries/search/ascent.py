@@ -9,7 +9,6 @@ from adversaries.search.edits import DURATION, POINT
 from adversaries.search.orbits import UNBOUNDED, Orbit
 from adversaries.search.symmetries import cycles
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.deadline import stage
 
 _FIRST_STRIDE, _REMEMBERED = 0.2, 5
 _FLAT, _CANCELLED = 1e-7, 1e-3
@@ -86,7 +85,7 @@ def ascended(orbit: Orbit, durations: Floats, rng: np.random.Generator, steps: i
     knobs, stride = Knobs(orbit.block, durations), _FIRST_STRIDE
     offsets, (least, most) = np.zeros(len(knobs.bounds)), knobs.bounds.T
     sampled = rng.permutation(len(offsets))[:_SAMPLED]
-    with stage(1):  # what it has gained stands, even if the time is up
+    with orbit.budget:  # what it has gained stands, even if the time is up
         gradients = [_gradient(orbit, knobs, offsets, sampled)]
         for _ in range(steps):
             recent = np.array(gradients[-_REMEMBERED:])

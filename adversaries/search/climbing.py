@@ -1,41 +1,67 @@
 """Hill-climbing on a block: random moves, and now and then an ascent by gradient."""
 
-import math
+from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
 from adversaries.search.ascent import ascended
-from adversaries.search.blocks import LONGEST_LAP, Block
+from adversaries.search.blocks import GAP, LONGEST_LAP, Block
+from adversaries.search.driver import length_penalty
+from adversaries.search.edits import DURATION
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import UNBOUNDED, Orbit
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.limits import CLAIM
 
-# Requests must earn their place, or laps fill up with idle ones and take long to verify. Twice a
-# long block must gain 0.3%, and twice the period half of that. Short ones are much alike.
-_LENGTH, _PERIOD, _SHORT = 0.004, 0.002, 32
 # Ascents get this much of the work that moves get, and take this many steps each.
 _ASCENTS, _ASCENT_STEPS = 0.3, 10
+_LONGER = 1, 8, 64
+FINALISTS = 4
 
 
 def merit(orbit: Orbit) -> float:
-    return orbit.ratio / handicap(len(orbit.block), orbit.block.period)
-
-
-def handicap(length: int, period: int = 1) -> float:
-    return (length + _SHORT) ** _LENGTH * period**_PERIOD
-
-
-def is_unbeatable(orbit: Orbit) -> bool:
-    return orbit.ratio >= (orbit.game.bound or UNBOUNDED) * (1 - CLAIM / 10)
+    return orbit.ratio / length_penalty(len(orbit.block), orbit.block.period)
 
 
 class Climb:
     """`orbit` only ever gains merit. The moves that have gained of late are tried more often."""
 
-    def __init__(self, orbit: Orbit, mover: Mover) -> None:
-        self.orbit, self.mover = orbit, mover
+    lead: ClassVar[float] = 1.01
+
+    def __init__(
+        self, orbit: Orbit, mover: Mover, found_by: str | None, prefix: Requests | None = None
+    ) -> None:
+        self.orbit, self.mover, self._found_by, self._prefix = orbit, mover, found_by, prefix
         self._gains, self._tries = np.ones((2, len(mover.moves)))
         self._until_ascent = 0.0
+
+    @property
+    def ratio(self) -> float:
+        return self.orbit.ratio
+
+    @property
+    def merit(self) -> float:
+        return merit(self.orbit)
+
+    @property
+    def is_unbeatable(self) -> bool:
+        return self.ratio >= (self.orbit.game.bound or UNBOUNDED) * (1 - CLAIM / 10)
+
+    def drafts(self, budget: Budget) -> Iterator[tuple[Certificate, int]]:
+        """Where short requests take too many laps to close, longer ones lose little."""
+        game, block, draft = self.orbit.game, self.orbit.block, None
+        for factor in _LONGER:
+            rows = block.rows.copy()
+            rows[rows[:, GAP] > 0, DURATION] *= factor
+            with budget.part(0.7):
+                lap = block.with_rows(rows).lap()
+                draft = draft_certificate(game, lap, self._prefix, found_by=self._found_by)
+            if draft:
+                yield draft, WARMUP_BUDGET
+                return
 
     def step(self) -> None:
         budget = self.orbit.budget
@@ -58,7 +84,7 @@ class Climb:
         block = self.mover.moves[kind](orbit.block, int(rng.integers(len(orbit.block))))
         if block is None or not _is_worth_trying(block, orbit.block):
             return
-        to_beat = merit(orbit) * handicap(len(block), block.period)
+        to_beat = merit(orbit) * length_penalty(len(block), block.period)
         if (tried := orbit.under(block, to_beat)) and tried.ratio > to_beat:
             self._gains[kind] += tried.ratio > to_beat * (1 + 1e-5)
             self.orbit = tried
@@ -67,22 +93,3 @@ class Climb:
 def _is_worth_trying(block: Block, before: Block) -> bool:
     changed = block.turn is not before.turn or not np.array_equal(block.rows, before.rows)
     return changed and len(block) * block.period <= max(LONGEST_LAP, len(before) * before.period)
-
-
-def race(climbs: list[Climb], task: str) -> None:
-    """Spends what is left of their one budget. The worse half drops out after each round."""
-    budget = climbs[0].orbit.budget
-    began, rounds, running = budget.used, math.ceil(math.log2(len(climbs))) + 1, climbs
-    for done in range(rounds):
-        for index, climb in enumerate(running):
-            until = began + (1 - began) * (done + (index + 1) / len(running)) / rounds
-            while budget.used < until:
-                if is_unbeatable(climb.orbit):
-                    return
-                climb.step()
-                budget.report(task, climb.orbit.ratio)
-        running = ranked(running)[: math.ceil(len(running) / 2)]
-
-
-def ranked(climbs: list[Climb]) -> list[Climb]:
-    return sorted(climbs, key=lambda climb: -merit(climb.orbit))

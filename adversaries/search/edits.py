@@ -27,7 +27,7 @@ class Editor:
         self.n, self.rng, self.longest, self.step = game.metric.n, rng, longest, game.cost == "step"
         self.scales = point_scales(game.metric)
         self.log_durations = np.log(menu_durations(game)[[0, -1]])
-        self._family = game.family
+        self.game, self._family = game, game.family
         self._edits = [
             self._insert,
             self._repeat_elsewhere,

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from adversaries.search.blocks import GAP, LONGEST_LAP, Block, Schedule
-from adversaries.search.budget import Budget
 from adversaries.search.edits import DURATION, POINT
 from adversaries.search.moves import Mover
 from adversaries.search.symmetries import period, powers
@@ -16,7 +15,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.deadline import check_time
+from metalloc_gym.support.budget import Budget, checkpoint
 
 _MOST_COSTLY = 3
 # An algorithm that learns the scale is slow to follow a sudden drop, so requests shrink by halves.
@@ -114,5 +113,5 @@ def _refill(game: Game, mover: Mover, player: Player, slack: float, most: int) -
         if player.x[point] == held:
             break
         lacking = np.maximum(level - player.x, 0)
-        check_time()
+        checkpoint()
     return points

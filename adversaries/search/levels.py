@@ -1,27 +1,28 @@
 """An attack on a tree, level by level: the best plans of each level are joined and climbed."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from adversaries.search.budget import Budget
-from adversaries.search.climbing import handicap
+from adversaries.base import Adversary
+from adversaries.search.driver import Candidate, length_penalty, ranked, search
 from adversaries.search.plan_moves import PlanMover, first_plans
 from adversaries.search.plans import Levels, Plan, Rehearsal, Stretch, schedule_of, written
-from adversaries.search.rivals import LapSearch
-from adversaries.search.symmetric import Symmetric
+from adversaries.search.symmetric import search_blocks
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, replayed
 from metalloc_gym.referee.closure import least_cost
-from metalloc_gym.referee.cutting import confirmed
-from metalloc_gym.referee.verify import accepted
-from metalloc_gym.support.deadline import portion, stage
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.progress import watching, within
+from metalloc_gym.support.progress import watching
 
 _TASK = "level by level"
 _LONGEST_LAP, _SHORT_LAP = 8192, 256
@@ -41,65 +42,88 @@ class Trial(NamedTuple):
 
     @property
     def merit(self) -> float:
-        return self.ratio / handicap(self.length) ** 2
+        return self.ratio / length_penalty(self.length) ** 2
 
 
-class ByLevels(LapSearch):
+class ByLevels(Adversary):
     """Plays the game of a star at each level of a tree, and then joins and climbs the best."""
 
     name = "levels"
     costs = ("hinge",)
-    keeps_time = True
 
     def default_steps(self, game: Game) -> int:
         return 1_000_000 // game.slowness
 
-    def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
-        if game.family:  # a problem fixes the thresholds, which leaves a plan no choice
-            return Symmetric().best_lap(game, steps, rng)
-        search = PlanSearch(game, rng)
-        with portion(0.65):
-            search.run(steps)
-        return search.best_lap()
+    def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
+        self.check_memory(incumbent.game)
+        # A problem fixes the thresholds, which leaves a plan no choice.
+        run = search_blocks if incumbent.game.family else search_plans
+        run(incumbent, budget.part(0.65), budget, rng)
+        return Requests()
 
 
-class PlanSearch:
-    def __init__(self, game: Game, rng: np.random.Generator) -> None:
-        self.game, self.levels = game, Levels(game.metric)
-        self.mover, self.budget = PlanMover(self.levels, rng), Budget(1)
-        self.trials: list[Trial] = []
+def search_plans(
+    incumbent: Incumbent, searching: Budget, closing: Budget, rng: np.random.Generator
+) -> None:
+    def starts(budget: Budget, found: list[Candidate]) -> list[Candidate]:
+        plans = PlanSpace(incumbent.game, budget, rng)
+        for plan in first_plans(plans.levels):
+            if budget.used > _FIRST_SHARE and found:
+                break
+            if trial := plans.tried(plan, plans.zoomed(plan)[0], 0.0):
+                plans.climbs.append(PlanClimb(plans, trial))
+                plans.lenders.append(plan)
+                found.append(plans.climbs[-1])
+        return ranked(found)[:_CLIMBS]
 
-    def run(self, steps: int) -> None:
-        """The worse half of the climbs drops out after each round."""
-        self.budget = budget = Budget(steps)
-        with stage(1):
-            for plan in first_plans(self.levels):
-                if budget.used > _FIRST_SHARE and self.trials:
-                    break
-                self.trials += filter(None, [self.tried(plan, self._zoomed(plan)[0], 0.0)])
-            lenders, began = [trial.plan for trial in self.trials], budget.used
-            rounds = _CLIMBS.bit_length()
-            for done in range(rounds):
-                self.trials.sort(key=lambda trial: -trial.merit)
-                running = min(_CLIMBS >> done, len(self.trials))
-                for index in range(running):
-                    until = began + (1 - began) * (done + (index + 1) / running) / rounds
-                    while budget.used < until:
-                        self._climb(index, lenders)
+    search(_TASK, starts, incumbent, searching, closing, _FINALISTS)
 
-    def _climb(self, index: int, lenders: list[Plan]) -> None:
-        now = self.trials[index]
-        self.budget.spent += 1
-        plan = self.mover.changed(now.plan, lenders)
-        tried = plan != now.plan and self.tried(plan, now.player.copy(), now.ratio)
+
+@dataclass
+class PlanClimb:
+    """Hill-climbing on one plan."""
+
+    plans: "PlanSpace"
+    trial: Trial
+    is_unbeatable = False
+    lead: ClassVar[float] = 1.02
+
+    @property
+    def ratio(self) -> float:
+        return self.trial.ratio
+
+    @property
+    def merit(self) -> float:
+        return self.trial.merit
+
+    def step(self) -> None:
+        plans, now = self.plans, self.trial
+        plans.budget.spent += 1
+        plan = plans.mover.changed(now.plan, plans.lenders)
+        tried = plan != now.plan and plans.tried(plan, now.player.copy(), now.ratio)
         if tried and tried.merit > now.merit:
-            self.trials[index] = tried
-        self.budget.report(_TASK, max(trial.ratio for trial in self.trials))
+            self.trial = tried
+
+    def drafts(self, budget: Budget) -> Iterator[tuple[Certificate, int]]:
+        """Only a short lap is tried without its prefix, which takes many laps."""
+        if draft := self.plans.closed(self.trial.plan):
+            short = len(draft.instance.requests) * self.plans.game.slowness <= _SHORT_LAP
+            yield draft, WARMUP_BUDGET // 10 * short
+
+
+class PlanSpace:
+    """Plays plans on the algorithm. A climb may borrow acts from the `lenders`."""
+
+    def __init__(self, game: Game, budget: Budget, rng: np.random.Generator) -> None:
+        self.game, self.budget, self.levels = game, budget, Levels(game.metric)
+        self.mover = PlanMover(self.levels, rng)
+        self.climbs: list[PlanClimb] = []
+        self.lenders: list[Plan] = []
 
     def tried(self, plan: Plan, player: Player, to_beat: float) -> Trial | None:
         """What a lap changes in the state may have paid for it, so that counts as offline cost."""
         rehearsal, played, ratio = Rehearsal(self.game, self.levels, plan), 0, 0.0
-        leading = max((trial.ratio for trial in self.trials), default=0.0)
+        leading = max((climb.ratio for climb in self.climbs), default=0.0)
         most = min(self.budget.steps / 4, _MOST_PLAYED)
         for laps in range(1, _MOST_LAPS + 1):
             before = player.copy()
@@ -131,7 +155,7 @@ class PlanSearch:
                 return stretches, cost, offline
         return stretches, 0.0, 0.0
 
-    def _zoomed(self, plan: Plan, laps: int = 0) -> tuple[Player, list[Stretch]]:
+    def zoomed(self, plan: Plan, laps: int = 0) -> tuple[Player, list[Stretch]]:
         """An algorithm that learns the scale is slow to follow a sudden drop, so costs shrink by
         halves before so many `laps` of the plan itself."""
         player, played = self.game.player(), list[Stretch]()
@@ -142,20 +166,11 @@ class PlanSearch:
             played += self._lap(Rehearsal(self.game, self.levels, larger), player)[0]
         return player, played
 
-    def best_lap(self, above: float = 0.0) -> Certificate | None:
-        """The best verified lap with a ratio `above` this."""
-        best, trials = None, sorted(self.trials, key=lambda trial: -trial.ratio)
-        with stage(1), within("closing laps", 0, 1):
-            for trial in trials[:_FINALISTS]:
-                if trial.ratio > 1.02 * above and (lap := self.certified(trial.plan, above)):
-                    best, above = lap, lap.ratio
-        return best
-
-    def certified(self, plan: Plan, above: float = 0.0) -> Certificate | None:
+    def closed(self, plan: Plan) -> Certificate | None:
         """The plan's last live lap is fixed, with its own offline schedule."""
         # Feints must be timed well, so a lap with them is fixed only once it has settled.
         laps = 12 if any(act.feint for act in plan.acts) else 3
-        game, (player, prefix) = self.game, self._zoomed(plan, laps)
+        game, (player, prefix) = self.game, self.zoomed(plan, laps)
         stretches, cost, _ = self._lap(Rehearsal(game, self.levels, plan), player)
         if not 0 < cost < math.inf:
             return None
@@ -166,14 +181,8 @@ class PlanSearch:
         for laps in (32, 512):
             with suppress(NumericalError):
                 if draft := replayed(game, first, laps * max(len(lap), 1000 // game.slowness)):
-                    return _without_prefix(game, draft) if draft.ratio > above else None
+                    return draft
         return None
-
-
-def _without_prefix(game: Game, draft: Certificate) -> Certificate | None:
-    """The verified lap. Only a short one is tried without its prefix, which takes many laps."""
-    short = len(draft.instance.requests) * game.slowness <= _SHORT_LAP
-    return confirmed(game, draft, WARMUP_BUDGET // 10) if short else accepted(game, draft)
 
 
 def _moved(before: Player, after: Player) -> float:

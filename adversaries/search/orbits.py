@@ -12,14 +12,13 @@ import numpy as np
 
 from adversaries.search.adjoint import Linear, linearized, played
 from adversaries.search.blocks import Block
-from adversaries.search.budget import Budget
 from adversaries.search.symmetries import period
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Columns, Dynamics, Player
 from metalloc_gym.referee.closure import drift, least_cost, repeat, total_over
 from metalloc_gym.referee.expectation import keeps_drawing, least_laps
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.deadline import check_time
+from metalloc_gym.support.budget import Budget, checkpoint
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.limits import CLOSED
 from metalloc_gym.support.progress import watching
@@ -172,7 +171,7 @@ class FixedPoint(Orbit):
 
     def _played(self, block: Block, state: Floats, times: int = 1) -> tuple[Floats, float]:
         self.budget.spent += times * len(block) + _OVERHEAD
-        check_time()
+        checkpoint()
         end, paid = played(self.dynamics, block.requests, block.turn, state, times)
         return end, float(self.game.score(paid))
 

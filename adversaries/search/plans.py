@@ -19,7 +19,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.pulls import TIME, PullingPlayer, Pulls
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.deadline import check_time
+from metalloc_gym.support.budget import checkpoint
 
 Digits = tuple[int, ...]
 # Below so many levels, an address takes the first child.
@@ -171,7 +171,7 @@ class Rehearsal:
             lack, left = np.maximum(y - player.x, 0), left - count
 
     def _serve(self, player: Player, requests: Pulls) -> float:
-        check_time()
+        checkpoint()
         if isinstance(player, PullingPlayer):
             return float(self.game.score(player.pull(requests)[:, :TIME].sum(axis=0)))
         return float(self.game.score(player.play(Requests.from_columns(*requests[:4])).sum(axis=0)))

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.search.budget import ENDLESS
+from adversaries.running import keeping
 from adversaries.search.improving import improve
 from adversaries.search.shrinking import round_numbers, shorten
 from adversaries.search.workpiece import Workpiece
-from metalloc_gym.game.game import Game
 from metalloc_gym.model.family import ProblemKind
 from metalloc_gym.naming.algorithms import AlgorithmLike
 from metalloc_gym.naming.games import game_of, game_on
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
-from metalloc_gym.referee.verify import accepted, verify_lap
-from metalloc_gym.support import deadline
-from metalloc_gym.support.errors import AlgorithmError, InputError, MetallocError
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.referee.verify import accepted, as_verified, verify_lap
+from metalloc_gym.support.budget import ENDLESS, Budget
+from metalloc_gym.support.errors import InputError, MetallocError
 from metalloc_gym.support.limits import check_count, check_kind, check_number, check_seed
 
 STEPS = 2_000_000
@@ -41,8 +41,8 @@ def polish(
     check_kind("certificate", certificate, Certificate)
     certificate = held_to(certificate, algorithm, problem, servers)
     game = game_of(certificate, algorithm)
-    with deadline.time_limit(time_limit):
-        return polish_lap(game, certificate, steps, keep, seed)
+    with keeping(incumbent := Incumbent(game)):
+        return polish_lap(incumbent, certificate, Budget(time_limit), steps, keep, seed)
 
 
 def held_to(
@@ -64,7 +64,12 @@ def held_to(
 
 
 def polish_lap(
-    game: Game, certificate: Certificate, steps: int | None, keep: float = 0.99, seed: int = 0
+    incumbent: Incumbent,
+    certificate: Certificate,
+    budget: Budget,
+    steps: int | None,
+    keep: float = 0.99,
+    seed: int = 0,
 ) -> Certificate:
     check_number("keep", keep, 0.01, 1)
     rng = np.random.default_rng(check_seed(seed))
@@ -72,40 +77,38 @@ def polish_lap(
         check_count("steps", steps, 0, ENDLESS)
     if certificate.instance.requests.general:
         raise InputError("only laps of single hinges and steps can be polished")
-    work = None
-    try:
-        with deadline.stage(1):
-            game = game.paced()
-            work = Workpiece(game, _checked(game, certificate))
-            with deadline.stage(0.6):
-                improve(work, STEPS // game.slowness if steps is None else steps, rng)
-            _shrink(work, keep * work.best.ratio)
-    except AlgorithmError as error:
-        error.kept = work and work.polished()
-        raise
-    if work is None:
+    work, incumbent.game = None, incumbent.game.timed(budget)
+    with budget:
+        _offer_as_its_own(incumbent, certificate)
+        work = Workpiece(incumbent)
+        if steps := STEPS // incumbent.game.slowness if steps is None else steps:
+            with budget.part(0.6, steps) as part:
+                improve(work, part, rng)
+        _shrink(work, keep * incumbent.ratio, budget)
+    if work is None or incumbent.lap is None:
         raise MetallocError("the time limit is too short to verify the certificate. Raise it")
-    return work.polished()
+    return dataclasses.replace(incumbent.lap, found_by=work.found_by)
 
 
-def _checked(game: Game, certificate: Certificate) -> Certificate:
-    if certificate.algorithm != game.spec:  # the proof that it is the worst was for that one
-        certificate = dataclasses.replace(certificate, exact=None)
-    verdict = verify_lap(game, certificate)
+def _offer_as_its_own(incumbent: Incumbent, lap: Certificate) -> None:
+    game = incumbent.game
+    if lap.algorithm != game.spec:  # the proof that it is the worst was for that one
+        lap = dataclasses.replace(lap, exact=None, algorithm=game.spec)
+    verdict = verify_lap(game, lap)
     if not verdict.valid or verdict.ratio is None:
         raise InputError(f"the certificate is not valid: {verdict.reason}")
-    return dataclasses.replace(certificate, ratio=verdict.ratio, algorithm=game.spec)
+    incumbent.lap = dataclasses.replace(as_verified(lap, verdict), ratio=verdict.ratio)
 
 
-def _shrink(work: Workpiece, least: float) -> None:
+def _shrink(work: Workpiece, least: float, budget: Budget) -> None:
     """Under a time limit each step ends at its share of it, and what it has is verified."""
-    work.confirm(work.best.ratio)
-    with deadline.stage(0.72):
+    work.confirm()
+    with budget.until(0.72):
         shorten(work, least, "shortening")
     work.confirm(0)
-    with deadline.stage(0.82):
+    with budget.until(0.82):
         round_numbers(work, least)
     work.confirm(0)
-    with deadline.stage(0.9):  # rounding can make requests needless
+    with budget.until(0.9):  # rounding can make requests needless
         shorten(work, least, "shortening again")
     work.confirm(0)

@@ -4,10 +4,10 @@ import numpy as np
 
 from adversaries.search import simpler
 from adversaries.search.blocks import Block
-from adversaries.search.budget import ENDLESS, Budget
 from adversaries.search.edits import DURATION, THRESHOLD
 from adversaries.search.orbits import orbit_of
 from adversaries.search.workpiece import Workpiece
+from metalloc_gym.support.budget import Budget, checkpoint
 from metalloc_gym.support.progress import report, watching
 
 # Each step stops after work worth this many requests on 8 points.
@@ -38,7 +38,7 @@ def shorten(work: Workpiece, least: float, task: str) -> None:
 
 def _prune(work: Workpiece, least: float, task: str) -> None:
     """Drops single requests, the most needless first, by estimates against the present schedule."""
-    budget = Budget(ENDLESS)
+    budget = Budget()
     orbit = orbit_of(work.game, budget, Block.of(work.draft), work.player)
     for loss in np.geomspace(1e-6, 1e-2, 9):
         orbit.slopes()
@@ -74,5 +74,6 @@ def round_numbers(work: Workpiece, least: float) -> None:
 
 def _goes_on(work: Workpiece, task: str) -> bool:
     effort = _EFFORT * 8 // max(work.game.metric.n, 8) // work.game.slowness
+    checkpoint()
     report(task, work.spent, effort, f"{len(work.draft.instance.requests)} requests")
     return work.spent < effort

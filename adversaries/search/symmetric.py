@@ -4,89 +4,96 @@ The search lets the offline player rest, so a request is either free, at that pl
 asks for a gap above it. The certificate then gets the true offline optimum.
 """
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
-from adversaries.search.annealer import Judge, anneal
-from adversaries.search.budget import Budget
-from adversaries.search.climbing import Climb, is_unbeatable, race, ranked
-from adversaries.search.edits import Editor, as_lap
-from adversaries.search.finishing import best_of
+from adversaries.base import Adversary
+from adversaries.search.annealer import HOT, Chain, TableEstimator
+from adversaries.search.climbing import FINALISTS, Climb
+from adversaries.search.driver import Candidate, ranked, report_estimate, search
+from adversaries.search.edits import Editor
 from adversaries.search.growing import grown, has_room_for_decoy, with_decoy
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import orbit_of
-from adversaries.search.rivals import LapSearch
-from adversaries.search.symmetries import longest_turn, unrolled
+from adversaries.search.symmetries import longest_turn
 from metalloc_gym.game.game import Game
-from metalloc_gym.referee.certificate import Certificate, draft_certificate
-from metalloc_gym.referee.verify import accepted
-from metalloc_gym.support.deadline import portion, stage
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.budget import Budget
 
 _TASK = "symmetric search"
 # This share of the budget goes to random blocks, of which so many are climbed.
 _SAMPLING, _CLIMBS = 0.25, 16
-# A climb needs some plays of its block to get anywhere, so long blocks have few rivals.
+# A climb needs some plays of its block to get anywhere, so few long blocks are climbed.
 _PLAYS = 300
 _WARMUP = 20_000
 
 
-class Symmetric(LapSearch):
+class Symmetric(Adversary):
     """Hill-climbing over laps that repeat one block under a symmetry of the metric."""
 
     name = "symmetric"
-    keeps_time = True
 
     def default_steps(self, game: Game) -> int:
         return 4_000_000 // game.slowness
 
-    def best_lap(self, game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
-        if game.family:
-            return _annealed(game, steps, rng)
-        decoy, climbs = None, list[Climb]()
-        with portion(0.7):
-            decoy = decoy_lap(game, steps, rng)
-            climbs = climbed(game, steps, rng)
-        return best_of(climbs, self.name, None, decoy.ratio if decoy else 0.0) or decoy
+    def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
+        self.check_memory(incumbent.game)
+        search_blocks(incumbent, budget.part(0.7), budget, rng)
+        return Requests()
 
 
-def decoy_lap(game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
-    """Gets half of the time at most. It is so long that in a race it would use up the rivals'."""
-    mover, budget, climbs = Mover(game, rng), Budget(steps), list[Climb]()
-    with portion(0.5):
-        # Closing and verifying take about six times as long as this, so it is given up early.
-        with portion(1 / 7):
-            if has_room_for_decoy(game, budget):
-                orbit = orbit_of(game, budget, *with_decoy(game, mover, budget))
-                climbs.append(Climb(orbit, mover))
-        return best_of(climbs, Symmetric.name)
-    return None
+def search_blocks(
+    incumbent: Incumbent, searching: Budget, closing: Budget, rng: np.random.Generator
+) -> None:
+    game = incumbent.game
+    if game.family:  # the offline player must move, so blocks are annealed
+        editor = Editor(game, rng, 8 * game.metric.n)
+        for turn, share in ((longest_turn(game.metric), 0.4), (np.arange(game.metric.n), 1)):
+            part = searching.part(share, searching.steps / 2)
+            search(_TASK, partial(_random_chain, editor, turn), incumbent, part, closing, 1)
+        return
+    try_decoy(incumbent, searching.part(0.5), rng)
+    starts = partial(_random_blocks, game, Mover(game, rng))
+    search(_TASK, starts, incumbent, searching, closing, FINALISTS)
 
 
-def _annealed(game: Game, steps: int, rng: np.random.Generator) -> Certificate | None:
-    """In a problem the offline player must move, so blocks are annealed, from any random one."""
-    editor, best = Editor(game, rng, 8 * game.metric.n), None
-    for turn, share in ((longest_turn(game.metric), 0.4), (np.arange(game.metric.n), 1)):
-        with portion(share):
-            judge = Judge(game, steps / 2, turn)
-            for table in anneal(judge, game.player(), editor.random_lap(), editor, (0.03, 0.001)):
-                lap = as_lap(unrolled(table, turn))
-                draft = draft_certificate(game, lap, None, _WARMUP, Symmetric.name)
-                if draft and (best is None or draft.ratio > best.ratio):
-                    best = accepted(game, draft) or best
-    return best
+def try_decoy(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> None:
+    """This block is not climbed. It is so long that it would use up the others' budget."""
+    game, mover = incumbent.game, Mover(incumbent.game, rng)
+
+    def starts(budget: Budget, found: list[Candidate]) -> list[Candidate]:
+        if has_room_for_decoy(game, budget):
+            orbit = orbit_of(game, budget, *with_decoy(game, mover, budget))
+            found.append(Climb(orbit, mover, Symmetric.name))
+        return []
+
+    # Closing and verifying take about six times as long as making it, so it is given up early.
+    search(_TASK, starts, incumbent, budget.part(1 / 7), budget, 1)
 
 
-def climbed(game: Game, steps: int, rng: np.random.Generator) -> list[Climb]:
-    """Climbs from the best of some random blocks, until the steps or the stage are used up."""
-    mover, budget, climbs = Mover(game, rng), Budget(steps), list[Climb]()
-    turns = longest_turn(game.metric), np.arange(game.metric.n)
-    with stage(1):
-        while budget.used < _SAMPLING or not climbs:
-            block, player = grown(game, mover, turns[int(rng.uniform() < 0.3)], budget)
-            climbs.append(Climb(orbit_of(game, budget, block, player), mover))
-            climbs = ranked(climbs)[:_CLIMBS]
-            budget.report(_TASK, climbs[0].orbit.ratio)
-            if is_unbeatable(climbs[0].orbit):
-                break
-        rivals = [climb for climb in climbs if climb.orbit.ratio] or climbs
-        race(rivals[: budget.spent // (_PLAYS * len(rivals[0].orbit.block)) + 1], _TASK)
-    return climbs
+def _random_chain(
+    editor: Editor, turn: Ints, budget: Budget, found: list[Candidate]
+) -> list[Candidate]:
+    estimate, table = TableEstimator(editor.game, budget, turn), editor.random_lap()
+    settled = estimate(editor.game.player(), table)
+    found.append(Chain(estimate, editor, table, *settled, HOT, Symmetric.name, _WARMUP))
+    return found
+
+
+def _random_blocks(
+    game: Game, mover: Mover, budget: Budget, found: list[Candidate]
+) -> Sequence[Candidate]:
+    turns, lengths = (longest_turn(game.metric), np.arange(game.metric.n)), {}
+    while budget.used < _SAMPLING or not found:
+        block, player = grown(game, mover, turns[int(mover.rng.uniform() < 0.3)], budget)
+        climb = Climb(orbit_of(game, budget, block, player), mover, Symmetric.name)
+        found[:], lengths[id(climb)] = ranked([*found, climb])[:_CLIMBS], len(block)
+        report_estimate(_TASK, budget, found[0].ratio)
+        if found[0].is_unbeatable:
+            break
+    settled = [climb for climb in found if climb.ratio] or found
+    return settled[: budget.spent // (_PLAYS * lengths[id(settled[0])]) + 1]

@@ -1,37 +1,40 @@
 """The lap that polishing works on."""
 
-import dataclasses
 from collections.abc import Iterable
 
-from adversaries.search.annealer import Judge
-from adversaries.search.budget import ENDLESS
+from adversaries.search.annealer import TableEstimator
 from adversaries.search.edits import as_lap, as_table
-from adversaries.search.finishing import verified
 from adversaries.search.symmetries import symmetry_of, unrolled
-from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
+from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.referee.verify import warmed_up
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.progress import watching, within
 
 _WARMUP = 150_000
 
 
 class Workpiece:
-    """`best` is always verified. The lap in hand, `draft`, has closed but may not be verified.
+    """The lap in hand, `draft`, has closed but may not be verified. It begins as the incumbent's.
 
     `table` is the block that it repeats under `turn`, so any change to it keeps the symmetry.
     """
 
-    def __init__(self, game: Game, best: Certificate) -> None:
-        self.game, self.best, self.spent = game, best, 0
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent, self.game, self.spent = incumbent, incumbent.game, 0
         self._player: Player | None = None
-        self.hold(best)
+        self.reset()
 
-    def polished(self) -> Certificate:
-        origin = (self.best.found_by or "").removesuffix("polished").removesuffix(", ")
-        return dataclasses.replace(self.best, found_by=f"{origin}, polished".removeprefix(", "))
+    def reset(self) -> None:
+        assert self.incumbent.lap
+        self.hold(self.incumbent.lap)
+
+    @property
+    def found_by(self) -> str:
+        origin = (self.draft.found_by or "").removesuffix("polished").removesuffix(", ")
+        return f"{origin}, polished".removeprefix(", ")
 
     @property
     def player(self) -> Player:
@@ -54,7 +57,7 @@ class Workpiece:
             self.draft.prefix,
         )
         with watching(None):
-            draft = draft_certificate(self.game, lap, prefix, self._warmup(), self.best.found_by)
+            draft = draft_certificate(self.game, lap, prefix, self._warmup(), self.found_by)
         # Solving for a request's schedule takes about as long as playing it 30 times.
         self.spent += len(prefix) + (draft.warmup_laps + 30 if draft else 100) * len(lap) + 1000
         if draft is None or draft.ratio < least:
@@ -63,21 +66,19 @@ class Workpiece:
         return True
 
     def take_best_of(self, tables: Iterable[Floats], least: float) -> bool:
-        judge = Judge(self.game, ENDLESS, self.turn)
-        scored = [(min(judge(self.player, table, 6)[0], 1e3), table) for table in tables]
-        self.spent += judge.budget.spent
+        estimate = TableEstimator(self.game, Budget(), self.turn)
+        scored = [(min(estimate(self.player, table, 6)[0], 1e3), table) for table in tables]
+        self.spent += estimate.budget.spent
         # Estimates are low while the state drifts, so they only rank. Shorter laps get a bonus.
         scored.sort(key=lambda entry: -entry[0] * len(entry[1]) ** -0.01)
         return any(self.take(table, least) for score, table in scored[:5] if score > 0)
 
-    def confirm(self, above: float) -> None:
-        """The draft becomes the best lap if its ratio is higher than this, or else is dropped."""
-        if self.draft is self.best:
-            return
-        if self.draft.ratio > above:
+    def confirm(self, above: float | None = None) -> None:
+        """Offer the draft to the incumbent, and go on from whichever lap that then has."""
+        if self.draft is not self.incumbent.lap:
             with within("verifying", 0, 1):
-                self.best = verified(self.game, self.draft, self._warmup()) or self.best
-        self.hold(self.best)
+                self.incumbent.offer(self.draft, self._warmup(), above)
+            self.reset()
 
     def _warmup(self) -> int:
         needed = self.draft.warmup_laps * len(self.draft.instance.requests) * self.game.slowness

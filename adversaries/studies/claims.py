@@ -21,7 +21,6 @@ from metalloc_gym.naming.outside import is_outside, same_class, verify_arguments
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.referee.ceilings.ceiling import Ceiling, checked_ceiling
 from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.referee.verify import as_verified, verify_lap
 from metalloc_gym.support.errors import AlgorithmError, blaming
 from metalloc_gym.support.limits import CLAIM
@@ -144,8 +143,8 @@ class CeilingClaim(Subject):
         return self.key == other.key
 
     def _check(self, game: Game) -> Checked:
-        if isinstance(checked := checked_ceiling(game, self.ceiling), Flaw):
-            return Checked(None, f"rejected: {checked.reason}")
+        if isinstance(checked := checked_ceiling(game, self.ceiling), list):
+            return Checked(None, f"rejected: {checked[0].reason}")
         self.ceiling = checked
         return Checked(checked.ceiling)
 

@@ -1,5 +1,6 @@
 """The sweep file: grids of games, adversaries and seeds."""
 
+import dataclasses
 import hashlib
 import itertools
 import json
@@ -22,6 +23,8 @@ from metalloc_gym.files.text import read_text
 from metalloc_gym.game.rules import LATER_RULES, USUAL_RULES, Rules
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import CostKind
+from metalloc_gym.naming.algorithms import class_of
+from metalloc_gym.naming.code_digest import code_digest
 from metalloc_gym.naming.games import game_on
 from metalloc_gym.naming.metrics import is_generator, make_metric
 from metalloc_gym.naming.setting import Setting
@@ -63,6 +66,16 @@ class Task:
     algorithm: str | Spec
     adversary: str | Spec
     device: str
+    code: str = ""  # the digest of its `classes`
+
+    def classes(self) -> list[type]:
+        """The algorithm's, and the adversary's if that is outside code."""
+        outside = [type(make_adversary(self.adversary))] if ":" in self.pairing.adversary else []
+        return [class_of(self.algorithm), *outside]
+
+    @property
+    def has_outside_code(self) -> bool:
+        return ":" in self.pairing.algorithm + self.pairing.adversary
 
     @property
     def name(self) -> str:
@@ -81,6 +94,13 @@ def read_grids(path: Path) -> list[tuple[Grid, Axes]]:
     """Keys at the top are one grid, or the defaults of each `[[grid]]`."""
     text = read_text(path)
     with blaming(path):
+        # tomllib's time and memory grow with the square of a dotted key's length.
+        if any(
+            line.count(".") > 200
+            for line in re.findall(r"^[^=\n]*", text, re.MULTILINE)
+            if "," not in line
+        ):
+            raise InputError("a key has far more dotted parts than any key of a sweep")
         try:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
@@ -107,7 +127,12 @@ def read_tasks(path: Path, trusted: Sequence[str], device: str) -> list[Task]:
     grids = read_grids(path)
     with blaming(path):
         tasks = [task for grid in grids for task in _tasks(*grid, path.parent, trusted, device)]
-    return list({task.name: task for task in tasks}.values())
+    sides = {(task.pairing.algorithm, task.pairing.adversary): task for task in tasks}
+    digests = {names: code_digest(*task.classes()) for names, task in sides.items()}
+    return [
+        dataclasses.replace(task, code=digests[task.pairing.algorithm, task.pairing.adversary])
+        for task in {task.name: task for task in tasks}.values()
+    ]
 
 
 def learning_config(adversary: Spec) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from typing import Any
 from msgspec import Struct
 
 from adversaries.studies.cells import FIGURES, Cell, Measurement, Pairing
-from metalloc_gym.files.documents import format_document, read_document, shaped
+from metalloc_gym.files.documents import format_document, parse_document, shaped
 from metalloc_gym.files.overwriting import RESULTS, RESULTS_CSV
-from metalloc_gym.files.text import write_atomically
+from metalloc_gym.files.text import read_text, write_atomically
 from metalloc_gym.game.rules import LATER_RULES
 from metalloc_gym.support.errors import InputError, blaming
 
@@ -50,12 +50,16 @@ def format_results(cells: list[Cell]) -> str:
 
 
 def read_results(path: Path) -> list[Cell]:
-    document = read_document(path)
+    text = read_text(path)
     with blaming(path):
-        return [
-            Cell(cell.pairing, cell.bound, tuple(map(_measurement, cell.seeds or [{}])))
-            for cell in shaped(document, ResultsFields).cells
-        ]
+        return parse_results(text)
+
+
+def parse_results(text: str) -> list[Cell]:
+    return [
+        Cell(cell.pairing, cell.bound, tuple(map(_measurement, cell.seeds or [{}])))
+        for cell in shaped(parse_document(text), ResultsFields).cells
+    ]
 
 
 def _measurement(fields: dict[str, Any]) -> Measurement:

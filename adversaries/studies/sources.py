@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from adversaries.attacking import ADVERSARIES, AdversaryLike, make_adversary
-from adversaries.base import Adversary
+from adversaries.base import Adversary, LiveAdversary
 from adversaries.learned.folder import is_run
-from adversaries.search.rivals import LapSearch
+from adversaries.running import run_attack
 from adversaries.studies.cells import Measurement, measured
 from metalloc_gym.files.certificates import load_file
 from metalloc_gym.game.episode import episode_of
@@ -25,8 +25,10 @@ from metalloc_gym.naming.games import game_of, game_on
 from metalloc_gym.naming.metrics import metric_name
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
 from metalloc_gym.referee.cutting import why_no_lap
+from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.referee.verify import accepted
 from metalloc_gym.shipped import COLLECTION, collection, in_collection
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import InputError
 
 SourceLike = AdversaryLike | os.PathLike[str] | Certificate | Instance
@@ -91,14 +93,15 @@ class Live(Source):
 def measure_live(
     game: Game, adversary: Adversary, seed: int, steps: int | None
 ) -> tuple[Measurement, Certificate | None]:
-    plays, lap = adversary.play_and_attack(game, *adversary.prepare(game, seed, steps))
-    episode = episode_of(game, plays[0][:4096], SAMPLES) if plays[0] else None
-    reason = why_no_lap(game, plays[0]) if plays[0] and not lap else no_lap(game)
+    incumbent = Incumbent(game)
+    play, lap = run_attack(adversary, incumbent, Budget(), seed, steps), incumbent.lap
+    episode = episode_of(game, play[:4096], SAMPLES) if play else None
+    reason = why_no_lap(game, play) if play and not lap else no_lap(game)
     return measured(game, seed, episode, lap, reason), lap
 
 
 def actions_of(adversary: Adversary) -> str:
-    return "searched" if isinstance(adversary, LapSearch) else "scripted"
+    return "scripted" if isinstance(adversary, LiveAdversary) else "searched"
 
 
 def no_lap(game: Game) -> str:

@@ -10,14 +10,16 @@ from adversaries.studies.figures import ratios_figure
 from adversaries.studies.grid import LEARNED, Task, read_tasks
 from adversaries.studies.results import read_results, save_results
 from adversaries.studies.tables import ratio_table
-from adversaries.studies.tasks import Files, failure, run_task
-from adversaries.studies.workers import crew, worker_count
+from adversaries.studies.tasks import POLISHED, Files, failure, rechecked, run_task
 from metalloc_gym.files.locking import locked
-from metalloc_gym.files.overwriting import CELLS, RESULTS, RESULTS_CSV
-from metalloc_gym.files.text import PathLike, write_atomically
+from metalloc_gym.files.overwriting import CELLS, CERTIFICATE, RESULTS, RESULTS_CSV
+from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
 from metalloc_gym.plots.saving import save_figure
 from metalloc_gym.support.errors import InputError, MetallocError
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.pools import pool, worker_count
+from metalloc_gym.support.progress import report, watching
+
+_CODE = "code.sha256"
 
 
 def sweep(
@@ -30,10 +32,7 @@ def sweep(
     algorithms: Sequence[str] = (),
     adversaries: Sequence[str] = (),
 ) -> list[Cell]:
-    """Run the grids of `file`. `algorithms` and `adversaries` name again its outside code.
-
-    Local workers are spawned, so a script must call this under `if __name__ == "__main__"`.
-    """
+    """Run the grids of `file`. `algorithms` and `adversaries` name again its outside code."""
     tasks = read_tasks(Path(file), [*algorithms, *adversaries], device)
     count = worker_count(workers)
     if (
@@ -51,13 +50,19 @@ def sweep(
     if is_run(folder) or (theirs and not (folder / CELLS).exists()):
         raise InputError(f"{folder} holds results that are no sweep's. Choose another folder")
     with locked(folder):
-        due = [task for task in tasks if not _finished(folder / CELLS / task.name)]
+        due = [task for task in tasks if not _finished(folder / CELLS / task.name, task)]
         done = len(tasks) - len(due)
         if due:
             report("sweep", done, len(tasks))
-            with crew(run_task, count, scheduler) as run:
+            with pool(run_task, count, scheduler) as run:
                 for task, files in run(due):
-                    kept = failure(task, files) if isinstance(files, Exception) else files
+                    with watching(None):
+                        kept = (
+                            failure(task, files)
+                            if isinstance(files, Exception)
+                            else rechecked(task, files)
+                        )
+                    kept |= {_CODE: task.code.encode()} if task.has_outside_code else {}
                     _store(folder / CELLS / task.name, kept)
                     done += 1
                     report("sweep", done, len(tasks), task.name)
@@ -68,8 +73,10 @@ def sweep_folder(file: PathLike, out: PathLike | None) -> Path:
     return Path("runs", Path(file).stem) if out is None else Path(out)
 
 
-def _finished(cell: Path) -> bool:
-    """A failed cell is tried again."""
+def _finished(cell: Path, task: Task) -> bool:
+    """A cell is run again if it failed, or if the user's code has changed since."""
+    if (cell / _CODE).exists() and read_bytes(cell / _CODE) != task.code.encode():
+        return False
     return (cell / RESULTS).exists() and all(
         each.status != "failed" for each in read_results(cell / RESULTS)
     )
@@ -79,11 +86,12 @@ def _store(cell: Path, files: Files) -> None:
     """The result is written last, so a cell that has one is whole."""
     if any(name != os.path.basename(name) or name.startswith(".") for name in files):
         raise MetallocError("a worker returned a file outside its cell's folder")
+    (cell / RESULTS).unlink(missing_ok=True)
     for name in files.keys() - {RESULTS}:
         write_atomically(cell / name, files[name])
-    for path in cell.glob(EVENTS):  # an earlier try's, which would mix with this one's curves
+    for path in [*cell.glob(EVENTS), cell / CERTIFICATE, cell / POLISHED]:  # of an earlier try
         if path.name not in files:
-            path.unlink()
+            path.unlink(missing_ok=True)
     write_atomically(cell / RESULTS, files[RESULTS])
 
 

@@ -1,6 +1,7 @@
 """Runs one cell of a sweep, wherever the worker is. Its files come back as bytes."""
 
 import dataclasses
+import math
 import tempfile
 import threading
 from pathlib import Path
@@ -9,16 +10,22 @@ from adversaries.attacking import make_adversary
 from adversaries.search.polishing import polish_lap
 from adversaries.studies.cells import Cell, Measurement, measured, unfinished
 from adversaries.studies.grid import LEARNED, Task, learning_config
-from adversaries.studies.results import format_results
+from adversaries.studies.results import format_results, parse_results
 from adversaries.studies.sources import measure_live, no_lap
-from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.files.certificates import from_document, save_certificate
+from metalloc_gym.files.documents import parse_document
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS
 from metalloc_gym.game.episode import episode_of
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.sampling import SAMPLES
+from metalloc_gym.naming.code_digest import check_code
 from metalloc_gym.naming.games import game_on
 from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.incumbent import Incumbent, verified
+from metalloc_gym.support.budget import Budget
+from metalloc_gym.support.errors import DifferentCodeError, MetallocError
+from metalloc_gym.support.limits import CLAIM
 from metalloc_gym.support.specs import Spec
 
 POLISHED = "polished.json"
@@ -31,6 +38,8 @@ def run_task(task: Task) -> Files:
     with _one_at_a_time, tempfile.TemporaryDirectory() as scratch:
         try:
             cells = _cells(task, Path(scratch))
+        except DifferentCodeError:
+            raise
         except Exception as error:
             return failure(task, error)
         files = {
@@ -46,9 +55,38 @@ def failure(task: Task, error: Exception) -> Files:
     return {RESULTS: format_results([cell]).encode()}
 
 
+def rechecked(task: Task, files: Files) -> Files:
+    """`files` if their ratios are those of laps that this process verifies, and else a failure."""
+    cells = parse_results(files[RESULTS].decode())
+    try:
+        for cell, name in zip(cells, (CERTIFICATE, POLISHED), strict=False):
+            if cell.status == "done":
+                _recheck(_game_of(task), cell, files.get(name))
+    except MetallocError as error:
+        return failure(task, error)
+    return files
+
+
+def _recheck(game: Game, cell: Cell, file: bytes | None) -> None:
+    claimed, ratio = cell.seeds[0].sustained_ratio, None
+    if file is not None:
+        given = from_document(parse_document(file.decode()))
+        if not (lap := verified(game, given, 0) if isinstance(given, Certificate) else None):
+            raise MetallocError("the verifier here rejects the lap that the worker returned")
+        ratio = measured(game, 0, None, lap, "").sustained_ratio
+    if cell.bound != game.bound or not math.isclose(claimed or 0, ratio or 0, rel_tol=CLAIM):
+        raise MetallocError(f"the worker claims the ratio {claimed}, but here it is {ratio}")
+
+
+def _game_of(task: Task) -> Game:
+    pairing = task.pairing
+    return game_on(metric_from_json(task.metric), task.algorithm, pairing.cost, **pairing.rules)
+
+
 def _cells(task: Task, folder: Path) -> list[Cell]:
     pairing = task.pairing
-    game = game_on(metric_from_json(task.metric), task.algorithm, pairing.cost, **pairing.rules)
+    game = _game_of(task)
+    check_code(task.code, *task.classes())
     if isinstance(task.adversary, Spec) and task.adversary.name == LEARNED:
         lap = _train(task, task.adversary, game, folder)
         measurement = _of_lap(game, task.seed, lap)
@@ -59,7 +97,7 @@ def _cells(task: Task, folder: Path) -> list[Cell]:
     cells = [Cell(pairing, game.bound, (measurement,))]
     if task.polish:
         if lap:
-            lap = polish_lap(game, lap, task.steps, seed=task.seed)
+            lap = polish_lap(Incumbent(game), lap, Budget(), task.steps, seed=task.seed)
             save_certificate(lap, folder / POLISHED)
         polished = dataclasses.replace(
             pairing, adversary=f"{pairing.adversary}, polished", actions="searched"
@@ -83,4 +121,4 @@ def _train(task: Task, adversary: Spec, game: Game, folder: Path) -> Certificate
         "seed": task.seed,
         "device": task.device,
     }
-    return train_game(game, folder, metric=task.pairing.metric, **config).certificate
+    return train_game(game, folder, Budget(), metric=task.pairing.metric, **config).certificate

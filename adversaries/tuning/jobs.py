@@ -1,4 +1,4 @@
-"""What a worker does for a tuning: it scores one defender, or attacks one."""
+"""Defines the job that a worker does for a tuning: it scores one trial, or attacks one."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,15 @@ import numpy as np
 
 from adversaries.best import Best
 from adversaries.ceilings.finding import first_guess
-from adversaries.running import attack_game
+from adversaries.running import run_attack
 from metalloc_gym.game.game import Game
+from metalloc_gym.naming.algorithms import class_of
+from metalloc_gym.naming.code_digest import check_code
 from metalloc_gym.naming.setting import Setting
 from metalloc_gym.referee.certificate import Certificate, replayed
-from metalloc_gym.support.deadline import stage, time_limit
-from metalloc_gym.support.errors import MetallocError
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget, checkpoint
+from metalloc_gym.support.errors import DifferentCodeError, InputError, MetallocError
 from metalloc_gym.support.progress import watching
 
 
@@ -21,6 +24,7 @@ from metalloc_gym.support.progress import watching
 class Job:
     trial: int
     setting: Setting
+    code: str  # the digest of the caller's class
     seconds: float
     seed: int
     laps: tuple[Certificate, ...] = ()  # to replay
@@ -30,33 +34,46 @@ class Job:
 
 
 class Result(NamedTuple):
-    """No figure here has been verified, but for the lap's."""
+    """Its figures are estimates. The guess is ∞ where the search ended without a potential."""
 
     worst: float = 0.0  # of the laps
+    replayed: int = 0  # how many laps that is over
     guess: float | None = None
     lap: Certificate | None = None
     error: MetallocError | None = None
-    finished: bool = True
+    finished: bool = False
 
 
 def run_job(job: Job) -> Result:
     try:
-        game, result = job.setting.game(), Result(finished=False)
-        with watching(None), time_limit(job.seconds):
-            if job.attacks:
-                lap = attack_game(game, Best(), seed=job.seed)
-                return Result(lap.ratio if lap else 0.0, lap=lap)
-            with stage(1):
-                worst = max((_ratio(game, lap) for lap in job.laps), default=0.0)
-                result = result._replace(worst=worst)
-                wanted = job.guesses and worst < job.hopeless
-                guess = first_guess(game, np.random.default_rng(job.seed)) if wanted else None
-                result = Result(worst, guess)
-        return result
+        check_code(job.code, class_of(job.setting.algorithm))
+    except InputError as error:
+        raise DifferentCodeError(str(error)) from None
+    try:
+        with watching(None):
+            return (_attack if job.attacks else _score)(job.setting.game(), job)
     except MetallocError as error:
-        return Result(math.inf, error=error)
+        return Result(error=error, finished=True)
 
 
-def _ratio(game: Game, lap: Certificate) -> float:
-    again = replayed(game, lap)
-    return again.ratio if again else 0.0
+def _attack(game: Game, job: Job) -> Result:
+    incumbent, budget = Incumbent(game), Budget(job.seconds)
+    with budget:
+        game.check_memory()
+    run_attack(Best(), incumbent, budget, job.seed)
+    return Result(lap=incumbent.lap, finished=incumbent.lap is not None)
+
+
+def _score(game: Game, job: Job) -> Result:
+    result = Result()
+    with Budget(job.seconds):
+        for count, lap in enumerate(job.laps, 1):
+            again = replayed(game, lap)
+            result = Result(max(result.worst, again.ratio if again else 0.0), count)
+        if job.guesses and result.worst < job.hopeless:
+            guess = first_guess(game, np.random.default_rng(job.seed))
+            if guess == math.inf:
+                checkpoint()  # a search that ran out of time has shown nothing
+            result = result._replace(guess=guess)
+        result = result._replace(finished=True)
+    return result

@@ -7,12 +7,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from metalloc_gym.naming.algorithms import algorithm_class
-from metalloc_gym.naming.outside import is_outside, load_class
-from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec, class_of
 from metalloc_gym.support.errors import InputError, unknown
 from metalloc_gym.support.limits import check_number, plain
-from metalloc_gym.support.specs import Spec, parameters_of
+from metalloc_gym.support.specs import parameters_of
 
 Values = dict[str, int | float]
 RangesLike = Mapping[str, Sequence[float]] | Sequence[str]
@@ -37,14 +35,9 @@ class Range(Struct, frozen=True, forbid_unknown_fields=True):
         return min(max(float(f"{value:.{digits}g}"), self.low), self.high)
 
 
-def ranges_of(algorithm: str, given: RangesLike) -> tuple[dict[str, Range], Values]:
+def ranges_of(algorithm: AlgorithmLike, given: RangesLike) -> tuple[dict[str, Range], Values]:
     """Also the values to try first: the algorithm's own where they are in range."""
-    spec = Spec.parse("algorithm", algorithm)
-    kind = (
-        load_class("algorithm", algorithm, OnlineAlgorithm)
-        if is_outside(spec.name)
-        else algorithm_class(spec.name)
-    )
+    spec, kind = algorithm_spec(algorithm), class_of(algorithm)
     defaults, ranges, first = parameters_of(kind, 1), {}, {}
     numeric = [name for name, default in defaults.items() if not isinstance(default, bool | str)]
     hints = getattr(kind.__init__, "__annotations__", {})

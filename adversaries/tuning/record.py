@@ -30,6 +30,8 @@ class Trial(Struct, forbid_unknown_fields=True, omit_defaults=True):
     seen: Count = 0
     attacked: bool = False
     failure: str | None = None
+    no_ceiling: bool = False  # the search for one ended without a potential
+    timeouts: Count = 0  # how often its latest job has run out of time
 
     @property
     def least(self) -> float:
@@ -49,6 +51,14 @@ class Record(Struct, forbid_unknown_fields=True, kw_only=True):
     laps: Count = 0
     trials: list[Trial] = []
     best: Values | None = None
+    code: str | None = None  # the digest of a user's class. The figures are for that code only
+
+    def forget_figures(self) -> None:
+        """The trials are judged again, the last winner first. The pool's laps stay useful."""
+        values = sorted(
+            (each.parameters for each in self.trials), key=lambda each: each != self.best
+        )
+        self.trials, self.minimises, self.best = list(map(Trial, values)), None, None
 
     def save(self, folder: Path) -> None:
         write_atomically(folder / TUNING, format_document(msgspec.to_builtins(self)))
@@ -93,6 +103,14 @@ def resumed(folder: Path, new: Record) -> Record:
                 f"{folder} holds a tuning that differs in its {key}. "
                 "Repeat its command to go on, or choose another folder"
             )
+    if old.code != new.code:
+        old.forget_figures()
+        old.code = new.code
+    for trial in old.trials:
+        trial.timeouts = min(trial.timeouts, 1)  # this call may have more time
+        # A release stored a trial that ran out of time as unbounded.
+        if trial.least == math.inf and not trial.attacked and not trial.failure:
+            trial.worst, trial.seen = 0.0, 0
     return old
 
 

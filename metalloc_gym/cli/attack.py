@@ -35,20 +35,22 @@ def attack(
         Where to write the certificate.
     """
     from adversaries import attacking, running
-    from metalloc_gym.cli.summary import Summary, keeping
+    from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.overwriting import check_out
-    from metalloc_gym.support import deadline
+    from metalloc_gym.referee.incumbent import Incumbent
+    from metalloc_gym.support.budget import Budget
 
     with working():
         attacker = attacking.make_adversary(adversary)
         game = attacking.game_for(attacker, setting)
         if out:
             check_out(out, setting.metric)
-        with deadline.time_limit(time_limit), keeping(out):
-            found = running.find(game, attacker, seed=seed, steps=steps)
+        budget = Budget(time_limit)
+        with running.keeping(incumbent := Incumbent(game), out):
+            found = running.find(attacker, incumbent, budget, seed, steps)
             if found.certificate and out:
                 save_certificate(found.certificate, out)
-            summary = Summary(game, found)
+            summary = Summary(game, found, budget)
     summary.add_certificate(out)
     return summary.show(as_json)

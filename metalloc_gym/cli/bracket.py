@@ -37,10 +37,11 @@ def bracket(
         Replace another game's answer in `--out`.
     """
     from adversaries.bracketing import bracket_game
+    from metalloc_gym.support.budget import Budget
 
     with working():
         game = setting.game()
-        found = bracket_game(game, seed, time_limit, out, overwrite)
+        found = bracket_game(game, seed, Budget(time_limit), out, overwrite)
     return show_bracket(found, out, as_json, {}, {"game": str(game)})
 
 

@@ -28,21 +28,23 @@ def ceiling(
     out
         Where to write the ceiling. A lower one replaces it as soon as that is verified.
     """
-    from adversaries.ceilings.finding import Outcome, find_ceiling
+    from adversaries.ceilings.finding import find_ceiling
     from metalloc_gym.files.ceilings import save_ceiling
     from metalloc_gym.files.overwriting import check_out
-    from metalloc_gym.support import deadline
+    from metalloc_gym.referee.ceilings.ceiling import Ceiling
+    from metalloc_gym.referee.incumbent import Incumbent
+    from metalloc_gym.support.budget import Budget
 
-    def keep(outcome: Outcome) -> None:
-        if out and outcome.ceiling:
-            save_ceiling(outcome.ceiling, out)
+    def keep(better: object) -> None:
+        if out and isinstance(better, Ceiling):
+            save_ceiling(better, out)
 
     with working():
         game = setting.game()
         if out:
             check_out(out, setting.metric)
-        with deadline.time_limit(time_limit):
-            found, reason = find_ceiling(game, seed, keep)
+        missing = find_ceiling(incumbent := Incumbent(game, keep), Budget(time_limit), seed)
+    found, reason = incumbent.ceiling, None if incumbent.ceiling else missing
     lines = {"game": str(game), "ceiling": str(found) if found else f"none: {reason}"}
     if found:
         lines["checked"] = found.potential.claim(game)

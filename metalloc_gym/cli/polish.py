@@ -45,21 +45,24 @@ def polish(
         The number of servers in that problem.
     """
     from adversaries.base import Finding
+    from adversaries.running import keeping
     from adversaries.search import polishing
-    from metalloc_gym.cli.summary import Summary, keeping
+    from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import load_certificate, save_certificate
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.naming.games import game_of
-    from metalloc_gym.support import deadline
+    from metalloc_gym.referee.incumbent import Incumbent
+    from metalloc_gym.support.budget import Budget
 
     with working():
         before = polishing.held_to(load_certificate(file), algorithm, problem, servers)
         check_out(out, file)
         game = game_of(before, algorithm)
-        with deadline.time_limit(time_limit), keeping(out):
-            after = polishing.polish_lap(game, before, steps, keep, seed)
+        budget = Budget(time_limit)
+        with keeping(incumbent := Incumbent(game), out):
+            after = polishing.polish_lap(incumbent, before, budget, steps, keep, seed)
             save_certificate(after, out)
-            summary = Summary(game, Finding(after))
+            summary = Summary(game, Finding(after), budget)
     lengths = [len(lap.instance.requests) for lap in (before, after)]
     summary.fields |= {
         "requests": lengths[1],

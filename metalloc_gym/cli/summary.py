@@ -1,40 +1,24 @@
 """What `attack`, `train` and `polish` say at the end."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from adversaries.base import Finding
 from metalloc_gym.cli.output import exact_fields, number, ratio_fields, show, verify_command
-from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.game.game import Game
 from metalloc_gym.naming.known import known_ceiling
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.oblivious import oblivious_score
-from metalloc_gym.support.deadline import stage
-from metalloc_gym.support.errors import AlgorithmError
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.progress import many
-
-
-@contextmanager
-def keeping(out: Path | None) -> Iterator[None]:
-    """If the algorithm fails, the best lap that was verified before that is still written."""
-    try:
-        yield
-    except AlgorithmError as error:
-        if not (out and error.kept):
-            raise
-        save_certificate(error.kept, out)
-        raise error.with_lap_in(out) from error
 
 
 class Summary:
     """The same facts as JSON `fields` and as `lines` of text."""
 
-    def __init__(self, game: Game, finding: Finding) -> None:
+    def __init__(self, game: Game, finding: Finding, budget: Budget) -> None:
         certificate, episode, missing = finding
         # Where no memory is declared, an episode is all that was promised.
         self.found = certificate is not None or (episode is not None and not game.declares_memory)
@@ -60,7 +44,7 @@ class Summary:
             self.lines["exact ratio"] = f"{exact.ratio}: {exact.claim}"
             self.lines["its lap"] += " No shorter one attains it." * exact.shortest
         if certificate and game.randomized:
-            self._add_fresh_seeds(game, certificate)
+            self._add_fresh_seeds(game, certificate, budget)
         self.lines["proven bound"] = number(game.bound) if game.bound else "none"
         if ceiling := known_ceiling(game):
             self.lines["shipped ceiling"] = str(ceiling)
@@ -77,9 +61,9 @@ class Summary:
         paid = f"{number(cost) if cost else 'some on every lap'}, against {number(offline)} offline"
         self.lines["its lap"] = f"{many(len(requests), 'request')}. {unit.capitalize()}: {paid}."
 
-    def _add_fresh_seeds(self, game: Game, certificate: Certificate) -> None:
+    def _add_fresh_seeds(self, game: Game, certificate: Certificate, budget: Budget) -> None:
         score = None
-        with stage(1.15):
+        with budget.overtime(0.15):
             score = oblivious_score(game, certificate)
         if score:
             self.fields["oblivious"] = dataclasses.asdict(score.ratio) | {

@@ -38,15 +38,14 @@ def train(
     from adversaries.learned import training
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.overwriting import CERTIFICATE
-    from metalloc_gym.support import deadline
+    from metalloc_gym.support.budget import Budget
 
     chosen = given(config, words)
     with working():
         run = training.train(
             out=out, init=init, resume=resume, overwrite=overwrite, time_limit=time_limit, **chosen
         )
-        with deadline.time_limit(time_limit and max(time_limit / 10, 1e-3)):
-            summary = Summary(run.game, run.finding)
+        summary = Summary(run.game, run.finding, Budget(time_limit and max(time_limit / 10, 1e-3)))
     summary.fields |= {"random": run.random_ratio, "steps": run.steps, "folder": str(run.folder)}
     if run.random_ratio is not None:
         summary.lines["random play"] = (

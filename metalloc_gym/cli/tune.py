@@ -10,6 +10,7 @@ from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, command_line
 from metalloc_gym.cli.working import working
 from metalloc_gym.naming.setting import Setting
+from metalloc_gym.support.progress import many
 
 
 def tune(
@@ -57,8 +58,22 @@ def tune(
             **vars(setting),
         )
     fields = {name: getattr(found, name) for name in ("parameters", "algorithm", "trials")}
-    lines = {
-        "best defender": f"{found.algorithm}, of {found.trials} tried",
-        "curves": command_line("tensorboard", "--logdir", out),
-    }
+    fields["failed"] = [{"parameters": values, "error": error} for values, error in found.failed]
+    fields["unjudged"] = found.unjudged
+    lines = {"best defender": f"{found.algorithm}, of {found.trials} tried"}
+    if found.failed:
+        values, error = found.failed[0]
+        first = f"The first was {_shown(values)}: {error}"
+        lines["failed"] = f"{len(found.failed)} of {many(found.trials, 'trial')}. {first}"
+    if found.unjudged:
+        listed = "; ".join(map(_shown, found.unjudged[:5]))
+        lines["not judged"] = (
+            f"{many(len(found.unjudged), 'trial')} ran out of time, and may be better: {listed}. "
+            "The same command tries again, best with a higher --time-limit"
+        )
+    lines["curves"] = command_line("tensorboard", "--logdir", out)
     return show_bracket(found, out, as_json, fields, lines)
+
+
+def _shown(values: dict[str, float]) -> str:
+    return ",".join(f"{name}={value}" for name, value in values.items())

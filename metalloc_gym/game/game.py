@@ -23,7 +23,7 @@ from metalloc_gym.online.outcomes import classic_player
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.online.proof import Proof
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.deadline import clock
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.limits import check_choice
 from metalloc_gym.support.specs import Spec, parameters_of
@@ -192,11 +192,15 @@ class Game(Rules):
         attributes = probing.attributes(player, self._idle) if memory is None else None
         return State(player.x.copy(), memory, attributes)
 
-    def paced(self) -> "Game":
-        """Under a time limit, with the budgets of searches cut to the algorithm's real speed."""
-        if self._compiled or not clock().limited:
+    def timed(self, budget: Budget) -> "Game":
+        """Under a time limit, with the algorithm's measured speed, by which searches are sized."""
+        seconds = 0.0
+        if self._compiled or not budget.limited:
             return self
-        seconds = probing.seconds_a_request(self.player(), self.sample()[:16], clock().seconds / 50)
+        with budget:
+            seconds = probing.seconds_a_request(
+                self.player(), self.sample()[:16], budget.seconds / 50
+            )
         return dataclasses.replace(self, timed_slowness=int(seconds / probing.KERNEL_SECONDS))
 
     def check_memory(self) -> None:

@@ -9,6 +9,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from metalloc_gym.game.game import Game
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.limits import MAX_SAMPLES, MAX_SEED, check_count
 from metalloc_gym.support.progress import within
 from metalloc_gym.support.specs import Spec
@@ -57,6 +58,7 @@ def over_seeds(
     for offset in offsets.tolist():
         seed = (own + 1 + offset) % (MAX_SEED + 1)
         spec = Spec(game.spec.name, game.spec.parameters | {"seed": seed})
+        checkpoint()
         with within("fresh seeds", len(found), samples):
             found.append(
                 measure(dataclasses.replace(game, algorithm=game.reseeded(seed), spec=spec))

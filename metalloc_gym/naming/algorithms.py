@@ -44,8 +44,18 @@ ALGORITHMS = {
     "work-function": "servers.work_function:WorkFunction",
 }
 
+
+class WithParameters(NamedTuple):
+    """A class with values for its parameters. One from a notebook has no name to import."""
+
+    kind: type[OnlineAlgorithm]
+    parameters: dict[str, Any]
+
+
 # Text is a caller's own argument, and may name code to import. A Spec or a mapping may not.
-AlgorithmLike = str | Mapping[str, Any] | Spec | OnlineAlgorithm | type[OnlineAlgorithm]
+AlgorithmLike = (
+    str | Mapping[str, Any] | Spec | OnlineAlgorithm | type[OnlineAlgorithm] | WithParameters
+)
 
 
 class Made(NamedTuple):
@@ -60,7 +70,7 @@ def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Made:
         if getattr(algorithm, "metric", metric) != metric:
             raise InputError("the algorithm was made for another metric than this one")
         made = algorithm
-    elif _wants_generator(kind := _class_of(algorithm, spec), spec):
+    elif _wants_generator(kind := class_of(algorithm), spec):
         given = dict(spec.parameters)
         seed = given.get("seed", 0) if "seed" in parameters_of(kind) else given.pop("seed", 0)
         reseeded = partial(_with_generator, kind, metric, Spec(spec.name, given))
@@ -126,13 +136,14 @@ def _compared(value: object) -> object:
     return value.to_json() if isinstance(value, Metric) else value
 
 
-def _class_of(algorithm: AlgorithmLike, spec: Spec) -> type[OnlineAlgorithm]:
+def class_of(algorithm: AlgorithmLike) -> type[OnlineAlgorithm]:
+    algorithm = algorithm.kind if isinstance(algorithm, WithParameters) else algorithm
     if isinstance(algorithm, type):
         if not issubclass(algorithm, OnlineAlgorithm):
             raise InputError(f"{algorithm.__name__} must be a subclass of OnlineAlgorithm")
         return algorithm
-    if not is_outside(spec.name):
-        return algorithm_class(spec.name)
+    if not is_outside(name := algorithm_spec(algorithm).name):
+        return algorithm_class(name)
     return load_class("algorithm", algorithm, OnlineAlgorithm)
 
 
@@ -146,6 +157,8 @@ def algorithm_spec(algorithm: AlgorithmLike) -> Spec:
             return Spec(algorithm.name, algorithm.stored_parameters())
         seed = {"seed": getattr(algorithm, "seed", 0)} if algorithm.randomized else {}
         return Spec(outside_name(type(algorithm)), seed)
+    if isinstance(algorithm, WithParameters):
+        return Spec(outside_name(algorithm.kind), algorithm.parameters)
     if isinstance(algorithm, OnlineAlgorithm | type):
         return Spec(outside_name(algorithm if isinstance(algorithm, type) else type(algorithm)), {})
     return Spec.parse("algorithm", algorithm)

@@ -6,7 +6,9 @@ Only a caller's own argument may get here. A name that was read from a file neve
 import hashlib
 import importlib
 import os
+import pickle
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
@@ -69,6 +71,27 @@ def origin_of(kind: type) -> Origin | None:
 def load_origin(origin: Origin) -> None:
     if origin.module not in sys.modules and _load_file(origin.path).__name__ != origin.module:
         raise InputError(f"{origin.path} has changed since this environment was pickled")
+
+
+class WithCode:
+    """Calls `function`. Unpickled, it first loads the file that the class `kind` came from."""
+
+    def __init__(self, function: Callable[..., Any], kind: type) -> None:
+        self._function, self._origin = function, origin_of(kind)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return _unpickled, (self._origin, cloudpickle.dumps(self._function))
+
+
+def _unpickled(origin: Origin | None, pickled: bytes) -> Any:
+    if origin:
+        load_origin(origin)
+    return pickle.loads(pickled)
 
 
 def _load_file(path: Path) -> ModuleType:

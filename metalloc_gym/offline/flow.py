@@ -11,6 +11,7 @@ from metalloc_gym.offline.network import Network, Routes, begin
 from metalloc_gym.offline.terms import Terms
 from metalloc_gym.offline.tracing import Moves, trace_moves, trace_rows
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.jit import leaf_kernel
 from metalloc_gym.support.progress import report
 
@@ -74,6 +75,7 @@ def _windows(
             stop = min(first + room, count, end + _WORK_PER_CALL // routes.n)
             work = net.tally[0]["work"] + _WORK_PER_CALL
             end = _extend(net, routes.geometry, hinges, end, stop, work, arcs, growth)
+            checkpoint()
             report("optimum", end, count)
         potentials, heads = net.nodes["potential"], net.arcs["head"]
         chosen = arcs[priced:end]

@@ -20,6 +20,7 @@ from metalloc_gym.online.proof import Guarantee, Proof
 from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
 from metalloc_gym.online.remembering import RememberingPlayer
 from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
 from metalloc_gym.support.specs import parameters_of
@@ -127,6 +128,7 @@ class CompiledPlayer(RememberingPlayer, FlowingPlayer):
                 requests.points[part], thresholds, requests.durations[part], steps, thresholds
             )
             paid[part] = self.pull(pulls, None if path is None else path[part])[:, :TIME]
+            checkpoint()
             report("requests", min(begin + size, len(requests)), len(requests))
         return paid
 

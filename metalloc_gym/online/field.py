@@ -25,6 +25,7 @@ from metalloc_gym.online.field_work import (
 from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
 from metalloc_gym.support.progress import report
 
@@ -149,6 +150,7 @@ class CompiledFieldPlayer(FieldPlayer):
             paid[part] = self._pull_all(pulls, path if path is None else path[part], begin)[
                 :, :TIME
             ]
+            checkpoint()
             report("requests", min(begin + size, count), count)
         return paid
 

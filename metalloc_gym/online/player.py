@@ -10,6 +10,7 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, CostKind, Request, Requests
 from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.progress import report
 from metalloc_gym.support.slots import Slots
@@ -80,6 +81,7 @@ class Player(ABC):
                 raise type(error)(f"request {index}: {error}") from error.__cause__
             if path is not None:
                 path[index] = self.x
+            checkpoint()
             report("requests", index + 1, len(requests))
         return paid
 

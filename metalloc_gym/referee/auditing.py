@@ -17,6 +17,7 @@ from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import opening
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.limits import FEASIBLE
 from metalloc_gym.support.progress import report
@@ -109,6 +110,7 @@ class _Auditor(FlowingPlayer):
                 self._note(self.proof.on_offline_move(change, distance), distance)
             self.serve(request)
             history.append(self.now.potentials)
+            checkpoint()
             report("audit", time + 1, len(self.requests))
         return self.ledger.audit(history)
 

@@ -11,6 +11,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.limits import CLOSED, LEAST_LAP_COST
 from metalloc_gym.support.progress import report
 from metalloc_gym.support.slots import changed
@@ -72,6 +73,7 @@ def repeat(player: Player, lap: Requests, times: int) -> Floats:
     paid = np.zeros((0, 2))
     for done in range(0, times, most):
         paid = player.play(block if done + most <= times or not done else lap * (times - done))
+        checkpoint()
         report("warm-up", min(done + most, times), times)
     return paid[-len(lap) :].sum(axis=0)
 

@@ -1,6 +1,5 @@
 """Cuts the best lap out of live play. Every adversary gets this one procedure, `random` too."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,11 +9,12 @@ import numpy as np
 from metalloc_gym.game.game import NO_MEMORY, Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
+from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate
 from metalloc_gym.referee.closure import least_cost, repeat, what_moved
 from metalloc_gym.referee.estimate import LapEstimator
-from metalloc_gym.referee.verify import accepted, verify_lap
-from metalloc_gym.support.deadline import portion
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.referee.verify import verify_lap
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.limits import CLAIM
 from metalloc_gym.support.progress import within
 
@@ -32,16 +32,17 @@ class Candidate(NamedTuple):
 
 
 def cut_lap(
-    game: Game,
+    incumbent: Incumbent,
     plays: Sequence[Requests],
+    budget: Budget,
     found_by: str | None = None,
-    budget: int = WARMUP_BUDGET,
-) -> Certificate | None:
-    """The best verified lap in `plays`, each of which began at the start."""
+    warmup: int = WARMUP_BUDGET,
+) -> None:
+    """Offer `incumbent` the best laps in `plays`, each of which began at the start."""
     with within("cutting laps", 0, 2):
-        drafts = draft_laps(game, plays, found_by, budget)
+        drafts = draft_laps(incumbent.game, plays, budget, found_by, warmup)
     with within("cutting laps", 1, 2, "verifying"):
-        return next(filter(None, (confirmed(game, draft, budget) for draft in drafts)), None)
+        any(incumbent.offer(draft, warmup) for draft in drafts)
 
 
 def why_no_lap(game: Game, play: Requests) -> str:
@@ -68,20 +69,20 @@ def why_no_lap(game: Game, play: Requests) -> str:
 
 
 def draft_laps(
-    game: Game, plays: Sequence[Requests], found_by: str | None, budget: int
+    game: Game, plays: Sequence[Requests], budget: Budget, found_by: str | None, warmup: int
 ) -> list[Certificate]:
     """The most promising laps that close after their live past, not yet verified, best first.
 
     Under a time limit both steps leave time for the next, and for the verifier.
     """
     estimator, candidates, drafts = LapEstimator(game), list[Candidate](), list[Certificate]()
-    with portion(0.35):
+    with budget.part(0.35):
         for play in plays:
             candidates.extend(_candidates(estimator, play, len(plays)))
     # Among equals, the shortest is the easiest to read.
     candidates.sort(key=lambda found: (-_rounded(found.estimate), found.end - found.begin))
-    with portion(0.4):
-        _add_drafts(drafts, game, candidates, found_by, budget)
+    with budget.part(0.4):
+        _add_drafts(drafts, game, candidates, found_by, warmup)
     return drafts
 
 
@@ -90,7 +91,7 @@ def _add_drafts(
     game: Game,
     candidates: list[Candidate],
     found_by: str | None,
-    budget: int,
+    warmup: int,
 ) -> None:
     tried: set[tuple[int, str]] = set()
     for estimate, play, begin, end in candidates:
@@ -103,18 +104,11 @@ def _add_drafts(
         if (likeness := (end - begin, f"{estimate:.3g}")) in tried:
             continue
         tried.add(likeness)
-        if draft := draft_certificate(game, play[begin:end], play[:begin], budget, found_by):
+        if draft := draft_certificate(game, play[begin:end], play[:begin], warmup, found_by):
             drafts.append(draft)
             drafts.sort(key=lambda draft: -_rounded(draft.ratio))
             if math.isclose(draft.ratio, estimate, rel_tol=CLAIM):
                 break  # the play had settled, so the estimates rank truly
-
-
-def confirmed(game: Game, draft: Certificate, budget: int) -> Certificate | None:
-    """`draft` if the verifier accepts it, and without its prefix if the lap does as well so."""
-    alone = replayed(game, dataclasses.replace(draft, prefix=Requests()), budget)
-    as_good = [alone] if alone and alone.ratio >= draft.ratio * (1 - CLAIM / 10) else []
-    return next(filter(None, (accepted(game, lap) for lap in [*as_good, draft])), None)
 
 
 def _longest_lap(game: Game) -> int:

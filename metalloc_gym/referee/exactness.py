@@ -85,7 +85,7 @@ class Exactness:
         """The one that has a state for each row, and the one of exact states if that is small."""
         rows, exact = len(self.potential), None
         with suppress(TooManyStates):
-            exact = tabulated(game, self.tasks, 2 * rows + 1000, "exact")
+            exact = tabulated(game, self.tasks, 2 * rows + 200, "exact")
         machine = exact if exact and len(exact.paid) <= rows else self._coarser_machine(game)
         shape = len(machine.paid), math.comb(game.metric.n, game.servers or 1)
         if self.potential.shape != shape:

@@ -22,6 +22,7 @@ from metalloc_gym.online.player import ALLOCATION, Paid, Player
 from metalloc_gym.referee.closure import listed
 from metalloc_gym.referee.determinism import DrawDetector, with_reversed_sets
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import AlgorithmError, InputError, NotApplicableError
 from metalloc_gym.support.progress import report, watching
 from metalloc_gym.support.slots import Slots, changed
@@ -203,6 +204,7 @@ class _Exploration:
                 raise TooManyStates(
                     f"algorithm {self.game.name} has more than {most_states:,} states"
                 )
+            checkpoint()
             report("exploring states", done, len(numbers))
         shape = len(numbers), len(requests)
         return np.reshape(following, shape), self.game.score(np.array(paid)).reshape(shape)

@@ -19,6 +19,7 @@ from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.referee.grades import Grade
 from metalloc_gym.referee.lasting import Outlook
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
 from metalloc_gym.support.progress import within
 
@@ -51,6 +52,7 @@ def verify_lap(game: Game, certificate: Certificate) -> Verdict:
 
 def accepted(game: Game, draft: Certificate) -> Certificate | None:
     """`draft`, if it is verified. A search only guesses a mean, so that becomes the verifier's."""
+    checkpoint()
     with within("verifying", 0, 1):
         verdict = _whole_verdict(draft.game(game), draft, None)
     return as_verified(draft, verdict) if verdict.valid else None

@@ -26,14 +26,15 @@ class OutputError(MetallocError, OSError):
 class AlgorithmError(MetallocError, RuntimeError):
     """An algorithm failed, or left the simplex, while it served a request."""
 
-    kept: Any = None  # the best verified lap that the work had found by then
-
-    def with_lap_in(self, place: object) -> "AlgorithmError":
-        return AlgorithmError(f"{self}. The best lap until then is in {place}")
+    kept: Any = None  # for a caller in Python: the best lap that had been verified by then
 
 
 class RoughFieldError(AlgorithmError):
     """Our integrator gave up on a velocity field."""
+
+
+class DifferentCodeError(MetallocError):
+    """A job was to run on other code than its caller has, or could not be given that code."""
 
 
 class NoAnswerError(TimeoutError):

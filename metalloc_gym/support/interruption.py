@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import Interrupted
 from metalloc_gym.support.progress import report
 
@@ -46,7 +47,7 @@ class StopSignal:
         if len(self.received) > 2:
             interrupt(number)
 
-    def check(self, *_: object) -> None:
+    def check(self) -> None:
         if self.received:
             interrupt(self.received[0])
 
@@ -72,6 +73,7 @@ def interruptibly(task: str, seconds: float, call: Callable[[], Result]) -> Resu
     thread.start()
     thread.join(0.1)
     while thread.is_alive():
+        checkpoint()
         report(task, int(time.monotonic() - began), int(min(seconds, 10**6)), "seconds")
         thread.join(0.1)
     if "error" in outcome:

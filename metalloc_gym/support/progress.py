@@ -4,16 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from metalloc_gym.support.deadline import check_time
-
 Watcher = Callable[[str, int, int, str], None]
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
 def report(task: str, done: int, total: int, note: str = "") -> None:
-    """This is also where work that has run out of time ends."""
-    check_time()
     if watcher := _watcher.get():
         watcher(task, min(done, total), total, note)
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from metalloc_gym.support.snapshots import GENERATORS
 
-_LIBRARIES = (
+LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     str(Path(__file__).parents[1]) + "/",
     "<frozen",
@@ -154,7 +154,7 @@ class Survey:
     def _is_users(self, function: FunctionType) -> bool:
         """An installed package counts too, if the object is from it."""
         in_package = str(function.__module__).partition(".")[0] == self._package
-        return in_package or not function.__code__.co_filename.startswith(_LIBRARIES)
+        return in_package or not function.__code__.co_filename.startswith(LIBRARIES)
 
     def _visit_class(self, kind: type) -> None:
         members = {
@@ -170,7 +170,7 @@ class Survey:
                     self._visit((f"{kind.__name__}.{name}",), member, partial(setattr, kind, name))
 
     def _visit_function(self, function: FunctionType) -> None:
-        codes, owner = list(_nested(function.__code__)), function.__qualname__
+        codes, owner = list(nested_code(function.__code__)), function.__qualname__
         names = sorted({name for code in codes for name in code.co_names})
         self._constants |= {
             each for code in codes for each in code.co_consts if type(each) in (int, float)
@@ -208,11 +208,11 @@ def _same(one: Any, other: Any) -> bool:
     return type(one) is type(other) and one == other
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested_code(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested_code(constant)
 
 
 def _digest(value: object, plain: Callable[[Any], object] = lambda same: same) -> object:

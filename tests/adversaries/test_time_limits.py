@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from adversaries import attack, helper, polish, train
+from adversaries import attack, polish, train
 from metalloc_gym import AlgorithmError, OnlineAlgorithm, load_certificate, verify
 from metalloc_gym.game import probing
-from metalloc_gym.support import deadline
+from metalloc_gym.support import budget, workers
 from metalloc_gym.support.progress import watching
 
 LIMIT = 1000.0
@@ -46,7 +46,7 @@ def slow(seconds):
 def clock(monkeypatch):
     NOW.seconds = 0.0
     ticking = SimpleNamespace(monotonic=lambda: NOW.seconds, perf_counter=lambda: NOW.seconds)
-    monkeypatch.setattr(deadline, "time", ticking)
+    monkeypatch.setattr(budget, "time", ticking)
     monkeypatch.setattr(probing, "time", ticking)
     return NOW
 
@@ -62,7 +62,7 @@ def test_an_attack_ends_in_time_with_what_it_has(adversary, seconds, clock):
 
 @pytest.mark.parametrize("adversary", ["best", "symmetric"])
 def test_a_search_fits_itself_to_the_time(adversary, clock, monkeypatch):
-    monkeypatch.setattr(helper, "usable_cores", lambda: 1)  # another process has the real clock
+    monkeypatch.setattr(workers, "usable_cores", lambda: 1)  # another process has the real clock
     algorithm = slow(0.1)
     lap = attack(adversary, algorithm=algorithm, points=2, cost="hinge", time_limit=LIMIT)
     assert clock.seconds <= 1.2 * LIMIT and verify(lap, algorithm).valid

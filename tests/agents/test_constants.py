@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from adversaries.ceilings.finding import ceilings_of
+from adversaries.ceilings.finding import first_ceiling
 from metalloc_gym import (
     Curve,
     GeneralRequest,
@@ -63,7 +63,7 @@ def test_an_empty_points_baseline_falls_as_under_the_papers_repair(law):
 @pytest.mark.parametrize("law", LAWS[1::2])
 def test_a_ceiling_follows_the_constants(law):
     game, rng = make_game(law, points=4), np.random.default_rng(0)
-    top = next(ceilings_of(game, rng))
+    top = first_ceiling(game, rng)
     assert audit(Instance(game.metric, random_play(rng, game, 200, 0)), ceiling=top).passed
 
 

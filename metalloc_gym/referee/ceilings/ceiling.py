@@ -123,18 +123,20 @@ class CeilingVerdict:
 
 def verify_ceiling(game: Game, ceiling: Ceiling) -> CeilingVerdict:
     """Check a ceiling's claim against the algorithm of `game`."""
-    if isinstance(checked := checked_ceiling(game, ceiling), Flaw):
-        return CeilingVerdict(False, checked.reason, state=checked.state)
+    if isinstance(checked := checked_ceiling(game, ceiling), list):
+        return CeilingVerdict(False, checked[0].reason, state=checked[0].state)
     reason = checked.potential.claim(checked.game(game))
     return CeilingVerdict(True, reason, checked.ceiling, checked.grade, None, checked.assumes)
 
 
-def checked_ceiling(game: Game, ceiling: Ceiling) -> Ceiling | Flaw:
-    """The ceiling with the grade that it deserves, which a file may overstate, or its flaw."""
+def checked_ceiling(
+    game: Game, ceiling: Ceiling, most_flaws: int | None = 1
+) -> Ceiling | list[Flaw]:
+    """The ceiling with the grade that it deserves, which a file may overstate, or its flaws."""
     game = ceiling.game(game)
     if misfit := ceiling.misfit(game):
-        return Flaw(misfit)
-    if isinstance(potential := ceiling.potential.checked(game, ceiling.ceiling), Flaw):
+        return [Flaw(misfit)]
+    if isinstance(potential := ceiling.potential.checked(game, ceiling.ceiling, most_flaws), list):
         return potential
     return dataclasses.replace(ceiling, grade=potential.grade, potential=potential)
 

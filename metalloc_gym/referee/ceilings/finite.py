@@ -33,13 +33,13 @@ class FinitePotential(Potential):
     def assumes(self) -> str | None:
         return self.exact.assumes
 
-    def checked(self, game: Game, ceiling: float) -> Self | Flaw:
+    def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
         found = self.exact.checked(game, Fraction(ceiling))
-        return found if isinstance(found, Flaw) else type(self)(found)
+        return [found] if isinstance(found, Flaw) else type(self)(found)
 
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
-        if isinstance(flaw := self.checked(game, ceiling), Flaw):
-            yield flaw
+        if isinstance(flaws := self.checked(game, ceiling, 1), list):
+            yield from flaws
 
     def claim(self, game: Game) -> str:
         return f"in whole numbers, {self.exact.claim}"

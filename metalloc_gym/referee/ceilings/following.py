@@ -11,6 +11,7 @@ from metalloc_gym.referee.auditing import Audit, Ledger
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import opening
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.progress import report
 
@@ -48,5 +49,6 @@ def follow(game: Game, subject: Instance | Certificate, ceiling: Ceiling) -> Aud
             time, {_SERVING: (paid + now[POTENTIAL] - before, c * charges[time])}, paid, now
         )
         history.append(now)
+        checkpoint()
         report("audit", time + 1, len(requests))
     return dataclasses.replace(ledger.audit(history), title=f"{game}, under the ceiling {ceiling}")

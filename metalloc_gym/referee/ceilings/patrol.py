@@ -18,6 +18,7 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.terms import Terms
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.support.limits import FEASIBLE
 from metalloc_gym.support.progress import report
@@ -55,6 +56,7 @@ class Patrol:
         try:
             walk = start
             while self.played < REQUESTS:
+                checkpoint()
                 report("searching for a violation", self.played, REQUESTS, "requests")
                 fresh = len(walk) > _LONGEST_WALK or self.rng.random() < 0.05
                 walk = self._climbed(self._wandered(start if fresh else walk))

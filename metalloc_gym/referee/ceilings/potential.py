@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import ClassVar, Self
 
 from metalloc_gym.game.game import Game
@@ -37,9 +38,9 @@ class Potential(ABC):
     def grade(self) -> Grade:
         return "conditional" if self.assumes else self.best_grade
 
-    def checked(self, game: Game, ceiling: float) -> Self | Flaw:
-        """Itself with what it really assumes, or else its first flaw."""
-        return next(self.flaws(game, ceiling), self)
+    def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
+        """Itself with what it really assumes, or else its flaws."""
+        return list(islice(self.flaws(game, ceiling), most_flaws)) or self
 
     @abstractmethod
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:

@@ -24,6 +24,7 @@ from metalloc_gym.referee.ceilings.network import Network
 from metalloc_gym.referee.ceilings.potential import Formula, Potential
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.limits import MAX_CEILING, check_number
 from metalloc_gym.support.progress import report
 
@@ -73,6 +74,7 @@ class ResistorPotential(Potential):
         assert isinstance(law, ResistorEquations)
         network = Network(law.tree)
         for point, leaf in enumerate(law.tree.leaves.tolist()):
+            checkpoint()
             report("proving", point, game.metric.n, "points")
             drift, ahead = self._worst(network, leaf, game.prices, Fraction(ceiling))
             if drift > 0:

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from adversaries import attack, ceiling
-from adversaries.ceilings.finding import ceilings_of
-from adversaries.ceilings.guided import guided_laps
+from adversaries.ceilings.finding import first_ceiling
+from adversaries.ceilings.guided import guided_attack
 from metalloc_gym import OnlineAlgorithm, load_ceiling, verify
 from metalloc_gym.referee.ceilings import patrol
 from metalloc_gym.referee.ceilings.ridges import RidgePotential
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
 from tests.agents.test_short_lap import limit
 from tests.games import EXAMPLES, RandomMarking, make_game
 
@@ -43,7 +45,7 @@ def short_patrol(monkeypatch):
 
 
 def quickest(algorithm, **game):
-    return next(ceilings_of(make_game(algorithm, **game), np.random.default_rng(0)))
+    return first_ceiling(make_game(algorithm, **game), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
@@ -131,7 +133,10 @@ def test_no_ceiling_is_a_plain_statement(game, words, metalloc, tmp_path):
 def test_a_ceiling_guides_an_attack_to_the_ratio_derived_on_paper(short_patrol):
     """At this speed the worst lap holds each point for long, and the offline player moves."""
     game = make_game(Flow(None, 0.02), points=2)
-    top = next(ceilings_of(game, rng := np.random.default_rng(0)))
-    lap = next(guided_laps(game, top, rng))
+    found = Incumbent(game)
+    found.ceiling = first_ceiling(game, rng := np.random.default_rng(0))
+    with (budget := Budget()).polling(lambda: found.lap):
+        guided_attack(found, budget, rng)
+    lap = found.lap
     assert (lap.found_by, verify(lap, game.algorithm).valid) == ("guided", True)
     assert 0.8 * 26 < lap.ratio <= 26.001

@@ -6,7 +6,7 @@ import pytest
 
 from adversaries.ceilings import program
 from adversaries.ceilings.program import NoPotential, Program
-from metalloc_gym.support.deadline import stage, time_limit
+from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import NumericalError
 
 
@@ -70,7 +70,7 @@ def test_no_error_status_goes_unnoticed(call, monkeypatch):
 
 def test_the_time_limit_ends_a_run_of_highs():
     lp, finished = dense_program(), False
-    with time_limit(0.05), stage(1):
+    with Budget(0.05):
         lp.solve(0)
         finished = True
     assert not finished
@@ -85,7 +85,7 @@ def test_earlier_runs_do_not_count_against_the_next(monkeypatch):
 
     monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 1000.0)
     monkeypatch.setattr(highspy.Highs, "run", run)
-    with time_limit(30), stage(0.5):
+    with Budget(30).part(0.5):
         lp.solve(0)
     (limit,) = limits
     assert 1000 < limit <= 1015

@@ -8,13 +8,13 @@ import pytest
 from adversaries import polish
 from adversaries.search.ascent import Knobs, ascended
 from adversaries.search.blocks import Block, Schedule
-from adversaries.search.budget import ENDLESS, Budget
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import FixedPoint, PlayedOrbit, orbit_of
 from metalloc_gym import OnlineAlgorithm, verify
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import draft_certificate
 from metalloc_gym.referee.closure import repeat
+from metalloc_gym.support.budget import Budget
 from tests.games import make_game
 
 ROTATION, SWAP, IDENTITY = [1, 2, 3, 0], [1, 0, 2, 3], [0, 1, 2, 3]
@@ -37,7 +37,7 @@ def block_of(turn, step=False, longest=np.inf):
 
 
 def orbit(game, block):
-    return orbit_of(game, Budget(ENDLESS), block, game.player())
+    return orbit_of(game, Budget(), block, game.player())
 
 
 def played_ratio(game, block):

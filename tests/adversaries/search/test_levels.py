@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from adversaries.search.levels import PlanSearch
+from adversaries.search.levels import PlanSpace
 from adversaries.search.plan_moves import PlanMover, first_plans
 from adversaries.search.plans import Act, Levels, Plan, Rehearsal, schedule_of, written
 from metalloc_gym import TreeMetric, make_metric, verify
 from metalloc_gym.offline.schedule import infeasibility, price
+from metalloc_gym.support.budget import Budget
 from tests.games import attack_game, make_game
 
 
@@ -50,7 +51,7 @@ def test_a_feint_hurts_only_where_the_leaves_steer_the_top():
     spokes, gains = TreeMetric([-1, *[0] * 8, *range(1, 9)], [0, *[1000] * 8, *[1] * 8]), {}
     for inner in ("summed", "felt"):
         game = make_game(f"hst,inner={inner}", "hinge", None, spokes)
-        search = PlanSearch(game, np.random.default_rng(0))
+        search = PlanSpace(game, Budget().part(steps=1), np.random.default_rng(0))
         plain, feinting = (
             search.tried(Plan((8, 1), (act,)), game.player(), 0).ratio
             for act in (heap, heap._replace(feint=8 * search.levels.shortest))

@@ -6,10 +6,11 @@ import pytest
 from adversaries import attack
 from adversaries.search import symmetric
 from adversaries.search.blocks import Block
-from adversaries.search.symmetric import decoy_lap
+from adversaries.search.symmetric import try_decoy
 from adversaries.search.symmetries import longest_turn, powers
 from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
-from metalloc_gym.support.deadline import OutOfTime
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget, OutOfTime
 from tests.games import make_game
 
 
@@ -41,21 +42,24 @@ def test_a_short_search_finds_a_strong_symmetric_lap():
 
 
 def test_a_decoy_beats_what_learning_reaches_before_any_climbing():
-    game, rng = make_game("uniform", "hinge", 8), np.random.default_rng(0)
-    lap = decoy_lap(game, 10**6, rng)
-    assert 14 < verify(lap).ratio < load_ceiling("collection/uniform-8-ceiling").ceiling
-    assert decoy_lap(game, 10**4, rng) is None
+    def decoy(steps):
+        found = Incumbent(make_game("uniform", "hinge", 8))
+        try_decoy(found, Budget().part(steps=steps), np.random.default_rng(0))
+        return found.lap
+
+    assert 14 < verify(decoy(10**6)).ratio < load_ceiling("collection/uniform-8-ceiling").ceiling
+    assert decoy(10**4) is None
 
 
 def test_a_decoy_that_runs_out_of_time_leaves_the_search_its_lap(monkeypatch):
     def found():
         return attack("symmetric", algorithm="uniform", points=6, steps=5_000).ratio
 
-    def slow_at_first(*_):
-        monkeypatch.setattr(symmetric, "best_of", best_of)
+    def too_slow(*_):
+        tried.append(True)
         raise OutOfTime
 
-    without, best_of = found(), symmetric.best_of
+    without, tried = found(), []
     monkeypatch.setattr(symmetric, "has_room_for_decoy", lambda *_: True)
-    monkeypatch.setattr(symmetric, "best_of", slow_at_first)
-    assert found() == without and symmetric.best_of is best_of
+    monkeypatch.setattr(symmetric, "with_decoy", too_slow)
+    assert found() == without and tried

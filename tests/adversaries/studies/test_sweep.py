@@ -1,11 +1,15 @@
 """Sweeps, in local processes and on a real Dask cluster."""
 
+import json
 from pathlib import Path
 
 import pytest
 
 from adversaries import sweep
+from adversaries.studies.grid import read_tasks
+from adversaries.studies.tasks import rechecked
 from tests.clusters import BIN, LOOPBACK, wait_for
+from tests.games import SAMPLES
 
 pytestmark = pytest.mark.xdist_group("sweep")
 GRID = """
@@ -103,6 +107,7 @@ def test_a_failed_cell_is_reported_stops_no_other_and_is_tried_again(metalloc):
         ('algorithms = "tree"\nadversaries = "random"\npoints = 1', "points"),
         ('format = 2\nalgorithms = "tree"', "Upgrade"),
         ('algorithms = ["tree"', "not TOML"),
+        pytest.param("a." * 10**5 + "a = 1", "dotted parts", id="endless key"),
     ],
 )
 def test_a_bad_sweep_file_is_refused_before_any_cell_runs(text, words, metalloc):
@@ -185,3 +190,32 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(local, start, cl
             for root in (folder / "local", tmp_path / "remote")
         )
         assert ours and ours == theirs
+
+
+def test_a_cell_is_run_again_when_its_code_has_changed(metalloc):
+    own = (SAMPLES / "own.py").read_text()
+    Path("own.py").write_text(own)
+    Path("g.toml").write_text(
+        'algorithms = "own.py:Halfway"\nadversaries = "mts"\npoints = 2\nsteps = 50'
+    )
+    command = "sweep", "g.toml", "--algorithm", "own.py:Halfway", "--workers", 1, "--json"
+    before = metalloc(*command).json["cells"]
+    Path("own.py").write_text(own + "\nHalfway.move = lambda self, x, request: x\n")
+    after = metalloc(*command).json["cells"]
+    assert before[0]["movement"]["median"] > 0 == after[0]["movement"]["median"]
+
+
+def test_a_workers_figure_counts_only_if_its_lap_verifies_here(local):
+    (folder, _) = local
+    task = read_tasks(folder / "grid.toml", [], "cpu")[0]
+    files = {
+        path.name: path.read_bytes() for path in (folder / "local/cells" / task.name).iterdir()
+    }
+    assert rechecked(task, files) == files
+    lap, results = json.loads(files["certificate.json"]), json.loads(files["results.json"])
+    results["cells"][0]["seeds"][0]["sustained_ratio"] = 6.5
+    for name, forged in (("certificate.json", lap | {"ratio": 6.5}), ("results.json", results)):
+        assert (
+            b'"failed"'
+            in rechecked(task, files | {name: json.dumps(forged).encode()})["results.json"]
+        )

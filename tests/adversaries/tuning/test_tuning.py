@@ -1,5 +1,6 @@
 """Tuning, on algorithms whose best parameter is known."""
 
+import importlib
 import json
 import shutil
 import subprocess
@@ -9,14 +10,17 @@ from pathlib import Path
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from adversaries import helper, tune
+from adversaries import tune
 from adversaries.tuning.ranges import ranges_of
 from adversaries.tuning.record import read_record
 from metalloc_gym import Request, load_ceiling, load_certificate, verify
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import draft_certificate
+from metalloc_gym.support import workers
+from metalloc_gym.support.budget import OutOfTime
 from tests.clusters import BIN, LOOPBACK, wait_for
 from tests.games import SAMPLES
+from tests.processes import python
 
 # A cache that is LRU at `age` 0 only. At any other it keeps its oldest page for ever.
 OWN = """
@@ -55,7 +59,7 @@ AGED = "tune --algorithm own.py:Aged --points 4 --parameter age=0:3 --out t --js
 
 @pytest.fixture
 def own(metalloc, monkeypatch):
-    monkeypatch.setattr(helper, "usable_cores", lambda: 1)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
     Path("own.py").write_text(OWN)
 
 
@@ -72,14 +76,14 @@ def test_a_users_algorithm_gets_its_best_parameter_and_both_files(own, metalloc)
 def test_the_pool_alone_finds_the_speed_derived_on_paper(own, monkeypatch):
     """The ratio is max(2 + 4v, 1 + 1/(2v)), which is least at v = 1/4."""
 
-    def worse_of_two(game, *_, **__):
-        speed = game.algorithm.speed
+    def worse_of_two(_, incumbent, *__):
+        game, speed = incumbent.game, incumbent.game.algorithm.speed
         holding = [Request(r, 1, 0.01 / speed, "step") for r in (0, 1) for _ in range(101)]
         nudging = [Request(0, 1, 0.01, "step"), *[Request(1, 0.5, 0.001, "step")] * 11]
-        laps = (draft_certificate(game, Requests(each)) for each in (holding, nudging))
-        return max(laps, key=lambda lap: lap.ratio)
+        for lap in (holding, nudging):
+            incumbent.offer(draft_certificate(game, Requests(lap)))
 
-    monkeypatch.setattr("adversaries.tuning.jobs.attack_game", worse_of_two)
+    monkeypatch.setattr("adversaries.tuning.jobs.run_attack", worse_of_two)
     monkeypatch.setattr("adversaries.tuning.jobs.first_guess", lambda *_: float("inf"))
     monkeypatch.setattr("adversaries.tuning.tuning._TUNING", 0.99999)
     found = tune(
@@ -160,3 +164,61 @@ def test_another_commands_folder_is_refused(metalloc):
 def test_the_first_trial_is_the_algorithms_own_value_where_that_is_in_range():
     ranges = {"switch": (0.5, 3), "delta": (0.01, 1), "fall_gap": (2, 3)}
     assert ranges_of("uniform,switch=2", ranges)[1] == {"switch": 2, "delta": 0.1, "fall_gap": 2.5}
+
+
+def test_failed_trials_are_counted_and_their_error_is_shown(own, metalloc):
+    command = *AGED.split()[:-1], "--workers=1"
+    assert "1 of 4 trials. The first was age=3: on being created, it raised KeyError" in (
+        metalloc(*command).out
+    )
+    (failed,) = metalloc(*command, "--json").json["failed"]
+    assert failed["parameters"] == {"age": 3} and "unlucky" in failed["error"]
+
+
+def test_a_trial_that_runs_out_of_time_is_not_unbounded_and_is_tried_again(
+    own, metalloc, monkeypatch
+):
+    def slow_for_the_best(game, rng):
+        if game.algorithm.age == 0:
+            raise OutOfTime
+        return 5.0
+
+    command = *AGED.replace("0:3", "0:1").split(), "--workers=1"
+    Path("own.py").write_text(OWN.replace("self.order.pop(self.age)", "self.order.pop(0)"))
+    with monkeypatch.context() as patch:
+        patch.setattr("adversaries.tuning.jobs.first_guess", slow_for_the_best)
+        found = metalloc(*command).json
+    assert (found["parameters"], found["unjudged"]) == ({"age": 1}, [{"age": 0}])
+    assert "unbounded" not in Path("t/tuning.json").read_text()
+    found = metalloc(*command).json
+    assert (found["parameters"], found["unjudged"]) == ({"age": 0}, [])
+
+
+def test_old_figures_do_not_decide_after_the_code_has_changed(own, metalloc):
+    command = *AGED.replace("0:3", "0:2").split(), "--workers=1"
+    assert metalloc(*command).json["parameters"] == {"age": 0}
+    stored = Path("t/tuning.json").read_text()
+    Path("own.py").write_text("# A comment changes nothing.\n" + OWN)
+    metalloc(*command)
+    assert Path("t/tuning.json").read_text() == stored
+    Path("own.py").write_text(OWN.replace("pop(self.age)", "pop(2 - self.age)"))
+    found = metalloc(*command).json
+    assert (found["parameters"], found["upper"]) == ({"age": 2}, 3)
+
+
+def test_a_class_from_a_notebook_is_tuned_by_several_workers(tmp_path):
+    call = f"tune({{'age': (0, 1)}}, algorithm=Aged, points=3, workers=2, out={str(tmp_path)!r})"
+    done = python(f"{OWN}\nfrom adversaries import tune\nprint({call})")
+    assert done.stdout.startswith("with age=0, the ratio lies between 2 and 2 (proved)"), (
+        done.stderr
+    )
+    assert "does not have the code" not in done.stderr
+
+
+def test_a_class_that_was_changed_after_its_import_is_tuned_as_it_is(own, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("edited_later.py").write_text(OWN)
+    kind = importlib.import_module("edited_later").Aged
+    kind.evict = lambda self, cache, page: self.order.pop(1 - self.age)
+    found = tune({"age": (0, 1)}, algorithm=kind, points=3, workers=2, out="t")
+    assert (found.parameters, found.upper) == ({"age": 1}, 2)

@@ -17,8 +17,11 @@ from metalloc_gym import (
     InputError,
     PagingAlgorithm,
     TaskAlgorithm,
+    k_server,
     load_ceiling,
+    make_metric,
     save_ceiling,
+    save_instance,
     verify,
 )
 from metalloc_gym.referee.ceilings.resistors import ResistorPotential
@@ -188,13 +191,14 @@ def test_a_released_file_gets_the_grade_that_it_deserves(name, grade, words, met
 
 def test_what_is_assumed_stands_wherever_the_number_does(metalloc):
     game = "--algorithm", f"{TABLES}/policies.py:Declaring"
+    save_instance(k_server(make_metric("uniform", 3), [2, 0, 1], 2, [0, 1]), "run.json")
     for command in (
         ("bracket", "--points", 3, "--out", "both"),
         ("ceiling", "--points", 3),
         ("attack", "--points", 3),
         ("verify", "both/ceiling.json"),
         ("verify", "both"),
-        ("audit", "both", "--ceiling", TABLES / "declaring.json"),
+        ("audit", "run.json", "--ceiling", TABLES / "declaring.json"),
     ):
         assert "conditional: it assumes that the declared" in metalloc(*command, *game).out
         printed = metalloc(*command, *game, "--json").json

@@ -11,7 +11,6 @@ import pytest
 
 from adversaries import attack
 from adversaries.search.blocks import GAP
-from adversaries.search.budget import Budget
 from adversaries.search.edits import DURATION
 from adversaries.search.growing import _refilled
 from adversaries.search.moves import Mover
@@ -20,6 +19,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.closure import repeat, total_over
 from metalloc_gym.referee.trends import jumped
+from metalloc_gym.support.budget import Budget
 from tests.games import make_game
 
 # The offline player meets the first for nothing, and pays 1.6 a lap for the second.
@@ -232,7 +232,7 @@ def creeping_lap(game):
     costly = np.array([mover.free(point, 0) for point in range(3)])
     costly[:, GAP], costly[:, DURATION] = (0.5, 1 / (n + 7), 0.4 / (n + 7)), mover.durations[0, 0]
     turn, most = np.r_[3, 4, 5, 0, 1, 2, 6:n], [10 * n, 25 * n, 25 * n]
-    return _refilled(game, mover, turn, Budget(10**6), costly, 3e-4, most)[0].lap()
+    return _refilled(game, mover, turn, Budget(), costly, 3e-4, most)[0].lap()
 
 
 def test_rounding_that_creeps_into_rho_rejects_no_long_lap():

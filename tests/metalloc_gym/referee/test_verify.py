@@ -18,6 +18,8 @@ from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.online.proof import Guarantee
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.cutting import cut_lap
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support.budget import Budget
 from tests.games import attack_game, make_game
 
 # §5.5 at n = 3, worked out on paper. Each request costs the algorithm (1 + 2·⅔)/9, and the
@@ -120,7 +122,8 @@ def test_a_trick_that_pays_once_gets_no_sustained_ratio(name):
     trick = Requests([Request(0, 1 / 8 + 0.01, math.inf)]) + refill[:-1] * 30
     assert run(Instance(game.metric, trick), name).ratio > 3
     assert draft_certificate(game, trick) is None
-    assert cut_lap(game, [trick * 3]) is None
+    cut_lap(found := Incumbent(game), [trick * 3], Budget())
+    assert found.lap is None
 
 
 def test_a_ratio_above_the_proven_bound_is_rejected(monkeypatch):

@@ -22,6 +22,7 @@ from metalloc_gym.referee.ceilings.baseline.pricing import closes
 from metalloc_gym.referee.ceilings.baseline.witness import Witness, witness_in
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.progress import report
 
@@ -125,6 +126,7 @@ class Covering:
             calls -= 1
             outcome = branch(case.atoms, work, target, _BOXES_A_CALL)
             self.boxes, work.tally[1] = self.boxes + int(work.tally[1]), 0
+            checkpoint()
             report("proving", self.boxes, self.most, "boxes at most")
             if self.boxes > self.most:
                 raise NumericalError(f"it is so tight that {self.most:,} boxes do not do")

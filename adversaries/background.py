@@ -1,0 +1,88 @@
+"""Runs a search in a second process, and verifies what it finds against the caller's algorithm."""
+
+import queue
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.naming.code_digest import check_code, code_digest
+from metalloc_gym.naming.outside import WithCode
+from metalloc_gym.referee.ceilings.ceiling import Ceiling
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.support import workers
+from metalloc_gym.support.budget import Budget, checkpoint
+from metalloc_gym.support.errors import DifferentCodeError
+from metalloc_gym.support.progress import watching
+
+Search = Callable[[Incumbent, Budget], Any]
+# The search ends at this share of the time, and verifying its last find may take some overtime.
+_SEARCHING, _OVERTIME = 0.95, 0.15
+
+
+class Background:
+    """It has `failed` if the search is left to the caller: before `start`, without a spare core,
+    or where the other process dies, has other code, or sends something that does not verify.
+    """
+
+    def __init__(self, incumbent: Incumbent, budget: Budget) -> None:
+        self._incumbent, self._budget = incumbent, budget
+        self._inbox: queue.SimpleQueue[workers.Message] = queue.SimpleQueue()
+        self._worker: workers.Worker | None = None
+        self.is_running, self.failed = False, True
+        self.result: Any = None
+
+    def start(self, search: Search) -> None:
+        if workers.has_spare_core():
+            game, kind = self._incumbent.game, type(self._incumbent.game.algorithm)
+            job = partial(_run, search, game, code_digest(kind), self._budget.until(_SEARCHING))
+            self._worker, self.is_running, self.failed = workers.Worker(self._inbox), True, False
+            self._worker.start(WithCode(job, kind))
+
+    def collect(self) -> None:
+        """Offer the incumbent all that has arrived, the best first."""
+        if not self.is_running or self._inbox.empty():
+            return
+        messages = [self._inbox.get() for _ in range(self._inbox.qsize())]
+        with self._budget.overtime(_OVERTIME), watching(None):
+            self._verify([message.value for message in messages if message.kind == "sent"])
+        for _, kind, value in messages:
+            self.is_running &= kind == "sent"
+            if kind == "returned":
+                self.result = value
+            elif isinstance(value, DifferentCodeError | workers.WorkerDied):
+                self.failed = True
+            elif kind == "raised":
+                raise value
+
+    def wait(self) -> None:
+        """Within a scope whose budget polls `collect`."""
+        while self.is_running:
+            time.sleep(0.05)
+            checkpoint()
+
+    def _verify(self, claims: list[Certificate | Ceiling]) -> None:
+        incumbent = self._incumbent
+        # Later ones are better. An exact lap brings its ceiling along, so laps go first.
+        claims.reverse()
+        for claim in sorted(claims, key=lambda claim: isinstance(claim, Ceiling)):
+            if isinstance(claim, Certificate):
+                incumbent.offer(claim)
+            elif incumbent.offer_ceiling(claim):
+                self.failed, self.is_running = True, False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._worker:
+            self._worker.stop()
+
+
+def _run(
+    search: Search, game: Game, digest: str, budget: Budget, send: Callable[[Any], None]
+) -> Any:
+    check_code(digest, type(game.algorithm))
+    return search(Incumbent(game, send), budget)
