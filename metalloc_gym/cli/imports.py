@@ -1,12 +1,15 @@
-"""`metalloc import`: paging, k-server and task systems."""
+"""This module defines `metalloc import`, which reads paging, k-server and task systems."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from cyclopts import App
 
 from metalloc_gym.cli.output import Json, command_line, show
 from metalloc_gym.cli.working import working
+from metalloc_gym.support.limits import MAX_POINTS, check_count
 from metalloc_gym.support.progress import many
 
 if TYPE_CHECKING:
@@ -18,26 +21,44 @@ app = App("import", "Turn paging, k-server or a task system into an instance fil
 
 @app.command
 def paging(
-    trace: Path, /, *, servers: int, out: Path, column: str | None = None, as_json: Json = False
+    trace: Path,
+    /,
+    *,
+    servers: int,
+    out: Path,
+    column: str | None = None,
+    count: str | None = None,
+    format: Literal["text", "oracleGeneral"] | None = None,
+    last_line: Literal["keep", "drop"] | None = None,
+    as_json: Json = False,
 ) -> None:
     """Paging from an empty cache. Servers × movement = misses.
 
     Parameters
     ----------
     trace
-        One page a line, all on one line, or a table.
+        One page a line, all on one line, a table, or libCacheSim's oracleGeneral format.
     servers
         The size of the cache.
     out
         The instance file to write.
     column
-        The table's column that holds the pages: its name, or its position from 1.
+        The table's column that holds the pages: its name, or its position from 1. If several
+        columns name a page together, list them with commas.
+    count
+        The column that says how many consecutive pages a row requests. They are counted on from
+        the last column of --column.
+    format
+        The trace's format. By default its content and its name decide.
+    last_line
+        Keep or drop the last line. By default it is dropped if it shows signs of being cut off.
     """
     from metalloc_gym.files.traces import load_trace
     from metalloc_gym.model import problems
 
-    pages, source = load_trace(trace, column)
-    read = f"{many(len(pages), 'request')}, {many(len(set(pages)), 'page')}, {source}"
+    pages, source = load_trace(trace, column, count=count, format=format, last_line=last_line)
+    distinct = check_count("the number of pages", len(set(pages)), 1, MAX_POINTS - 1)
+    read = f"{many(len(pages), 'request')}, {many(distinct, 'page')}, {source}"
     _save(problems.paging(pages, servers), read, out, as_json, trace)
 
 
@@ -53,6 +74,7 @@ def k_server(
     closure: bool = False,
     start: list[str] | None = None,
     column: str | None = None,
+    last_line: Literal["keep", "drop"] | None = None,
     as_json: Json = False,
 ) -> None:
     """Fractional k-server. Servers × movement = the distance travelled.
@@ -75,6 +97,8 @@ def k_server(
         Where the servers start: give it once for all, or once for each. By default the first point.
     column
         The table's column that holds the points: its name, or its position from 1.
+    last_line
+        Keep or drop the last line. By default it is dropped if it shows signs of being cut off.
     """
     from metalloc_gym.files.traces import load_trace
     from metalloc_gym.model import problems
@@ -83,7 +107,7 @@ def k_server(
 
     with working():
         space = make_metric(metric, points, closure=closure)
-        requested, source = load_trace(trace, column, points_by_name(space))
+        requested, source = load_trace(trace, column, points_by_name(space), last_line=last_line)
     instance = problems.k_server(space, requested, servers, start or [0])
     visited = len(set(instance.requests.points.tolist()))
     read = f"{many(len(requested), 'request')}, {visited:,} of {space.n:,} points, {source}"
@@ -99,6 +123,7 @@ def mts(
     metric: str | None = None,
     closure: bool = False,
     start: str | None = None,
+    column: str | None = None,
     as_json: Json = False,
 ) -> None:
     """A metrical task system, or any non-decreasing costs. (n − 1) × cost = the task system's cost.
@@ -115,15 +140,19 @@ def mts(
         Replace a matrix that is no metric by its shortest paths.
     start
         The first state. By default the metric's first point, or that of the first column.
+    column
+        The columns that are states, by name or by position from 1, with commas between them.
+        By default all but those that hold a time or a label.
     """
     from metalloc_gym.files.tasks import read_task_system
     from metalloc_gym.naming.metrics import is_generator, make_metric
 
-    def space(n: int) -> "Metric":
-        return make_metric(metric, n if is_generator(metric or "") else None, closure=closure)
-
     with working():
-        instance = read_task_system(tasks, None if metric is None else space, start)
+        space: Metric | Callable[[int], Metric] | None = None
+        if metric is not None:
+            make = partial(make_metric, metric, closure=closure)
+            space = make if is_generator(metric) else make()
+        instance = read_task_system(tasks, space, start, column)
     read = f"{many(len(instance.requests), 'task')}, {instance.metric.n:,} states"
     _save(instance, read, out, as_json, tasks, metric)
 

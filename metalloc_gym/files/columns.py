@@ -1,7 +1,7 @@
-"""One column of a table, by its name or by its position from 1."""
+"""This module picks columns of a table, each by its name or by its position from 1."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from metalloc_gym.files.tables import (
@@ -14,20 +14,47 @@ from metalloc_gym.files.tables import (
     is_word,
     notice,
     skip,
+    split_row,
     without_titles,
 )
-from metalloc_gym.support.errors import unknown
+from metalloc_gym.support.errors import InputError, unknown
 
 _HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
 _HEADINGS |= {"requests", "location", "station", "trace", "call", "calls", "url"}
 _OTHER_HEADINGS = {"time", "timestamp", "date", "size", "op", "operation", "type", "user"}
 MOST_ABOVE = 3
 _SAMPLE = 1000
+_TOP = 10_000  # characters that hold the header
 
 
-class Column(NamedTuple):
-    rows: list[Row]  # of one cell
+class Selection(NamedTuple):
+    header: Row | None
+    rows: list[Row]  # below the header, with all their cells
+    indices: list[int]
+    columns: Sequence[str]  # as the user gave them
+
+
+class Columns(NamedTuple):
+    rows: list[Row]  # with the cells that were picked
     source: str
+
+
+def listed_columns(option: str, text: str) -> list[str]:
+    """Commas divide `option`, unless a cell near the top of `text` has that very name."""
+    if "," not in option:
+        return [option]
+    columns = split_row(1, option, ",").cells if option.count('"') % 2 == 0 else [option]
+    cell = rf'(^|[\t;|"#]) *{re.escape(option)} *($|[\t;|"])'
+    top = text[:_TOP]
+    # In a file with commas, such a name has quotes. Without them it is a header of several names.
+    named = f'"{option}"'.casefold() in top.casefold() or (
+        bool(re.search("[\t;|]", top)) and re.search(cell, top, re.IGNORECASE | re.MULTILINE)
+    )
+    if named and len(columns) > 1 and not all(map(is_position, columns)):
+        return [option]
+    if "" in columns:
+        raise InputError(f"--column {option} has an empty name between its commas")
+    return columns
 
 
 def is_position(column: str) -> bool:
@@ -56,24 +83,60 @@ def with_corner(table: Table, text: str) -> Table:
     )
 
 
-def pick_column(table: Table, column: str, known: Collection[str]) -> Column:
+def find_columns(table: Table, columns: Sequence[str], known: Collection[str]) -> Selection:
     table = without_titles(table)
     alone = table.width == 1 and any(row.cells == ["0"] for row in table.rows[:MOST_ABOVE])
-    if not is_position(column) or (alone and column == "0"):
-        return _by_name(table, column)
-    first, width = table.rows[0], table.width
-    position = int(column) - 1
-    has_header = _is_numbered(table, column) or _has_header(table, position, known)
-    if column in first.cells and (has_header or _is_year(table, column)):
-        notice(f"--column {column} is read as a name in line {first.line}, and not as a position.")
-        return _take(first, table.rows[1:], first.cells.index(column), column)
-    if not 0 <= position < width:
-        raise first.error(
-            f"--column {column} is not between 1 and {width}. The first row is: {shown(first)}"
+    names = [column for column in columns if not is_position(column) or (alone and column == "0")]
+    header: Row | None
+    if names:
+        header, rows = _header_with(table, names[0])
+    else:
+        first = table.rows[0]
+        has_header = any(
+            _is_numbered(table, column)
+            or _has_header(table, int(column) - 1, known)
+            or (column in first.cells and _is_year(table, column))
+            for column in columns
         )
-    if has_header:
-        skip(first, "the header")
-    return _take(first if has_header else None, table.rows[has_header:], position, column)
+        header, rows = first if has_header else None, table.rows[has_header:]
+        if has_header and not set(columns) & set(first.cells):
+            skip(first, "the header")
+    indices = column_indices(header, table.rows[0], table.width, columns, names)
+    return Selection(header, rows, indices, columns)
+
+
+def column_indices(
+    header: Row | None, first: Row, width: int, columns: Sequence[str], names: Collection[str] = ()
+) -> list[int]:
+    """`names` are those of `columns` that are known to be no positions."""
+    indices: list[int] = []
+    for column in columns:
+        if column in names or not is_position(column):
+            index = _named(header or Row(first.line, []), column)
+        elif header and column in header.cells:
+            notice(
+                f"--column {column} is read as a name in line {header.line}, and not as a position."
+            )
+            index = header.cells.index(column)
+        elif not 0 <= (index := int(column) - 1) < width:
+            raise first.error(
+                f"column {column} is not between 1 and {width}. The first row is: {shown(first)}"
+            )
+        if index in indices:
+            raise InputError(f"column {index + 1} is given twice")
+        indices.append(index)
+    return indices
+
+
+def _named(header: Row, column: str) -> int:
+    found = find_name(header.cells, column)
+    if len(found) > 1:
+        raise header.error(f"{len(found)} columns are named {column!r}")
+    if not found:
+        raise header.error(
+            f"{unknown('column', column, header.cells[:50])} Or give a position, from 1"
+        )
+    return found[0]
 
 
 def _is_year(table: Table, column: str) -> bool:
@@ -129,16 +192,14 @@ def find_name(cells: list[str], column: str) -> list[int]:
     return exact or [i for i, cell in enumerate(cells) if heading(cell) == heading(column)]
 
 
-def _by_name(table: Table, column: str) -> Column:
+def _header_with(table: Table, column: str) -> tuple[Row, list[Row]]:
+    """The row that names `column`, or else the likeliest header, and the rows below it."""
     rows, commented = table.rows, table.commented_header
     candidates = list(enumerate(rows[: MOST_ABOVE + 1], 1))
     for count, header in candidates + ([(0, commented)] if commented else []):
-        found = find_name(header.cells, column)
-        if len(found) > 1:
-            raise header.error(f"{len(found)} columns are named {column!r}")
-        if not found:
+        if not find_name(header.cells, column):
             continue
-        (index,) = found
+        index = _named(header, column)
         cell, below = header.cells[index], rows[count:]
         # Files that were joined repeat their header.
         if len(header.cells) > 1 and (again := [r for r in below if r.cells == header.cells]):
@@ -151,22 +212,23 @@ def _by_name(table: Table, column: str) -> Column:
             )
         for row in rows[: max(count - 1, 0)]:
             skip(row, "a title")
-        return _take(header, below, index, column)
-    header = commented if commented and any(map(is_number, rows[0].cells)) else rows[0]
-    raise header.error(
-        f"{unknown('column', column, header.cells[:50])} Or give --column a position, from 1"
-    )
+        return header, below
+    return commented if commented and any(map(is_number, rows[0].cells)) else rows[0], rows[1:]
 
 
-def _take(header: Row | None, rows: list[Row], index: int, column: str) -> Column:
+def take(selection: Selection) -> Columns:
+    header, rows, indices, columns = selection
     width = len(header.cells) if header else max(len(row.cells) for row in rows)
     for row in rows:
         if len(row.cells) > width:
             raise row.error(f"it has {len(row.cells)} cells, but the header has {width}")
-        if len(row.cells) <= index or not row.cells[index]:
-            raise row.error(f"the column {column!r} is empty")
+        for index, column in zip(indices, columns, strict=True):
+            if len(row.cells) <= index or not row.cells[index]:
+                raise row.error(f"the column {column!r} is empty")
     if not header and (short := next((row for row in rows if len(row.cells) < width), None)):
         full = next(row for row in rows if len(row.cells) == width)
         notice(f"Line {short.line} has {len(short.cells)} cells, but line {full.line} has {width}.")
-    picked = [Row(line, [cells[index]]) for line, cells in rows]
-    return Column(picked, f"column {index + 1} of {width}" + ("" if header else ", no header"))
+    picked = [Row(line, [cells[index] for index in indices]) for line, cells in rows]
+    positions = ", ".join(str(index + 1) for index in indices)
+    source = f"column{'s' * (len(indices) > 1)} {positions} of {width}"
+    return Columns(picked, source + ("" if header else ", no header"))

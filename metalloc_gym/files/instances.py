@@ -1,4 +1,4 @@
-"""The instance file."""
+"""This module converts instances and their metrics to and from the JSON of an instance file."""
 
 import dataclasses
 import math

@@ -1,4 +1,4 @@
-"""Points at distance 0 become one point, which answers to all their names."""
+"""This module merges points at distance 0 into one, which answers to all their names."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Newick trees. The points are the leaves, in the order written."""
+"""This module reads Newick trees, whose leaves are the points in the order written."""
 
 import re
 from collections.abc import Mapping

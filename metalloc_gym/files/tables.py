@@ -1,4 +1,4 @@
-"""Tables as people and spreadsheets save them. What is ambiguous is refused, with its line."""
+"""This module splits tables as people and spreadsheets save them, and reads their numbers."""
 
 import csv
 import logging
@@ -11,9 +11,12 @@ from typing import NamedTuple
 
 from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import MAX_REQUESTS
 
 _DELIMITERS = "\t;,|"
 MOST_TITLES = 5
+_MOST_CELLS = 100_000_000
+_SPARE_LINES = 100_000  # for headers and comments
 # A mark with no space after it may begin a name, such as #ff0000.
 _COMMENT = re.compile(r"\s*(?:(?:#+|%+|//)(?:[-=*#]{3,}.*|\s(.*))?|```\w*\s*)")
 _TRAILING_COMMENT = re.compile(r'(?<=[\d}])\s+#\s[^"]*$')
@@ -64,12 +67,33 @@ def split_table(text: str, spaces_split: bool, known: Collection[str] = ()) -> T
     remarks = take_comments(lines, known)
     delimiter = declared[1] if declared else _find_delimiter(lines)
     separator = delimiter or (" " if spaces_split else None)
-    rows = [_split(number, line, separator) for number, line in enumerate(lines, 1) if line]
+    _check_cells(lines, separator)
+    rows = [split_row(number, line, separator) for number, line in enumerate(lines, 1) if line]
     rows = _without_empty_columns([row for row in rows if any(row.cells)])
     if not rows:
         raise InputError("the file holds only comments" if remarks else "the file is empty")
-    comments = [_split(line, remark.replace('"', ""), separator) for line, remark in remarks]
+    comments = [split_row(line, remark.replace('"', ""), separator) for line, remark in remarks]
     return Table(rows, delimiter, comments)
+
+
+def check_lines(text: str, most: int) -> None:
+    """Refuse far more than `most` rows before they are split, which takes many times their size."""
+    lines = text.count("\n")
+    # A blank line may follow each row.
+    if lines > most and max(lines - text.count("\n\n"), lines // 2) > most + _SPARE_LINES:
+        raise InputError(f"it has {lines:,} lines, and the limit is {most:,} rows")
+
+
+def _check_cells(lines: list[str], separator: str | None) -> None:
+    if separator is None or sum(map(len, lines)) <= MAX_REQUESTS:
+        return
+    total = 0
+    for number, line in enumerate(lines, 1):
+        cells = len(line.split(separator.strip(" ") or None, MAX_REQUESTS + 1))
+        if cells > MAX_REQUESTS + 1:  # a delimiter may end the line
+            raise InputError(f"line {number} has more than the limit of {MAX_REQUESTS:,} cells")
+        if (total := total + cells) > _MOST_CELLS:
+            raise InputError(f"the table has more than the limit of {_MOST_CELLS:,} cells")
 
 
 def take_comments(lines: list[str], known: Collection[str] = ()) -> list[tuple[int, str]]:
@@ -203,7 +227,7 @@ def clean(cell: str) -> str:
     return unicodedata.normalize("NFC", spaced).strip()
 
 
-def _split(number: int, line: str, separator: str | None) -> Row:
+def split_row(number: int, line: str, separator: str | None) -> Row:
     """A space stands for any white space, and None for a single column."""
     if '"' not in line:
         cells = line.split() if separator == " " else line.split(separator or "\n")

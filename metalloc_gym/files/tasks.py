@@ -1,16 +1,17 @@
-"""Files of task systems: a table with a row a task, or JSON with any non-decreasing costs."""
+"""This module reads task systems: a table with a row a task, or JSON with rising costs."""
 
 from collections.abc import Callable
 from typing import Any
 
 from msgspec import Struct
 
-from metalloc_gym.files.columns import with_corner
+from metalloc_gym.files.columns import column_indices, listed_columns, with_corner
 from metalloc_gym.files.documents import parse_document, shaped
 from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.tables import (
     Row,
     Table,
+    check_lines,
     check_no_total,
     is_counted,
     is_word,
@@ -21,12 +22,18 @@ from metalloc_gym.files.tables import (
     without_titles,
 )
 from metalloc_gym.files.text import PathLike, read_text
+from metalloc_gym.files.time_columns import is_time_heading, is_time_stamp, state_columns
+from metalloc_gym.files.torn_lines import is_unfinished
 from metalloc_gym.model.curves import Knot
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric, UniformMetric
 from metalloc_gym.model.metrics.base import points_by_name
 from metalloc_gym.model.problems import point_named, task_system
 from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.limits import MAX_POINTS, MAX_REQUESTS, check_count
+
+_SAMPLE = 1000
+_MOST_LABELS = 20
 
 
 class TaskFields(Struct, forbid_unknown_fields=True):
@@ -37,21 +44,31 @@ class TaskFields(Struct, forbid_unknown_fields=True):
 
 
 def read_task_system(
-    path: PathLike, metric: Callable[[int], Metric] | None = None, start: str | None = None
+    path: PathLike,
+    metric: Metric | Callable[[int], Metric] | None = None,
+    start: str | None = None,
+    column: str | None = None,
 ) -> Instance:
-    """`metric` is asked for the metric on so many states."""
+    """A callable `metric` is asked for the metric on so many states. `column` lists the states."""
     text = read_text(path)
     with blaming(path):
         if text.lstrip().startswith("{"):
             if metric is not None or start is not None:
                 raise InputError("a JSON task system has its own metric and start")
+            if column is not None:
+                raise InputError("a JSON task system has no columns for --column to pick")
             fields = shaped(parse_document(text), TaskFields)
             return task_system(metric_from_json(fields.metric), fields.tasks, fields.start)
+        check_lines(text, MAX_REQUESTS)
         table = split_table(text, spaces_split=True)
         table = without_titles(with_corner(table, text) if table.width > 2 else table)
-        header, tasks = _read_table(table)
-    n = len(tasks[0])
-    space = metric(n) if metric else UniformMetric(n, 0.5, header.cells if header else None)
+        fixed = metric if isinstance(metric, Metric) else None
+        header, tasks = _read_table(table, text, column, fixed)
+        n = len(tasks[0])
+        if metric is None:
+            check_count("the number of states", n, 2, MAX_POINTS)
+            metric = UniformMetric(n, 0.5, header.cells if header else None)
+    space = metric if isinstance(metric, Metric) else metric(n)
     with blaming(path):
         index = points_by_name(space)
         if not header and (remark := table.commented_header) and space.names:
@@ -89,25 +106,79 @@ def _by_point(header: Row, tasks: list[list[float]], space: Metric) -> list[list
     return [[min(task[column] for column in own) for own in columns] for task in tasks]
 
 
-def _read_table(table: Table) -> tuple[Row | None, list[list[float]]]:
-    rows, header = table.rows, None
-    corner, *others = rows[0].cells
-    counted = is_counted(others)
-    if is_word(corner) and (counted or all(map(is_word, others))):
-        if counted:
-            skip(rows[0], "the header")
-        header, *rows = rows
-    elif corner == "0" and len(others) > 1 and is_counted(rows[0].cells):
-        skip(rows[0], "a task, and not as the numbers of the columns")
-    if not rows:
-        raise InputError("there are no tasks below the header")
-    labelled = all(is_word(row.cells[0]) for row in rows) or bool(header and not header.cells[0])
-    rows = [Row(line, cells[labelled:]) for line, cells in rows]
-    n = len(rows[-1].cells)
-    if header and labelled and len(header.cells) == n + 1:
-        header = Row(header.line, header.cells[1:])
-    for row in [header, *rows] if header else rows:
-        if len(row.cells) != n:
-            raise row.error(f"it has {len(row.cells)} cells, but the last line has {n}")
-    check_no_total(table.rows[-1], tasks := read_numbers(rows, table.delimiter))
-    return header, tasks
+def _read_table(
+    table: Table, text: str, column: str | None, metric: Metric | None
+) -> tuple[Row | None, list[list[float]]]:
+    header, rows = _split_header(table.rows)
+    check_count("the number of tasks", len(rows), 1, MAX_REQUESTS)
+    header, rows = _of_one_width(header, rows, text)
+    width, named = len(rows[0].cells), header
+    if not header and (remark := table.commented_header) and len(remark.cells) == width:
+        named = remark if column or _names_a_time(remark, rows) else None
+    if column is None:
+        states = state_columns(named, rows, table.delimiter, metric)
+    else:
+        states = column_indices(named, rows[0], width, listed_columns(column, text))
+    if named and len(states) < width:
+        header = named
+    costs = [Row(line, [cells[state] for state in states]) for line, cells in rows]
+    for row in costs:
+        if not any(row.cells):
+            raise InputError(f"line {row.line} has no costs. Fill them in, or delete the line")
+        if "" in row.cells:
+            raise row.error(f"the cost in column {states[row.cells.index('')] + 1} is missing")
+    try:
+        tasks = read_numbers(costs, table.delimiter)
+    except InputError as error:
+        if column or not any(is_word(cell) for cell in costs[0].cells):
+            raise
+        raise InputError(f"{error}. To leave a column out, give --column the states") from None
+    check_no_total(rows[-1], tasks)
+    return header and Row(header.line, [header.cells[state] for state in states]), tasks
+
+
+def _split_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    first, *below = rows
+    corner, *others = first.cells
+    counted, worded = is_counted(others), all(map(is_word, first.cells))
+    if worded or (is_word(corner) and counted) or _names_a_time(first, below):
+        if not below:
+            raise InputError("there are no tasks below the header")
+        # A dated row above another is a task, even if its costs are 1, 2, ….
+        if not (is_time_stamp(corner) and is_time_stamp(below[0].cells[0])):
+            if not worded:
+                skip(first, "the header")
+            return first, below
+    if corner == "0" and len(others) > 1 and is_counted(first.cells):
+        skip(first, "a task, and not as the numbers of the columns")
+    return None, rows
+
+
+def _names_a_time(header: Row, rows: list[Row]) -> bool:
+    columns = zip(*(row.cells for row in rows[:_SAMPLE]), strict=False)
+    return any(map(is_time_heading, header.cells, map(list, columns)))
+
+
+def _of_one_width(header: Row | None, rows: list[Row], text: str) -> tuple[Row | None, list[Row]]:
+    """Short rows get back their empty cells, and a header the corner above the row labels."""
+    widest = max(rows, key=lambda row: len(row.cells))
+    width = len(widest.cells)
+    if header and (extra := width - len(header.cells)) > 0:
+        if not all(is_word(cell) for row in rows for cell in row.cells[:extra]):
+            raise widest.error(f"it has {width} cells, but the header has {len(header.cells)}")
+        header = Row(header.line, [""] * extra + header.cells)
+    if header:
+        width = len(header.cells)
+    elif width > (usual := Table(rows, None, []).width):
+        raise widest.error(f"it has {width} cells, but most lines have {usual}")
+    short = len(rows[-1].cells) < len(widest.cells) and not text.endswith(tuple(",;|\t"))
+    if short and is_unfinished(rows[-1], text):
+        raise rows[-1].error(
+            f"it has no costs from column {len(rows[-1].cells) + 1} on, and no line end, so it "
+            "may be cut off. Complete it, or delete it"
+        )
+    for row in rows:
+        # Padding many short rows to one long row would take quadratic memory.
+        if width - len(row.cells) > _MOST_LABELS:
+            raise row.error(f"it has no costs from column {len(row.cells) + 1} to {width}")
+    return header, [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]

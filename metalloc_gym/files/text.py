@@ -1,4 +1,4 @@
-"""The one place where bytes become text, and where files are written."""
+"""This module is the one place where bytes become text, and where files are written."""
 
 import codecs
 import logging
@@ -19,7 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+PLAIN_NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -37,11 +37,18 @@ def read_bytes(path: PathLike) -> bytes:
     raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
 
 
-def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or Windows-1252, marked or not, compressed or not. Lines end in \\n."""
+def read_decompressed(path: PathLike) -> bytes:
     data = read_bytes(path)
     with blaming(path):
-        data = decompressed(data)
+        return decompressed(data)
+
+
+def read_text(path: PathLike) -> str:
+    return decoded(path, read_decompressed(path))
+
+
+def decoded(path: PathLike, data: bytes) -> str:
+    """UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. Lines end in \\n."""
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)

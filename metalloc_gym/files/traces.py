@@ -1,36 +1,21 @@
-"""Traces: one item a line, all on one line, or one column of a table."""
+"""This module reads traces: one item a line, all on one line, columns of a table, or binary."""
 
 import re
 from collections.abc import Collection
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from metalloc_gym.files.columns import (
-    MOST_ABOVE,
-    Column,
-    find_name,
-    is_position,
-    names_items,
-    pick_column,
-    shown,
-    with_corner,
-)
-from metalloc_gym.files.tables import (
-    Row,
-    Table,
-    heading,
-    is_number,
-    note_lookalikes,
-    notice,
-    skip,
-    split_table,
-    without_titles,
-)
-from metalloc_gym.files.text import PathLike, read_text
+from metalloc_gym.files import torn_lines
+from metalloc_gym.files.columns import Columns, find_columns, listed_columns, take, with_corner
+from metalloc_gym.files.oracle_general import is_oracle_general, read_object_ids
+from metalloc_gym.files.page_runs import expand_runs
+from metalloc_gym.files.tables import check_lines, note_lookalikes, split_table
+from metalloc_gym.files.text import PathLike, decoded, read_decompressed
+from metalloc_gym.files.trace_layouts import single_items, split_trace, without_brackets
 from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.limits import MAX_REQUESTS, check_count
 from metalloc_gym.support.progress import many
 
-_SAMPLE = 1000
 _SAVETXT = re.compile(r"-?\d\.\d+e[+-]\d\d", re.ASCII)
 _WHOLE = re.compile(r"-?\d+\.0+", re.ASCII)
 
@@ -47,136 +32,98 @@ def read_trace(
 
 
 def load_trace(
-    path: PathLike, column: str | None = None, known: Collection[str] | None = None
+    path: PathLike,
+    column: str | None = None,
+    known: Collection[str] | None = None,
+    *,
+    count: str | None = None,
+    format: Literal["text", "oracleGeneral"] | None = None,
+    last_line: Literal["keep", "drop"] | None = None,
 ) -> Trace:
     """The items, as text. If they must be among `known`, that also tells a header from an item."""
-    text, names = read_text(path), known or ()
+    if count is not None and column is None:
+        raise InputError("--count needs --column, for the first page of each run")
+    data = read_decompressed(path)
+    if format == "oracleGeneral" or (format is None and is_oracle_general(path, data)):
+        with blaming(path):
+            if column is not None or last_line is not None:
+                raise InputError("an oracleGeneral trace takes no --column, --count or --last-line")
+            return _from_binary(data, known)
+    try:
+        text = decoded(path, data)
+    except InputError as error:
+        if format or known is not None or b"\0" not in data:
+            raise
+        raise InputError(f"{error}. For libCacheSim's, give --format oracleGeneral") from None
+    del data
     with blaming(path):
-        text = _without_brackets(text)
-        table = with_corner(_split(text, column, names), text)
-        rows, source = _items(table, names) if column is None else pick_column(table, column, names)
-        if not rows:
-            raise InputError("there are no items below the header")
-        items = _whole_numbers([row.cells[0] for row in rows], names)
-        for row, item in zip(rows, items, strict=True):
-            if known is not None and item not in known:
-                raise row.error(f"{item!r} is not a point of the metric")
-        note_lookalikes(items)
-    if count := len(table.comments):
-        source += f", {many(count, 'comment')} skipped"
+        check_lines(text, MAX_REQUESTS)
+        if last_line == "keep":
+            text += "\n"
+        elif last_line == "drop":
+            text = text.rstrip().rpartition("\n")[0] + "\n"
+        return _from_text(without_brackets(text), column, count, known)
+
+
+def _from_binary(data: bytes, known: Collection[str] | None) -> Trace:
+    items = read_object_ids(data)
+    for number, item in enumerate(items, 1):
+        if known is not None and item not in known:
+            raise InputError(f"request {number}: {item!r} is not a point of the metric")
+    return Trace(items, "oracleGeneral")
+
+
+def _from_text(
+    text: str, column: str | None, count: str | None, known: Collection[str] | None
+) -> Trace:
+    columns = [] if column is None else listed_columns(column, text)
+    rows, source = _picked(text, columns + ([] if count is None else [count]), known or ())
+    check_count("the number of requests", len(rows), 1, MAX_REQUESTS)
+    for index in range(len(rows[0].cells)):
+        cells = _whole_numbers([row.cells[index] for row in rows], known or ())
+        for row, cell in zip(rows, cells, strict=True):
+            row.cells[index] = cell
+    if count is not None:
+        prefixes = [_joined([*row.cells[:-2], ""]) for row in rows]
+        return Trace(expand_runs(rows, prefixes), f"in {many(len(rows), 'run')}, {source}")
+    items = [_joined(row.cells) for row in rows]
+    for row, item in zip(rows, items, strict=True):
+        if known is not None and item not in known:
+            raise row.error(f"{item!r} is not a point of the metric")
+    note_lookalikes(items)
     return Trace(items, source)
 
 
-def _without_brackets(text: str) -> str:
-    """A list as Python or JSON prints it becomes one line of items."""
-    listed = re.fullmatch(r"\s*\[([^\[\]]*)\]\s*", text)
-    if not listed or not re.search(r"[,\s]", listed[1]):
-        return text
-    if "..." in listed[1].replace(",", " ").split():
-        raise InputError("the list was printed with ... in place of some items")
-    return re.sub(r"(?<![^\s,])'([^'\"]*)'(?![^\s,])", r'"\1"', listed[1].replace("\n", " "))
+def _picked(text: str, columns: list[str], known: Collection[str]) -> Columns:
+    text = torn_lines.without_open_quote(text)
+    if len(columns) > 1:
+        table = split_table(text, True, known)
+    else:
+        table = split_trace(text, columns[0] if columns else None, known)
+    # With no column named, one full line above a short one does not show a table.
+    table = torn_lines.without_short_row(table, text, least_above=1 if columns else 2)
+    table = with_corner(table, text)
+    if columns:
+        rows, source = take(
+            torn_lines.without_empty_item(find_columns(table, columns, known), text)
+        )
+    else:
+        rows, source = single_items(table, known)
+    if not rows:
+        raise InputError("there are no items below the header")
+    if comments := len(table.comments):
+        source += f", {many(comments, 'comment')} skipped"
+    return Columns(torn_lines.without_short_item(rows, text, known), source)
 
 
-def _split(text: str, column: str | None, known: Collection[str]) -> Table:
-    """Spaces are part of an item, unless the lines look like a table or --column asks for one."""
-    try:
-        spaced = split_table(text, True, known)
-    except InputError:  # a quote inside an item, such as in: the "Loop
-        return split_table(text, False, known)
-    if spaced.delimiter or all(len(row.cells) == 1 for row in spaced.rows):
-        return spaced
-    last = spaced.rows[-1].cells
-    if column is None and _is_one_line(spaced) and " ".join(last) not in known:
-        return spaced
-    if (cornered := with_corner(spaced, text)) is not spaced and cornered.width == 2:
-        return spaced  # R's row names and one column
-    whole = split_table(text, False, known)
-    width, rows = spaced.width, [row.cells for row in spaced.rows[-_SAMPLE:]]
-    even = [cells for cells in rows if len(cells) == width]
-    regular = width > 1 and len(even) >= max(2, len(rows) - MOST_ABOVE, len(rows) * 0.6)
-    numeric = sum(len(cells) > 1 and all(map(is_number, cells)) for cells in rows) > len(rows) / 2
-    fields = numeric or (regular and _has_fields(even))
-    if column is not None and not is_position(column):
-        top = [*whole.rows[: MOST_ABOVE + 1], None if fields else whole.commented_header]
-        return whole if any(row and find_name(row.cells, column) for row in top) else spaced
-    if not fields and any(row.cells == [column] for row in whole.rows[:2]):
-        return whole  # a column whose name is a number
-    if column not in (None, "1"):
-        return spaced
-    if any(row.cells[0] in known for row in whole.rows[-_SAMPLE:]):
-        return whole
-    if fields or (regular and (column or known)):
-        return spaced
-    if regular and all(len(set(cells)) > 1 for cells in zip(*even, strict=True)):
-        notice("Each line is read as one item, with its spaces. For a table, give --column.")
-    return whole
-
-
-def _has_fields(rows: list[list[str]]) -> bool:
-    """Two columns of numbers, or a clock, or lines that never recur though a part of them does."""
-    columns = list(zip(*rows, strict=True))
-    numbers = [all(map(is_number, cells[1:])) for cells in columns]
-    varied = [len(set(cells)) for cells in columns]
-    if sum(numbers) > 1:
-        return True
-    if len(set(map(tuple, rows))) < len(rows) or not any(1 < n < len(rows) for n in varied):
-        return False
-    return len(rows) >= 10 or (numbers[0] and varied[0] == len(rows))
-
-
-def _is_one_line(table: Table) -> bool:
-    """It may be below a title."""
-    *above, (_, cells) = table.rows
-    if not above:
-        return len(cells) > 2 or bool(table.delimiter) or all(map(is_number, cells))
-    return (
-        len(above) <= 2
-        and all(2 * len(row.cells) < len(cells) and not is_number(row.cells[0]) for row in above)
-        and (all(map(is_number, cells)) or len(set(cells)) < len(cells))
+def _joined(cells: list[str]) -> str:
+    """One name for several cells, quoted as in CSV so that different cells never share a name."""
+    if len(cells) == 1:
+        return cells[0]
+    return ",".join(
+        '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell
+        for cell in cells
     )
-
-
-def _items(table: Table, known: Collection[str]) -> Column:
-    line, cells = table.rows[-1]
-    if len(cells) > 1 and _is_one_line(table):
-        for row in table.rows[:-1]:
-            skip(row, "a title")
-        if "" in cells:
-            raise table.rows[-1].error(f"item {cells.index('') + 1} is empty")
-        return Column([Row(line, [cell]) for cell in cells], "all on one line")
-    table = without_titles(table)
-    first, *rest = rows = table.rows
-    if len(first.cells) == 2 and not first.cells[0] and rest:  # row names, and one column
-        return pick_column(table, "2", known)
-    for row in rows:
-        if len(row.cells) > 1:
-            raise row.error(
-                f"it has {len(row.cells)} columns: {shown(row)}. Give --column the name or the "
-                "position, from 1, of the one to read. An item with a delimiter or a space in it "
-                "goes in quotes"
-            )
-    return Column(_without_marks(_below_headings(rows, known), known), "one a line")
-
-
-def _is_mark(item: str, known: Collection[str]) -> bool:
-    return (item == "*" or item.startswith("#")) and item not in known
-
-
-def _without_marks(rows: list[Row], known: Collection[str]) -> list[Row]:
-    """`*`, which divides a LIRS trace, and `#text` are no items among numbers or known names."""
-    marks = [row for row in rows if _is_mark(row.cells[0], known)]
-    if not marks or 2 * len(marks) >= len(rows):
-        return rows
-    kept = [row for row in rows if not _is_mark(row.cells[0], known)]
-    for row in marks:
-        if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", row.cells[0]):
-            raise row.error(f"{row.cells[0]} is a spreadsheet's error, and no item")
-    prose = all(" " in row.cells[0] for row in marks) and not any(" " in r.cells[0] for r in kept)
-    if known or prose or all(is_number(row.cells[0]) for row in kept):
-        skip(marks[0], "a comment" + (f", like {len(marks) - 1:,} more" if marks[1:] else ""))
-        return kept
-    skip(marks[0], "an item, since a comment begins with # and a space")
-    return rows
 
 
 def _whole_numbers(items: list[str], known: Collection[str]) -> list[str]:
@@ -189,42 +136,3 @@ def _whole_numbers(items: list[str], known: Collection[str]) -> list[str]:
     if any(value != value.to_integral_value() for value in values.values()):
         return items
     return [f"{values[item].to_integral_value():f}" for item in items]
-
-
-def _below_headings(rows: list[Row], known: Collection[str]) -> list[Row]:
-    """Leading lines are headings if they cannot be items, or if they say so and never recur."""
-    items = [row.cells[0] for row in rows]
-    if known:
-        fits = (item in known or is_number(item) for item in items)
-        above = next((count for count, fit in enumerate(fits) if fit), len(items))
-    else:
-        above = next((count for count, item in enumerate(items) if is_number(item)), len(items))
-        numbers = all(is_number(item) or _is_mark(item, ()) for item in items[above:])
-        if above > MOST_ABOVE or not numbers or 2 * above > len(items):
-            above = _worded_headings(rows, items)
-    if above > MOST_ABOVE or above == len(items):
-        return rows
-    for row in rows[:above]:
-        # A mistyped point is no heading.
-        if is_number(row.cells[0]) or heading(row.cells[0]) in map(heading, known):
-            return rows
-    for row in rows[:above]:
-        skip(row, "a heading")
-    return rows[above:]
-
-
-def _worded_headings(rows: list[Row], items: list[str]) -> int:
-    for count in range(min(MOST_ABOVE, len(items) - 1), 0, -1):
-        item = items[count - 1]
-        # One blank line near the top, and none further down, sets a title off.
-        set_off = rows[count].line > rows[count - 1].line + 1 and len(items) > 2 * count
-        set_off &= rows[-1].line - rows[count].line == len(rows) - 1 - count
-        named = names_items(item, items[count : count + 100])
-        unlike = all(" " in other for other in items[:count]) and not any(
-            " " in other for other in items[count:]
-        )
-        prose = unlike or (" " in item and set_off)
-        titled = named or (prose and len(items) > count + 2) or item.startswith("# ")
-        if titled and not set(items[:count]) & set(items[count:]):
-            return count
-    return 0

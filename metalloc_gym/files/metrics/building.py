@@ -1,4 +1,4 @@
-"""A metric from the distances or the edges that a reader has found."""
+"""This module builds a metric from the distances or the edges that a reader has found."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Tables of points: in the plane, in space, or on the Earth."""
+"""This module reads tables of coordinates: in the plane, in space, or on the Earth."""
 
 import re
 

@@ -1,55 +1,29 @@
-"""Graphs in the formats of other programs: GraphML, networkx's edge lists, and DIMACS."""
+"""This module makes metrics of other programs' graphs: GraphML, networkx's lists and DIMACS."""
 
 import ast
 import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 from metalloc_gym.files.merging import numbered
 from metalloc_gym.files.metrics.building import Edge, check_size, from_edges
-from metalloc_gym.files.metrics.edges import LENGTH, UNWEIGHTED
+from metalloc_gym.files.metrics.edge_lists import LENGTH, UNWEIGHTED
+from metalloc_gym.files.metrics.graphml import Link, nodes_and_links
 from metalloc_gym.files.tables import Row, clean, heading, notice, read_numbers, skip
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.errors import InputError
 
-_Link = tuple[str, str, str, Mapping[Any, Any]]  # its place in the file, its ends, its attributes
 _ATTRIBUTES = re.compile(r"[\s,;|](\{\s*(['\"].*)?\})\s*$")
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 _PROBLEM = re.compile(r"\s*p\s+(sp|edges?|col)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*", re.IGNORECASE)
 
 
-def is_graphml(text: str) -> bool:
-    return text.lstrip().startswith("<") and bool(re.search(r"<(\?xml|(\w+:)?graphml)\b", text))
-
-
 def parse_graphml(text: str) -> Metric:
-    import networkx
-
-    if "<!ENTITY" in text:
-        raise InputError("GraphML that declares XML entities is not read")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about ports and keys without a type
-            graph = networkx.parse_graphml(text.strip(), force_multigraph=True)
-    except (
-        ParseError,
-        networkx.NetworkXError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-    ) as error:
-        raise InputError(f"it cannot be read as GraphML: {error}") from None
-    default = graph.graph.get("edge_default", {})
-    links = [
-        (f"the edge from {tail} to {head}", clean(tail), clean(head), default | attributes)
-        for tail, head, attributes in graph.edges(data=True)
-    ]
+    nodes, links = nodes_and_links(text)
     edges = _measured(links)
-    if graph.is_directed():
-        _note_one_way(edges)
-    return from_edges(edges, list(map(clean, graph)))
+    _note_one_way([edge for edge, link in zip(edges, links, strict=True) if link.directed])
+    return from_edges(edges, nodes)
 
 
 def from_networkx(lines: list[str]) -> Metric | None:
@@ -60,14 +34,14 @@ def from_networkx(lines: list[str]) -> Metric | None:
     if not _ATTRIBUTES.search(filled[0][1]) and "{" not in filled[0][1]:
         number, title = filled.pop(0)
         skip(Row(number, [title]), "a title")
-    links: list[_Link] = []
+    links: list[Link] = []
     for number, line in filled:
         found = _ATTRIBUTES.search(line)
         ends = _ends(line[: found.start()].strip().rstrip(",;|")) if found else []
         attributes = _literal(found[1]) if found else None
         if len(ends) != 2 or not all(ends) or not isinstance(attributes, dict):
             raise InputError(f"line {number}: it is not an edge such as a b {{'weight': 4}}")
-        links.append((f"line {number}", ends[0], ends[1], attributes))
+        links.append(Link(f"line {number}", ends[0], ends[1], attributes))
     return from_edges(_measured(links))
 
 
@@ -86,10 +60,10 @@ def _literal(text: str) -> object:
         return None
 
 
-def _measured(links: Sequence[_Link]) -> list[Edge]:
-    key = _length_key([attributes for *_, attributes in links])
+def _measured(links: Sequence[Link]) -> list[Edge]:
+    key = _length_key([link.attributes for link in links])
     edges = []
-    for place, tail, head, attributes in links:
+    for place, tail, head, attributes, _ in links:
         if key is not None and key not in attributes:
             raise InputError(f"{place}: it has no {key}, though other edges have")
         if (length := 1.0 if key is None else _number(attributes[key])) is None:

@@ -1,4 +1,4 @@
-"""Square tables of distances, with or without a header and row labels."""
+"""This module reads square tables of distances, with or without a header and row labels."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""NEXUS files: the first tree, or else the block of distances."""
+"""This module reads the first tree of a NEXUS file, or else its block of distances."""
 
 import re
 from collections.abc import Iterator

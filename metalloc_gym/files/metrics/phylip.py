@@ -1,4 +1,4 @@
-"""PHYLIP distance matrices: the number of points, and then each name with its distances."""
+"""This module reads PHYLIP matrices: the number of points, then each name with its distances."""
 
 import re
 from collections.abc import Callable

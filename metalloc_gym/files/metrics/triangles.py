@@ -1,4 +1,4 @@
-"""Half a table of distances: lower or upper, with or without the diagonal and names."""
+"""This module reads the lower or upper half of a distance matrix, with or without its diagonal."""
 
 from metalloc_gym.files.metrics.building import check_size, from_distances, mirrored
 from metalloc_gym.files.metrics.matrices import agreed_names, is_nearly_zero

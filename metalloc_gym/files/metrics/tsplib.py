@@ -1,4 +1,4 @@
-"""TSPLIB files, with coordinates or with explicit distances."""
+"""This module reads the distances or the coordinates of a TSPLIB file."""
 
 import re
 

@@ -5,6 +5,8 @@ import gzip
 import itertools
 import lzma
 
+from metalloc_gym.files.compression import zstd
+
 ENCODED = {
     "clean": str.encode,
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -17,6 +19,7 @@ ENCODED = {
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),
     "xz": lambda text: lzma.compress(text.encode(), preset=0),
     "bzip2": lambda text: bz2.compress(text.encode()),
+    "zstd": lambda text: zstd.compress(text.encode()),
 }
 
 

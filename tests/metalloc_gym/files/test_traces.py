@@ -115,6 +115,7 @@ def test_one_long_line(file):
         ("1,2,,3,4", None, "item 3 is empty"),
         ("1\n#N/A\n2\n3\n", None, "spreadsheet's error"),
         ("[1 2 ... 8 9]", None, "in place of some items"),
+        ("[1, 2, 3, 1", None, "no closing bracket"),
         ("# nothing yet\n", None, "only comments"),
     ],
 )
@@ -132,17 +133,34 @@ def test_import_says_what_it_read(file, metalloc):
     assert load_instance(packed).metric.names == ("70", "5", "31", "2", "(empty)")
 
 
-@pytest.mark.parametrize("module", [gzip, lzma, bz2])
+@pytest.mark.parametrize("module", [gzip, lzma, bz2, compression.zstd])
 def test_compressed_files_are_whole_and_within_the_limit(module, file, monkeypatch):
     packed = module.compress(b"7\n" * 500)
     assert len(read_trace(file(packed + packed))) == 1000
-    for broken in (packed[:-9], packed[:16] + b"\xff" * 8 + packed[24:]):
-        with pytest.raises(ValueError, match="damaged or truncated"):
-            read_trace(file(broken))
+    for broken in (packed[:-9], packed[:12] + b"\xff" * 12 + packed[24:]):
+        for before in (b"", packed):
+            with pytest.raises(ValueError, match="damaged or truncated"):
+                read_trace(file(before + broken))
     monkeypatch.setattr(compression, "MAX_FILE_BYTES", 1000)
     assert len(read_trace(file(packed))) == 500
     with pytest.raises(ValueError, match=r"file\.txt: decompressed, it is larger than the limit"):
         read_trace(file(packed + module.compress(b"7")))
+
+
+def test_zstd_as_parallel_and_long_range_compressors_write_it(file):
+    zstd, skippable = compression.zstd, b"\x50\x2a\x4d\x18\x04\0\0\0abcd"
+    wide = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 28})
+    frames = zstd.compress(b"1\n2"), wide.compress(b"3\n4\n") + wide.flush()
+    assert read_trace(file(b"".join(skippable + frame for frame in frames))) == ["1", "23", "4"]
+
+
+@pytest.mark.parametrize(
+    ("item", "message"),
+    [(b"7\n", "6,000,000 lines"), (b"7,", "limit of 5,000,000 cells"), (b"7 ", "5,000,000 cells")],
+)
+def test_too_many_requests_are_refused_before_they_are_split(item, message, file):
+    with pytest.raises(ValueError, match=message):
+        read_trace(file(compression.zstd.compress(item * 6_000_000)))
 
 
 def test_an_archive_is_named(tmp_path):

@@ -1,16 +1,33 @@
-"""Which reader a metric file goes to."""
+"""This module detects the format of a metric file, and hands the file to that format's reader."""
 
 import re
 
 from metalloc_gym.files.documents import parse_document
 from metalloc_gym.files.instances import metric_from_json
-from metalloc_gym.files.metrics import coordinates, edges, graphs, matrices, nexus, phylip, tsplib
+from metalloc_gym.files.metrics import (
+    coordinates,
+    edge_lists,
+    graphml,
+    graphs,
+    matrices,
+    nexus,
+    phylip,
+    tsplib,
+)
 from metalloc_gym.files.metrics.triangles import from_triangle
 from metalloc_gym.files.newick import parse_newick
-from metalloc_gym.files.tables import Row, skip, split_table, take_comments, without_titles
+from metalloc_gym.files.tables import (
+    Row,
+    check_lines,
+    skip,
+    split_table,
+    take_comments,
+    without_titles,
+)
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.support.limits import MAX_MATRIX_POINTS
 
 _NEWICK_START = re.compile(r"^[ \t]*(\[[^\]\n]*\][ \t]*)?\(", re.MULTILINE)
 
@@ -20,7 +37,8 @@ def read_metric(path: PathLike, closure: bool = False) -> Metric:
     with blaming(path):
         if text.lstrip().startswith("{"):
             return _from_json(text, closure)
-        if graphs.is_graphml(text):
+        check_lines(text, MAX_MATRIX_POINTS**2)  # the arcs of a complete graph
+        if graphml.is_graphml(text):
             return graphs.parse_graphml(text)
         if nexus.MARK.search(text):
             return nexus.parse_nexus(text, closure)
@@ -67,6 +85,6 @@ def _from_table(text: str, closure: bool) -> Metric:
         return matrices.from_matrix(table, closure)
     return (
         coordinates.from_coordinates(table)
-        or edges.from_edge_table(table)
+        or edge_lists.from_edge_table(table)
         or matrices.from_matrix(table, closure)  # which says what is wrong with it
     )

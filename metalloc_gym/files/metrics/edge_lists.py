@@ -1,4 +1,4 @@
-"""Edge lists as tables: from, to and length."""
+"""This module reads edge lists that are tables with the columns from, to and length."""
 
 from metalloc_gym.files.metrics.building import Edge, from_edges
 from metalloc_gym.files.tables import (
