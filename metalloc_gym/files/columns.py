@@ -8,15 +8,18 @@ from metalloc_gym.files.tables import (
     MOST_TITLES,
     Row,
     Table,
+    check_no_total,
     heading,
     is_counted,
     is_number,
     is_word,
+    names_a_total,
     notice,
     skip,
     split_row,
     without_titles,
 )
+from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.support.errors import InputError, unknown
 
 _HEADINGS = {"id", "item", "items", "key", "name", "node", "page", "pages", "point", "request"}
@@ -228,7 +231,15 @@ def take(selection: Selection) -> Columns:
     if not header and (short := next((row for row in rows if len(row.cells) < width), None)):
         full = next(row for row in rows if len(row.cells) == width)
         notice(f"Line {short.line} has {len(short.cells)} cells, but line {full.line} has {width}.")
+    if rows and names_a_total(rows[-1]):
+        _check_no_total(rows, indices)
     picked = [Row(line, [cells[index] for index in indices]) for line, cells in rows]
     positions = ", ".join(str(index + 1) for index in indices)
     source = f"column{'s' * (len(indices) > 1)} {positions} of {width}"
     return Columns(picked, source + ("" if header else ", no header"))
+
+
+def _check_no_total(rows: list[Row], indices: list[int]) -> None:
+    numeric = [i for i in indices if all(PLAIN_NUMBER.fullmatch(row.cells[i]) for row in rows)]
+    if numeric:
+        check_no_total(rows[-1], [[float(row.cells[i]) for i in numeric] for row in rows])

@@ -54,7 +54,7 @@ def _zstd() -> _Decompressor:
 
 
 _FORMATS: dict[str, tuple[bytes, Callable[[bytes], Iterator[bytes]]]] = {
-    "gzip": (rb"\x1f\x8b", _gzip_chunks),
+    "gzip": (rb"\x1f\x8b\x08", _gzip_chunks),
     "xz": (rb"\xfd7zXZ\x00", partial(_chunks, _xz)),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", partial(_chunks, bz2.BZ2Decompressor)),
     # pzstd begins with a skippable frame.

@@ -2,13 +2,16 @@
 
 import re
 
-from metalloc_gym.files.tables import Row, notice
+from metalloc_gym.files.tables import Row, note_lookalikes, notice
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.limits import MAX_POINTS, MAX_REQUESTS
 
 # Three zeros after a point may be a thousand.
 _DECIMAL = re.compile(r"\+?([0-9]{1,40})(\.00?)?")
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,32}")
+_EXPONENT = re.compile(
+    r"[0-9](\.[0-9]{1,20})?[eE]\+?(0?[0-9]|10)"
+)  # spreadsheets round longer ones
 _MOST_PAGES = MAX_POINTS - 1  # the empty slots take a point
 
 
@@ -27,6 +30,7 @@ def expand_runs(rows: list[Row], prefixes: list[str]) -> list[str]:
         raise InputError("every count is 0, so no page is requested")
     if empty := next((row for row, run in zip(rows, runs, strict=True) if not run), None):
         notice(f"A count of 0, as in line {empty.line}, requests no page.")
+    note_lookalikes(prefix.removesuffix(",") for prefix in prefixes)
     pages: dict[str, str] = {}  # so that the requests for a page share one string
     items: list[str] = []
     for row, prefix, run in zip(rows, prefixes, runs, strict=True):
@@ -42,4 +46,6 @@ def _whole(row: Row, column: int, hint: str) -> int:
         return int(decimal[1])
     if _HEXADECIMAL.fullmatch(cell):
         return int(cell, 16)
+    if _EXPONENT.fullmatch(cell) and float(cell).is_integer():
+        return int(float(cell))
     raise row.error(f"{cell!r:.60} is not a whole number from 0, of at most 40 digits. {hint}")

@@ -19,7 +19,7 @@ _MOST_CELLS = 100_000_000
 _SPARE_LINES = 100_000  # for headers and comments
 # A mark with no space after it may begin a name, such as #ff0000.
 _COMMENT = re.compile(r"\s*(?:(?:#+|%+|//)(?:[-=*#]{3,}.*|\s(.*))?|```\w*\s*)")
-_TRAILING_COMMENT = re.compile(r'(?<=[\d}])\s+#\s[^"]*$')
+_TRAILING_COMMENT = re.compile(r"(?<=[\d}])\s+#\s")
 _NO_NUMBER = re.compile(r"[+-]?(inf(inity)?|∞|nan)|n/?a|null|none|#.*[!?A]|[-?]", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2009])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
 
@@ -109,7 +109,9 @@ def take_comments(lines: list[str], known: Collection[str] = ()) -> list[tuple[i
             remarks.append((index + 1, comment[1] or ""))
             lines[index] = ""
         elif 2 * len(marked) <= len(lines):  # on most lines, the mark is part of the data
-            lines[index] = _TRAILING_COMMENT.sub("", lines[index])
+            line = lines[index]
+            if trailing := _TRAILING_COMMENT.search(line, line.rfind('"') + 1):
+                lines[index] = line[: trailing.start()]
     return remarks
 
 
@@ -154,9 +156,13 @@ def note_lookalikes(names: Iterable[str]) -> None:
             return
 
 
+def names_a_total(row: Row) -> bool:
+    return not {"total", "sum"}.isdisjoint(map(heading, row.cells))
+
+
 def check_no_total(last: Row, values: list[list[float]]) -> None:
     """`values` are the numbers of all rows, down to `last`."""
-    if len(values) > 2 and {"total", "sum"} & set(map(heading, last.cells)):
+    if len(values) > 2 and names_a_total(last):
         sums = map(sum, zip(*values[:-1], strict=True))
         if all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(sums, values[-1], strict=True)):
             raise last.error("it is the total of the rows above. Delete it")

@@ -6,8 +6,9 @@ name and its values both say so. Where they disagree, the metric decides, or `--
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import groupby, pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from metalloc_gym.files.tables import Row, is_number, is_word, notice, read_numbers
 from metalloc_gym.model.metrics import Metric
@@ -42,6 +43,17 @@ _REMEDY = "If that is wrong, list the states with --column."
 _Role = Literal["state", "label", "likely state", "unclear"]
 
 
+class _Header(NamedTuple):
+    names: Sequence[str | None]  # None in a table without a header
+    folded: set[str]
+    has_time: bool
+
+    @classmethod
+    def of(cls, names: Sequence[str | None]) -> "_Header":
+        folded = {name.casefold() for name in names if name}
+        return cls(names, folded, any(_time_name(name)[0] for name in names if name))
+
+
 def is_time_heading(name: str, below: list[str]) -> bool:
     """It shows that its row is a header, even where the states beside it are numbered."""
     if not below or not name or not is_word(name) or _STAMP.search(name):
@@ -54,17 +66,19 @@ def state_columns(
 ) -> list[int]:
     """`header` and `rows` have one width. `metric` is given if its points are known beforehand."""
     width = len(rows[0].cells)
-    names = header.cells if header else [None] * width
+    names: Sequence[str | None] = header.cells if header else [None] * width
     points = points_by_name(metric).keys() if metric and (metric.names or metric.aliases) else set()
+    names_points = not points.isdisjoint(names)
+    around = _Header.of(names)
     roles: list[_Role] = []
     for column, name in enumerate(names):
         cells = [Row(line, [cells[column]]) for line, cells in rows if cells[column]]
         if name in points and any(is_number(row.cells[0]) for row in cells):
             roles.append("state")
-        elif name is not None and points & set(names) and any(_time_name(name)):
+        elif name is not None and names_points and any(_time_name(name)):
             roles.append("label")
         else:
-            roles.append(_role(column, names, cells, delimiter))
+            roles.append(_role(column, around, cells, delimiter))
     if metric and metric.n == roles.count("state") < width - roles.count("label"):
         roles = ["state" if role == "state" else "label" for role in roles]
     elif metric and metric.n == width - roles.count("label"):
@@ -99,9 +113,8 @@ def _report(roles: list[_Role], header: Row | None, rows: list[Row]) -> None:
         notice(f"Read as a state, though it may be a time: {called(column)}. {_REMEDY}")
 
 
-def _role(
-    column: int, names: list[str] | list[None], rows: list[Row], delimiter: str | None
-) -> _Role:
+def _role(column: int, header: _Header, rows: list[Row], delimiter: str | None) -> _Role:
+    names = header.names
     name, cells = names[column], [row.cells[0] for row in rows]
     sure, maybe = (False, False) if name is None else _time_name(name)
     if column == 0 and name == "":
@@ -110,7 +123,8 @@ def _role(
         text = all(is_word(cell) and not _AMOUNT.fullmatch(cell) for cell in cells)
         if sure or maybe or (column == 0 and cells):
             return "label" if text or (sure and any(map(is_time_stamp, cells))) else "state"
-        return "label" if cells and all(map(is_time_stamp, cells)) else "state"
+        notes = name is not None and text and not any(map(str.isdigit, "".join(cells)))
+        return "label" if cells and (notes or all(map(is_time_stamp, cells))) else "state"
     if not (sure or maybe or column in (0, len(names) - 1)):
         return "state"
     try:
@@ -118,21 +132,21 @@ def _role(
     except InputError:  # the other columns may yet show the decimal mark
         return "unclear" if sure else "state"
     if sure or maybe:
-        return _named_role(column, [other or "" for other in names], values)
+        return _named_role(column, header, values)
     counts = _is_even(values) and (values[1] - values[0] == 1 or values[0] > 1e9)
     if len(names) < 3 or not counts:
         return "state"
     return "unclear" if name is None and len(values) >= _ENOUGH_ROWS else "likely state"
 
 
-def _named_role(column: int, names: list[str], values: list[float]) -> _Role:
+def _named_role(column: int, header: _Header, values: list[float]) -> _Role:
     """The role of a column of numbers whose name may be that of a time."""
-    name, steps = names[column].casefold(), [b - a for a, b in pairwise(values)]
-    if _SIBLINGS.get(name, set()) & set(map(str.casefold, names)):
+    names, name = header.names, header.names[column] or ""
+    steps = [b - a for a, b in pairwise(values)]
+    if _SIBLINGS.get(name.casefold(), set()) & header.folded:
         return "likely state"
     # Beside an hour, a day is one of the calendar.
-    dated = name == "day" and any(_time_name(other)[0] for other in names)
-    if dated or _time_name(names[column])[0]:
+    if _time_name(name)[0] or (name.casefold() == "day" and header.has_time):
         ordered = min(steps, default=0) >= 0 or max(steps) <= 0
         if ordered or _is_even([value for value, _ in groupby(values)]):
             return "label"

@@ -16,7 +16,10 @@ _ENOUGH_ITEMS = 4  # of one length, to expect that length of the next
 
 def without_open_quote(text: str) -> str:
     above, _, last = text.rpartition("\n")
-    if above.strip() and last.count('"') % 2 and re.search(r'(^|[\s,;|])"[^"]*$', last):
+    quotes = above.rpartition("\n")[2].count('"')
+    # After a space, the mark may be part of an item, unless the line above has quoted cells.
+    opening = r'(^|[\s,;|])"[^"]*$' if quotes and quotes % 2 == 0 else r'(^|[\t,;|])"[^"]*$'
+    if above.strip() and last.count('"') % 2 and re.search(opening, last):
         _skip(text.count("\n") + 1, "a quotation mark is not closed")
         return above + "\n"
     return text
@@ -24,12 +27,12 @@ def without_open_quote(text: str) -> str:
 
 def without_short_row(table: Table, text: str, least_above: int) -> Table:
     """Cells are counted as they were written, since a whole line may end in empty ones."""
+    if not is_unfinished(table.rows[-1], text):
+        return table
     usual = table.width
     top = next(index for index, row in enumerate(table.rows) if len(row.cells) == usual)
     *above, last = table.rows[top:][-_SAMPLE:]  # without the titles
-    if len(above) < least_above or not is_unfinished(last, text):
-        return table
-    if len(last.cells) >= len(above[-1].cells):
+    if len(above) < least_above or len(last.cells) >= len(above[-1].cells):
         return table
     lines = text.rsplit("\n", last.line - above[0].line + 1)
     *widths, width = (
@@ -57,7 +60,8 @@ def without_short_item(rows: list[Row], text: str, known: Collection[str]) -> li
         if item in others or (whole := min(longer, key=len, default=None)) is None:
             continue
         even = len(rows) > _ENOUGH_ITEMS and len(set(map(len, others))) == 1
-        if item not in known and (known or even):
+        # A trace on one line is typed, and not logged.
+        if item not in known and (known or (even and rows[-2].line < last.line)):
             _skip(last.line, f"{item!r} is only the beginning of an item such as {whole!r}")
             return rows[:-1]
         if whole != item:

@@ -47,6 +47,8 @@ def split_trace(text: str, column: str | None, known: Collection[str]) -> Table:
     try:
         spaced = split_table(text, True, known)
     except InputError:  # a quote inside an item, such as in: the "Loop
+        if '"' not in text:
+            raise
         return split_table(text, False, known)
     if spaced.delimiter or all(len(row.cells) == 1 for row in spaced.rows):
         return spaced

@@ -71,7 +71,9 @@ def _below_header(header: Row, rows: list[Row], delimiter: str | None) -> Metric
         return None
     axes = _find(cells, _GLOBE if globe else [*_PLANE, _HEIGHT])
     first = rows[0].cells
-    if len(first) <= max(axes) or (len(cells) == 3 and is_word(first[axes[0]])):
+    # Alone, x and y may be the ends of edges, or the points of a matrix.
+    sure = globe or bool(_find(cells, _NAMES))
+    if not sure and (len(first) <= max(axes) or (len(cells) == 3 and is_word(first[axes[0]]))):
         return None
     others = [column for column in range(len(first)) if column not in axes]
     named = _find(cells, _NAMES) or [c for c in others if c == 0 or is_word(first[c])]

@@ -69,7 +69,7 @@ def _from_newick(text: str) -> Metric | None:
     above, tree = text[: start.start()].split("\n")[:-1], text[start.start() :]
     titles = [Row(number, [line]) for number, line in enumerate(above, 1) if line.strip()]
     # A table may begin with a bracket too, but it has no `:length` and ends otherwise.
-    if len(titles) > 2 or not re.search(r":\s*-?[\d.]|\)[^,;()\n]*;?\s*$", tree):
+    if len(titles) > 2 or not re.search(r":\s*-?[\d.]|\)[^,;()\n]*;?$", tree.rstrip()):
         return None
     for title in titles:
         skip(title, "a title")

@@ -11,7 +11,9 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from metalloc_gym.files.tables import clean, notice
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.limits import check_count
 
+_MOST_DEFAULTS = 100  # every edge has each of them
 _REFUSED = {
     "hyperedge": "it has a hyperedge, which gives no distances. Replace it by edges",
     "locator": "it has a locator, which points to a graph in another file. Put that graph here",
@@ -99,6 +101,7 @@ def _keys(root: Element) -> tuple[dict[str, _Key], dict[str, str | bool]]:
                 key.name, value
             ) != value:
                 raise InputError(f"the attribute {key.name!r} has two different defaults")
+    check_count("the number of edge attributes with a default", len(defaults), 0, _MOST_DEFAULTS)
     return keys, defaults
 
 

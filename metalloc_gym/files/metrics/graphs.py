@@ -14,7 +14,7 @@ from metalloc_gym.files.tables import Row, clean, heading, notice, read_numbers,
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.errors import InputError
 
-_ATTRIBUTES = re.compile(r"[\s,;|](\{\s*(['\"].*)?\})\s*$")
+_ATTRIBUTES = re.compile(r"[\s,;|](\{\s*(['\"].*)?\})$")
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 _PROBLEM = re.compile(r"\s*p\s+(sp|edges?|col)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*", re.IGNORECASE)
 
@@ -29,20 +29,25 @@ def parse_graphml(text: str) -> Metric:
 def from_networkx(lines: list[str]) -> Metric | None:
     """Lines of `a b {'weight': 4}`. networkx's own parser names no line, and skips short ones."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if not any(_ATTRIBUTES.search(line) for _, line in filled[:3]):
+    if not any(_attributes_in(line) for _, line in filled[:3]):
         return None
-    if not _ATTRIBUTES.search(filled[0][1]) and "{" not in filled[0][1]:
+    if not _attributes_in(filled[0][1]) and "{" not in filled[0][1]:
         number, title = filled.pop(0)
         skip(Row(number, [title]), "a title")
     links: list[Link] = []
     for number, line in filled:
-        found = _ATTRIBUTES.search(line)
+        found = _attributes_in(line)
         ends = _ends(line[: found.start()].strip().rstrip(",;|")) if found else []
         attributes = _literal(found[1]) if found else None
         if len(ends) != 2 or not all(ends) or not isinstance(attributes, dict):
             raise InputError(f"line {number}: it is not an edge such as a b {{'weight': 4}}")
         links.append(Link(f"line {number}", ends[0], ends[1], attributes))
     return from_edges(_measured(links))
+
+
+def _attributes_in(line: str) -> re.Match[str] | None:
+    # Without the closing brace, the search would run to the end from every opening one.
+    return _ATTRIBUTES.search(line.rstrip()) if line.rstrip().endswith("}") else None
 
 
 def _ends(text: str) -> list[str]:
@@ -74,9 +79,9 @@ def _measured(links: Sequence[Link]) -> list[Edge]:
 
 def _length_key(attributes: list[Mapping[Any, Any]]) -> Any:
     keys = list(dict.fromkeys(key for each in attributes for key in each if key != "id"))
-    found = [key for key in keys if heading(str(key)) in LENGTH] or [
-        key for key in keys if all(_number(each.get(key, 0)) is not None for each in attributes)
-    ]
+    if not (found := [key for key in keys if heading(str(key)) in LENGTH]):
+        text = {key for each in attributes for key, value in each.items() if _number(value) is None}
+        found = [key for key in keys if key not in text]
     if not found:
         notice(UNWEIGHTED)
         return None

@@ -8,7 +8,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.limits import MAX_MATRIX_POINTS, check_count
 
 _ZERO = re.compile(
-    r"[+-]?(0*[.,]?0+(e[+-]?\d+)?|0\.|0?[.,]0000\d+|\d([.,]\d+)?e-0*([5-9]|[1-9]\d+))", re.I
+    r"[+-]?((0*[.,])?0+(e[+-]?\d+)?|0\.|0?[.,]0000\d+|\d([.,]\d+)?e-0*([5-9]|[1-9]\d+))", re.I
 )
 
 

@@ -12,7 +12,7 @@ from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.limits import check_choice
 
 MARK = re.compile(r"^[ \t]*#NEXUS\b", re.IGNORECASE | re.MULTILINE)
-_TOKEN = re.compile(r"\[[^\]]*\]|'(?:[^']|'')*'|[;=]|[^\s\[;=,']+")
+_TOKEN = re.compile(r"\[[^\]]*\]?|'(?:[^']|'')*'|[;=]|[^\s\[;=,']+")
 
 
 class _Command(NamedTuple):
@@ -67,10 +67,12 @@ def _tree(text: str, command: _Command, translation: dict[str, str]) -> Metric:
 
 
 def _distances(text: str, matrix: _Command, options: str, taxa: list[str], closure: bool) -> Metric:
-    settings = dict(re.findall(r"(\w+) = (\S+)", options))
-    flags = set(re.sub(r"\w+ = (no|false)\b", "", options).split())
+    settings = dict(re.findall(r"\b(\w+) = (\S+)", options))
+    flags = set(re.sub(r"\b\w+ = (no|false)\b", "", options).split())
     if "interleave" in flags:
         raise InputError("an interleaved DISTANCES block is not read. Save it without INTERLEAVE")
+    if "ntax" not in settings and not taxa:
+        raise InputError("the DISTANCES block needs DIMENSIONS NTAX= with the number of points")
     count = settings.get("ntax", str(len(taxa)))
     n = check_size(int(count) if re.fullmatch("[0-9]{1,18}", count) else 0)
     check_choice("TRIANGLE", half := settings.get("triangle", "lower"), ["lower", "upper", "both"])

@@ -24,6 +24,7 @@ _TRIANGLES = [
 ]
 # The format defines its distances with these values.
 _PI, _EARTH_RADIUS = 3.141592, 6378.388
+_LARGEST_COORDINATE = 1e150  # its square is still a float
 
 
 def parse_tsplib(text: str, closure: bool) -> Metric:
@@ -51,7 +52,7 @@ def parse_tsplib(text: str, closure: bool) -> Metric:
     if len(rows) != n:
         raise InputError(f"DIMENSION is {n}, but the {section} has {len(rows)} points")
     points = np.array(read_numbers([Row(line, cells[1:]) for line, cells in rows], None))
-    if not np.isfinite(points).all():
+    if (np.abs(points) > _LARGEST_COORDINATE).any():
         raise InputError("a coordinate is too large")
     names = [row.cells[0].lstrip("0") or "0" for row in rows]
     return from_distances(_measured(points, kind), names, closure)

@@ -31,6 +31,7 @@ HEADER = "Disk¦Block¦Length\n"
         (HEADER + DISKS, "2", "length", "8 9 8 9 10 11"),
         (HEADER + DISKS, "disk,block", "3", "sda,8 sda,9 sdb,8 sda,9 sda,10 sda,11"),
         ("0x0f¦2\n016¦1.0\n3¦0\n", "1", "2", "15 16 16"),
+        ("1.2E+03¦2\n1e+05¦1\n", "1", "2", "1200 1201 100000"),
         (f"{2**64}¦2\n", "1", "2", f"{2**64} {2**64 + 1}"),
     ],
 )
@@ -50,6 +51,8 @@ def test_columns_and_runs_however_they_are_saved(text, column, count, items, fil
         (DISKS, "2,1", "3", "line 1: 'sda' is not a whole number.*last column of --column"),
         ("1¦2\n5¦-1\n", "1", "2", "line 2: '-1' is not a whole number.*--count"),
         ("1¦2\n5¦1.000\n", "1", "2", "line 2: '1.000' is not a whole number"),
+        ("1¦2\n1.23457E+11¦1\n", "1", "2", "line 2: .* is not a whole number"),
+        (DISKS + "Total¦25¦6\n", "2", "3", "line 4: it is the total"),
         ("1¦0\n5¦0\n", "1", "2", "every count is 0"),
         (f"1¦2\n5¦{10**30}\n", "1", "2", "line 2: a run of .* beyond the limit"),
         (f"1¦2\n5¦{'9' * 5000}\n", "1", "2", "line 2: .* at most 40 digits"),
@@ -65,22 +68,21 @@ def test_bad_columns_and_runs_are_refused(text, column, count, message, file):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, zstd.compress])
 @pytest.mark.parametrize(
-    ("whole", "last", "column"),
+    ("whole", "ends", "column"),
     [
-        ("page,op,size\n310,r,8\n311,w,8\n", "312,r,", "page"),
-        ("310 r 8\n311 w 8\n", "312 r ", "1"),
-        ("op;page\nr;310\nw;311\nr;311\nr;310\n", "w;310", "page"),
-        ('"page"\t"op"\n"310"\t"r"\n"311"\t"w"\n', '"312"\t"r"', "page"),
-        ("310\n311\n310\n312\n", "311", None),
+        ("page,op,size\n310,r,8\n311,w,8\n", ["3", "312", "312,", "312,r"], "page"),
+        ("310 r 8\n311 w 8\n", ["3", "312 ", "312 r "], "1"),
+        ("op;page\nr;310\nw;311\nr;311\nr;310\n", ["w", "w;", "w;31"], "page"),
+        ('"page" "op"\n"310" "r"\n"311" "w"\n', ['"', '"31', '"312"', '"312" "r'], "page"),
+        ("310\n311\n310\n312\n", ["3", "31"], None),
     ],
 )
-def test_a_line_that_is_cut_anywhere_is_no_page(whole, last, column, pack, file, caplog):
+def test_a_line_that_is_cut_off_is_no_page(whole, ends, column, pack, file, caplog):
     items = read_trace(file(whole), column)
-    for kept in range(1, len(last) - last.endswith('"') + 1 - (last[-1] in ",01")):
+    for end in ends:
         caplog.clear()
-        if (torn := last[:kept]) != '"312"\t':  # that is a whole line whose last cell is empty
-            assert read_trace(file(pack((whole + torn).encode())), column) == items, torn
-            assert "is cut off" in caplog.text and "--last-line keep" in caplog.text
+        assert read_trace(file(pack((whole + end).encode())), column) == items, end
+        assert "is cut off" in caplog.text and "--last-line keep" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -92,6 +94,7 @@ def test_a_line_that_is_cut_anywhere_is_no_page(whole, last, column, pack, file,
         ("31\n311\n310\n312\n31", None, "31"),
         ("310\n311\n310\n312\n7", None, "7"),
         ("310\n311\n310\n312\n31\n", None, "31"),
+        ('Pier 4\nthe "Loop', None, 'the "Loop'),
         ("[310, 311, 310, 312, 31]", None, "31"),
         ("Main St North\nOld Mill Road\nHarbour", None, "Harbour"),
     ],

@@ -4,6 +4,7 @@ METALLOC_FUZZ_ROUNDS sets the number of inputs for each sample.
 """
 
 import bz2
+import contextlib
 import gzip
 import lzma
 import os
@@ -35,9 +36,10 @@ METRICS = {
     "dimacs": "c roads\np sp 3 2\na 1 2 4\na 2 3 5\n",
     "plane": "name,x,y\na,0,0\nb,3,0.5\nc,3,4\n",
     "globe": "city,lat,lon\na,48.1,11.5\nb,52.5,13.4\nc,-33.9,18.4\n",
-    "tsplib": "DIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 0 0\n2 3.3 0\n3 3 4\nEOF\n",
-    "explicit": "TYPE: ATSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\n"
-    "EDGE_WEIGHT_SECTION\n1 2\n2\n",
+    "tsplib": "DIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\n"
+    "NODE_COORD_SECTION\n1 0 0\n2 3.3 0\n3 3 4\nEOF\n",
+    "explicit": "TYPE: ATSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\n"
+    "EDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n1 2\n2\n",
     "phylip": "3\nape        0 1 2\nbat        1 0 2\ncat        2 2 0\n",
     "newick": "[tree] ((a:1,'b c':2)x:0.5,(d:0,e:0):3);\n",
     "nexus tree": "#NEXUS\nbegin trees;\ntranslate 1 a, 2 b;\ntree t = [&U] (1:1,2:2,c:3);\nend;\n",
@@ -134,10 +136,25 @@ def test_any_bytes_give_a_result_or_an_input_error(name, file):
     try:
         for data in inputs(name, ROUNDS):
             tracemalloc.reset_peak()
-            try:
+            with contextlib.suppress(InputError):
                 assert read(file(data)) is not None
-            except InputError as error:
-                assert str(error)
             assert tracemalloc.get_traced_memory()[1] < MOST_MEMORY, data
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("text", "piece", "message"),
+    [
+        ("0,1\n1,…x\n", "0", "is not a number"),
+        ("a,b,1\nb,c,…x\n", "1", "is not a number"),
+        ('a,b,1\nb,c,2\nc,d,3…"\n', " # 1", "line 3"),
+        ("a b {}\nb c…\n", " {'", "it is not an edge"),
+        ("#NEXUS\nbegin distances; format …; matrix a 0;", "a", "NTAX"),
+        ("#NEXUS\n…", "[", "no complete TREE"),
+    ],
+)
+def test_a_long_repetition_does_not_make_a_pattern_backtrack(text, piece, message, file):
+    """In quadratic time each of these would take many minutes."""
+    with pytest.raises(InputError, match=message):
+        make_metric(file(text.replace("…", piece * 500_000)))

@@ -61,6 +61,7 @@ def test_a_time_is_no_state(times, place, file, caplog):
         ("# hour gas wind", "{i} {a} {b}", ("gas", "wind")),
         ("when gas wind", "2040-01-01 0{i}:00 {a} {b}", ("gas", "wind")),
         ("date,101,205", "1/{i}/2040,{a},{b}", ("101", "205")),
+        ("gas,wind,note", "{a},{b},checked", ("gas", "wind")),
         ("hour,101,205", "{i},{a},{b}", ("101", "205")),
         ("", "2040-01-01,0{i}:00,{a},{b}", None),
     ],
@@ -112,7 +113,7 @@ def test_a_point_of_the_metric_is_a_state(file):
         ("1,4\n2,3,9\n5,5\n", "line 2: it has 3 cells, but most lines have 2"),
         ("hour,price\n1,4\n2,3\n", "fewer than 2 states"),
         ("a,b,c\n$4,1,2\n$5,3,1\n", r"'\$4' is not a number"),
-        ("a,b,note\n4,1,cold\n5,3,warm\n", "'cold' is not a number.*--column"),
+        ("a,b,note\n4,1,2 kW\n5,3,1 kW\n", "'2 kW' is not a number.*--column"),
     ],
 )
 def test_a_broken_table_is_refused(text, message, file):
