@@ -22,7 +22,7 @@ from metalloc_gym.files.tables import (
     without_titles,
 )
 from metalloc_gym.files.text import PathLike, read_text
-from metalloc_gym.files.time_columns import is_time_heading, is_time_stamp, state_columns
+from metalloc_gym.files.time_columns import is_clock, is_time_heading, is_time_stamp, state_columns
 from metalloc_gym.files.torn_lines import is_unfinished
 from metalloc_gym.model.curves import Knot
 from metalloc_gym.model.instance import Instance
@@ -114,7 +114,10 @@ def _read_table(
     header, rows = _of_one_width(header, rows, text)
     width, named = len(rows[0].cells), header
     if not header and (remark := table.commented_header) and len(remark.cells) == width:
-        named = remark if column or _names_a_time(remark, rows) else None
+        # A comment such as `# time in hours` may be prose, so its values must show the time too.
+        firsts = [row.cells[0] for row in rows[:_SAMPLE]]
+        timed = is_time_heading(remark.cells[0], firsts) and is_clock(firsts)
+        named = remark if column or timed else None
     if column is None:
         states = state_columns(named, rows, table.delimiter, metric)
     else:

@@ -11,6 +11,7 @@ from itertools import groupby, pairwise
 from typing import Literal, NamedTuple
 
 from metalloc_gym.files.tables import Row, is_number, is_word, notice, read_numbers
+from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.base import points_by_name
 from metalloc_gym.support.errors import InputError
@@ -56,9 +57,15 @@ class _Header(NamedTuple):
 
 def is_time_heading(name: str, below: list[str]) -> bool:
     """It shows that its row is a header, even where the states beside it are numbered."""
-    if not below or not name or not is_word(name) or _STAMP.search(name):
+    if not below or name in ("", "#") or not is_word(name) or _STAMP.search(name):
         return False
     return all(map(is_time_stamp, below)) or (any(_time_name(name)) and all(map(is_number, below)))
+
+
+def is_clock(cells: list[str]) -> bool:
+    if all(map(PLAIN_NUMBER.fullmatch, cells)):
+        return _is_even(list(map(float, cells)))
+    return all(map(is_time_stamp, cells))
 
 
 def state_columns(

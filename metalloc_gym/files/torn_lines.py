@@ -25,14 +25,17 @@ def without_open_quote(text: str) -> str:
     return text
 
 
-def without_short_row(table: Table, text: str, least_above: int) -> Table:
-    """Cells are counted as they were written, since a whole line may end in empty ones."""
+def without_short_row(table: Table, text: str, picking: bool) -> Table:
+    """Cells are counted as they were written, since a whole line may end in empty ones.
+
+    Unless the user is `picking` columns, one full line above a short one does not show a table.
+    """
     if not is_unfinished(table.rows[-1], text):
         return table
     usual = table.width
     top = next(index for index, row in enumerate(table.rows) if len(row.cells) == usual)
     *above, last = table.rows[top:][-_SAMPLE:]  # without the titles
-    if len(above) < least_above or len(last.cells) >= len(above[-1].cells):
+    if len(above) < (1 if picking else 2) or len(last.cells) >= len(above[-1].cells):
         return table
     lines = text.rsplit("\n", last.line - above[0].line + 1)
     *widths, width = (
@@ -40,6 +43,11 @@ def without_short_row(table: Table, text: str, least_above: int) -> Table:
         for row in (*above, last)
     )
     if width < min(widths):
+        if len(above) == 1:  # that may be a header, which nothing would then tell from an item
+            raise last.error(
+                f"it has {width} of {widths[0]} cells and no line end, so it may be cut off. "
+                "Give --last-line drop or --last-line keep"
+            )
         _skip(last.line, f"it has {width} of {min(widths)} cells")
         return table._replace(rows=table.rows[:-1])
     if width < widths[-1]:

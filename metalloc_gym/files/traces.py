@@ -100,8 +100,7 @@ def _picked(text: str, columns: list[str], known: Collection[str]) -> Columns:
         table = split_table(text, True, known)
     else:
         table = split_trace(text, columns[0] if columns else None, known)
-    # With no column named, one full line above a short one does not show a table.
-    table = torn_lines.without_short_row(table, text, least_above=1 if columns else 2)
+    table = torn_lines.without_short_row(table, text, picking=bool(columns))
     table = with_corner(table, text)
     if columns:
         rows, source = take(

@@ -46,6 +46,7 @@ def test_columns_and_runs_however_they_are_saved(text, column, count, items, fil
         (HEADER + DISKS, "disk,blok", None, "Did you mean 'Block'"),
         (HEADER + DISKS, "disk,1", None, "column 1 is given twice"),
         (DISKS, "1,4", None, "column 4 is not between 1 and 3"),
+        (HEADER + "sda¦8", "2", None, "line 2: .*may be cut off. Give --last-line"),
         (DISKS, "1,", None, "empty name"),
         (DISKS, None, "3", "--count needs --column"),
         (DISKS, "2,1", "3", "line 1: 'sda' is not a whole number.*last column of --column"),

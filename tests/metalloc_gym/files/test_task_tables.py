@@ -96,6 +96,12 @@ def test_the_option_or_the_metric_settles_a_doubt(text, names, file):
     assert read_task_system(path, UniformMetric(3, 0.5)).metric.n == 3
 
 
+@pytest.mark.parametrize("comment", ["cost per hour", "time in hours", "my data"])
+def test_a_comment_in_prose_is_no_header(comment, file):
+    instance = read_task_system(file(f"# {comment}\n1 5 0\n4 2 4\n5 0 1\n"))
+    assert_read(instance, [[1, 5, 0], [4, 2, 4], [5, 0, 1]], None)
+
+
 def test_a_point_of_the_metric_is_a_state(file):
     metric = make_metric(file("from,to\nhour,gas\n", "edges.csv"))
     instance = read_task_system(file("step,gas,hour\n7,9,1\n2,1,2\n"), metric)
