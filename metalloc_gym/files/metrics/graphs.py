@@ -1,74 +1,53 @@
-"""Graphs in the formats of other programs: GraphML, networkx's edge lists, and DIMACS."""
+"""This module makes metrics of other programs' graphs: GraphML, networkx's lists and DIMACS."""
 
 import ast
 import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 from metalloc_gym.files.merging import numbered
 from metalloc_gym.files.metrics.building import Edge, check_size, from_edges
-from metalloc_gym.files.metrics.edges import LENGTH, UNWEIGHTED
+from metalloc_gym.files.metrics.edge_lists import LENGTH, UNWEIGHTED
+from metalloc_gym.files.metrics.graphml import Link, nodes_and_links
 from metalloc_gym.files.tables import Row, clean, heading, notice, read_numbers, skip
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.errors import InputError
 
-_Link = tuple[str, str, str, Mapping[Any, Any]]  # its place in the file, its ends, its attributes
-_ATTRIBUTES = re.compile(r"[\s,;|](\{\s*(['\"].*)?\})\s*$")
+_ATTRIBUTES = re.compile(r"[\s,;|](\{\s*(['\"].*)?\})$")
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 _PROBLEM = re.compile(r"\s*p\s+(sp|edges?|col)\s+([0-9]{1,18})\s+([0-9]{1,18})\s*", re.IGNORECASE)
 
 
-def is_graphml(text: str) -> bool:
-    return text.lstrip().startswith("<") and bool(re.search(r"<(\?xml|(\w+:)?graphml)\b", text))
-
-
 def parse_graphml(text: str) -> Metric:
-    import networkx
-
-    if "<!ENTITY" in text:
-        raise InputError("GraphML that declares XML entities is not read")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about ports and keys without a type
-            graph = networkx.parse_graphml(text.strip(), force_multigraph=True)
-    except (
-        ParseError,
-        networkx.NetworkXError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-    ) as error:
-        raise InputError(f"it cannot be read as GraphML: {error}") from None
-    default = graph.graph.get("edge_default", {})
-    links = [
-        (f"the edge from {tail} to {head}", clean(tail), clean(head), default | attributes)
-        for tail, head, attributes in graph.edges(data=True)
-    ]
+    nodes, links = nodes_and_links(text)
     edges = _measured(links)
-    if graph.is_directed():
-        _note_one_way(edges)
-    return from_edges(edges, list(map(clean, graph)))
+    _note_one_way([edge for edge, link in zip(edges, links, strict=True) if link.directed])
+    return from_edges(edges, nodes)
 
 
 def from_networkx(lines: list[str]) -> Metric | None:
     """Lines of `a b {'weight': 4}`. networkx's own parser names no line, and skips short ones."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if not any(_ATTRIBUTES.search(line) for _, line in filled[:3]):
+    if not any(_attributes_in(line) for _, line in filled[:3]):
         return None
-    if not _ATTRIBUTES.search(filled[0][1]) and "{" not in filled[0][1]:
+    if not _attributes_in(filled[0][1]) and "{" not in filled[0][1]:
         number, title = filled.pop(0)
         skip(Row(number, [title]), "a title")
-    links: list[_Link] = []
+    links: list[Link] = []
     for number, line in filled:
-        found = _ATTRIBUTES.search(line)
+        found = _attributes_in(line)
         ends = _ends(line[: found.start()].strip().rstrip(",;|")) if found else []
         attributes = _literal(found[1]) if found else None
         if len(ends) != 2 or not all(ends) or not isinstance(attributes, dict):
             raise InputError(f"line {number}: it is not an edge such as a b {{'weight': 4}}")
-        links.append((f"line {number}", ends[0], ends[1], attributes))
+        links.append(Link(f"line {number}", ends[0], ends[1], attributes))
     return from_edges(_measured(links))
+
+
+def _attributes_in(line: str) -> re.Match[str] | None:
+    # Without the closing brace, the search would run to the end from every opening one.
+    return _ATTRIBUTES.search(line.rstrip()) if line.rstrip().endswith("}") else None
 
 
 def _ends(text: str) -> list[str]:
@@ -86,10 +65,10 @@ def _literal(text: str) -> object:
         return None
 
 
-def _measured(links: Sequence[_Link]) -> list[Edge]:
-    key = _length_key([attributes for *_, attributes in links])
+def _measured(links: Sequence[Link]) -> list[Edge]:
+    key = _length_key([link.attributes for link in links])
     edges = []
-    for place, tail, head, attributes in links:
+    for place, tail, head, attributes, _ in links:
         if key is not None and key not in attributes:
             raise InputError(f"{place}: it has no {key}, though other edges have")
         if (length := 1.0 if key is None else _number(attributes[key])) is None:
@@ -100,9 +79,9 @@ def _measured(links: Sequence[_Link]) -> list[Edge]:
 
 def _length_key(attributes: list[Mapping[Any, Any]]) -> Any:
     keys = list(dict.fromkeys(key for each in attributes for key in each if key != "id"))
-    found = [key for key in keys if heading(str(key)) in LENGTH] or [
-        key for key in keys if all(_number(each.get(key, 0)) is not None for each in attributes)
-    ]
+    if not (found := [key for key in keys if heading(str(key)) in LENGTH]):
+        text = {key for each in attributes for key, value in each.items() if _number(value) is None}
+        found = [key for key in keys if key not in text]
     if not found:
         notice(UNWEIGHTED)
         return None

@@ -1,4 +1,4 @@
-"""Square tables of distances, with or without a header and row labels."""
+"""This module reads square tables of distances, with or without a header and row labels."""
 
 import re
 
@@ -8,7 +8,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.limits import MAX_MATRIX_POINTS, check_count
 
 _ZERO = re.compile(
-    r"[+-]?(0*[.,]?0+(e[+-]?\d+)?|0\.|0?[.,]0000\d+|\d([.,]\d+)?e-0*([5-9]|[1-9]\d+))", re.I
+    r"[+-]?((0*[.,])?0+(e[+-]?\d+)?|0\.|0?[.,]0000\d+|\d([.,]\d+)?e-0*([5-9]|[1-9]\d+))", re.I
 )
 
 
