@@ -1,6 +1,7 @@
 """Finds λ and μ for a node's bound, by a simplex method of three rows.
 
-It only chooses: a mistake here can stop a proof, but cannot make a false one.
+This is trusted code. Any λ gives a true bound, but μ must stay within `work.limits` where a point's
+d has no bound, and `closes` is what decides that a node is proved.
 """
 
 import math
