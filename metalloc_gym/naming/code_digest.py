@@ -45,22 +45,18 @@ class _Describer:
         package = kind.__module__.partition(".")[0]
         # An installed package counts too, if the class is from it.
         self._package = None if package == "metalloc_gym" else package
-        self._entered: list[int] = []
-        self._code: dict[int, object] = {}
+        self._seen: dict[object, object] = {}  # it keeps them alive, so that no id is used again
 
     def describe(self, value: Any, names: Collection[str] = ()) -> object:
         """Of a module, only the attributes among `names` count."""
         if value is None or isinstance(value, int | float | complex | str | bytes):
             return repr(value)
-        if id(value) in self._entered or id(value) in self._code:
-            return getattr(value, "__name__", "again")
-        if isinstance(value, type | FunctionType):
-            self._code[id(value)] = value
-        self._entered.append(id(value))
-        try:
-            return self._parts(value, names)
-        finally:
-            self._entered.pop()
+        # Equal constants may or may not be one object, and a module is read in parts.
+        if not isinstance(value, tuple | frozenset | CodeType | ModuleType):
+            if id(value) in self._seen:
+                return getattr(value, "__name__", "again")
+            self._seen[id(value)] = value
+        return self._parts(value, names)
 
     def _parts(self, value: Any, names: Collection[str]) -> object:
         describe = functools.partial(self.describe, names=names)
@@ -73,7 +69,9 @@ class _Describer:
         if isinstance(value, CodeType):
             return value.co_code, value.co_names, describe(value.co_consts)
         if isinstance(value, ModuleType):
-            used = {name: vars(value)[name] for name in names if name in vars(value)}
+            unread = (name for name in names if (value.__name__, name) not in self._seen)
+            used = {name: vars(value)[name] for name in unread if name in vars(value)}
+            self._seen |= dict.fromkeys((value.__name__, name) for name in used)
             return describe(used) if self._is_users(value.__name__) else value.__name__
         if isinstance(value, type):
             return [self._members(base) for base in value.__mro__]
@@ -119,5 +117,7 @@ class _Describer:
     def _is_users(self, module: str) -> bool:
         if module == "__main__" or module.partition(".")[0] == self._package:
             return True
+        if module.partition(".")[0] == "adversaries":
+            return False
         file = getattr(sys.modules.get(module), "__file__", None)
         return isinstance(file, str) and not file.startswith(LIBRARIES)
