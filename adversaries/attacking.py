@@ -15,13 +15,13 @@ from adversaries.search.levels import ByLevels
 from adversaries.search.rivals import Annealing, RandomSearch
 from adversaries.search.symmetric import Symmetric
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.outside import is_outside, load_class
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.user_code import is_outside, load_class
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import guarded, unknown
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
 
 ADVERSARIES: dict[str, type[Adversary]] = {
     kind.name: kind

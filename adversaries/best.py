@@ -25,10 +25,10 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import ENDLESS, Budget, checkpoint
+from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
+from metalloc_gym.runtime.progress import Watcher, watching
 from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted, NumericalError
-from metalloc_gym.support.limits import MAX_SEED, check_number
-from metalloc_gym.support.progress import Watcher, watching
+from metalloc_gym.support.validation import MAX_SEED, check_number
 
 _TEXTBOOK = LowerBound, Mts, Paging, ScaleShift, RandomPlay  # the quickest first
 # In less time than this, learning would do little but load its libraries.

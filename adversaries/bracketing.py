@@ -21,18 +21,18 @@ from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.known import known_ceiling
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.loading.best_known import known_ceiling
+from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.ceilings.finite import FinitePotential
 from metalloc_gym.referee.ceilings.wording import between
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.grades import Grade
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
-from metalloc_gym.support.limits import check_seed
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.validation import check_seed
 
 PICTURE = "bracket.png"
 USUAL_SECONDS = 120.0

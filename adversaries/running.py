@@ -11,9 +11,9 @@ from metalloc_gym.files.text import PathLike
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.cutting import NO_LAP
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import AlgorithmError
-from metalloc_gym.support.limits import check_seed
+from metalloc_gym.support.validation import check_seed
 
 
 def run_attack(

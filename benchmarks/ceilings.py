@@ -7,7 +7,7 @@ import numpy as np
 from adversaries.ceilings.finding import first_ceiling
 from benchmarks.serving import hinge_game
 from benchmarks.timing import Row, median_times
-from metalloc_gym.api.checking import verify
+from metalloc_gym.api.verifying import verify
 from metalloc_gym.files.ceilings import load_any, load_ceiling
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.timing import Row, cpu_seconds, median_times, random_hinges, total_times
 from metalloc_gym.api.running import run
-from metalloc_gym.model.problems import paging
-from metalloc_gym.naming.metrics import make_metric
+from metalloc_gym.loading.metrics import make_metric
+from metalloc_gym.model.reductions import paging
 from metalloc_gym.offline.optimum import optimum
 from tests.textbook import belady_misses, dense_optimum
 

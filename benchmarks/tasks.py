@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.timing import Row, median_times
+from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.model.metrics import UniformMetric
-from metalloc_gym.model.problems import task_system
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.model.reductions import task_system
 from metalloc_gym.online.turns import rounds
 
 TASKS, IN_TURNS = 1000, 10

@@ -17,9 +17,9 @@ from adversaries.ceilings.finding import first_ceiling
 from metalloc_gym import k_server, load_certificate, make_metric, paging, plot, run
 from metalloc_gym.files.traces import read_trace
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.units import own_units
-from metalloc_gym.naming.known import known_ceiling, known_lap
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.game.problem_units import own_units
+from metalloc_gym.loading.best_known import known_ceiling, known_lap
+from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.plots.style import tidy
 
 FIGURES = Path(__file__).with_name("figures")

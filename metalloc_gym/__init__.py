@@ -9,7 +9,7 @@ import warnings
 import gymnasium
 import lazy_loader
 
-from metalloc_gym.support.generators import restoring_generators as _restoring_generators
+from metalloc_gym.runtime.global_generators import restoring_generators as _restoring_generators
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.1.0"

@@ -1,6 +1,6 @@
-from .api.checking import audit as audit, verify as verify
 from .api.plotting import plot as plot
 from .api.running import run as run
+from .api.verifying import audit as audit, verify as verify
 from .env.sb3 import MetricAllocationVecEnv as MetricAllocationVecEnv
 from .files.ceilings import load_ceiling as load_ceiling, save_ceiling as save_ceiling
 from .files.certificates import (
@@ -9,6 +9,7 @@ from .files.certificates import (
     save_certificate as save_certificate,
 )
 from .files.instances import save_instance as save_instance
+from .loading.metrics import make_metric as make_metric
 from .model.curves import Curve as Curve
 from .model.instance import Instance as Instance
 from .model.metrics import (
@@ -18,9 +19,8 @@ from .model.metrics import (
     TreeMetric as TreeMetric,
     UniformMetric as UniformMetric,
 )
-from .model.problems import k_server as k_server, paging as paging, task_system as task_system
+from .model.reductions import k_server as k_server, paging as paging, task_system as task_system
 from .model.requests import GeneralRequest as GeneralRequest, Request as Request
-from .naming.metrics import make_metric as make_metric
 from .offline.optimum import optimum as optimum
 from .online.algorithm import OnlineAlgorithm as OnlineAlgorithm
 from .online.classic import (

@@ -7,7 +7,7 @@ import numpy as np
 
 from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym import Instance, load_certificate, optimum, verify
-from metalloc_gym.naming.known import known_ceiling, known_lap
+from metalloc_gym.loading.best_known import known_ceiling, known_lap
 from metalloc_gym.referee import cutting
 from tests.games import make_game
 

@@ -14,9 +14,9 @@ from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.covering import Patience
 from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
 from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import checkpoint
-from metalloc_gym.support.progress import report
 
 _GROUPS, _POOL, _STEPS, _CUTS = 5, 240, 200, 150
 _ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20

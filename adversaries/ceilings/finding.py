@@ -20,9 +20,9 @@ from metalloc_gym.referee.ceilings.resistors import ResistorPotential
 from metalloc_gym.referee.ceilings.ridges import MOST_POINTS
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget, checkpoint
+from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
-from metalloc_gym.support.limits import check_seed
+from metalloc_gym.support.validation import check_seed
 
 USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"

@@ -10,9 +10,9 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.referee.ceilings.ridges import RidgePotential
 from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
-from metalloc_gym.support.progress import report
 
 LARGEST = 1e4
 _ROUNDS, _QUIET_ROUNDS = 400, 8

@@ -17,8 +17,8 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.cutting import cut_lap
 from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import ENDLESS, Budget, checkpoint
 
 NAME = "guided"
 _CHOICES, _FIRST_POLISH = 24, 10_000

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
 
 COUNT, RHO, LEAD = 0, 1, 2
 # What happens in a state: a request with one of five gaps, or an offline move from group 0 to 1.

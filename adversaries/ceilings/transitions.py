@@ -10,8 +10,8 @@ from adversaries.ceilings.program import NoPotential
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
+from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import RoughFieldError
 
 

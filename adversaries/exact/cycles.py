@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import connected_components
 
 from metalloc_gym.referee.exactness import LARGEST_POTENTIAL, LARGEST_TERM
 from metalloc_gym.referee.machine import Machine
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Ints
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.progress import report
 
 
 class Replies(NamedTuple):

@@ -17,9 +17,9 @@ from metalloc_gym.referee.exactness import Exactness
 from metalloc_gym.referee.incumbent import Incumbent, verified
 from metalloc_gym.referee.machine import TooManyStates, machine_of
 from metalloc_gym.referee.verify import verify_lap
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
-from metalloc_gym.support.limits import check_count
+from metalloc_gym.support.validation import check_count
 
 _NODES_A_STATE = 100
 _WARMUP = 20_000

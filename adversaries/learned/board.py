@@ -14,7 +14,7 @@ from adversaries.learned import tags
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.events import EventFile, replace_settings
 from adversaries.learned.weights import Progress
-from metalloc_gym.env.table import OFFLINE
+from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.game.episode import episode_ratio
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests

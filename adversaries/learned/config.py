@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from metalloc_gym.env.options import Version, View
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.support.errors import NotApplicableError
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     MAX_GAMES,
     check_choice,
     check_count,
@@ -82,7 +82,7 @@ class TrainConfig(Setting):
 
     def completed(self, game: "Game") -> Self:
         """This config, with a value that suits `game` in place of every None but the steps."""
-        from metalloc_gym.naming.metrics import metric_name
+        from metalloc_gym.loading.metrics import metric_name
 
         defaults = _defaults(game, self.environment or "v1")
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}

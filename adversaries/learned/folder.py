@@ -27,11 +27,11 @@ from metalloc_gym.files.text import (
 )
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import USUAL_RULES
+from metalloc_gym.loading.algorithms import AlgorithmLike
+from metalloc_gym.loading.games import game_on
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.naming.algorithms import AlgorithmLike
-from metalloc_gym.naming.games import game_on
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
 
 EVENTS = "events.out.tfevents.*"
 # A policy means something only with the observations and actions that it was trained on.

@@ -20,8 +20,8 @@ from adversaries.base import training_steps
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import UniformMetric
+from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import MetallocError
-from metalloc_gym.support.progress import watching
 
 _PRACTICE_POINTS = 8
 # A policy that saves needs short requests, and must not lock on long ones before the prices settle.

@@ -9,12 +9,12 @@ from adversaries.learned.learners import ROUND, make_core, make_model
 from adversaries.learned.lessons import Lesson, faded
 from adversaries.learned.policy import SharedPolicy
 from adversaries.learned.weights import Progress
+from metalloc_gym.env.action_menus import FINER_DURATIONS
 from metalloc_gym.env.actions import FIRST_GAP
+from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.env.core import Step
-from metalloc_gym.env.menus import FINER_DURATIONS
 from metalloc_gym.env.rewards import SavingReward
 from metalloc_gym.env.sb3 import MetricAllocationVecEnv
-from metalloc_gym.env.table import OFFLINE
 from metalloc_gym.support.arrays import Floats
 
 _FIRST_EPISODE = 32  # requests for each point

@@ -14,7 +14,7 @@ from metalloc_gym.files.overwriting import POLICY
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.generators import restoring_generators
+from metalloc_gym.runtime.global_generators import restoring_generators
 
 _SAMPLED_GAMES = 4
 

@@ -24,10 +24,10 @@ from metalloc_gym.env.core import check_size
 from metalloc_gym.files.overwriting import CHECKPOINT, POLICY
 from metalloc_gym.game.game import Game
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget, checkpoint
+from metalloc_gym.runtime.budget import Budget, checkpoint
+from metalloc_gym.runtime.progress import report, watching
+from metalloc_gym.runtime.signals import StopSignal
 from metalloc_gym.support.errors import AlgorithmError, Interrupted
-from metalloc_gym.support.interruption import StopSignal
-from metalloc_gym.support.progress import report, watching
 
 _CHECKPOINT_SECONDS = 5.0
 _NO_RETURNS = 0.0, 1.0, 1e-4  # the mean, variance and count that normalisation starts from

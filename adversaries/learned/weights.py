@@ -17,7 +17,7 @@ from adversaries.learned.steering import Steering
 from metalloc_gym.files.documents import FORMAT, parse_document, shaped
 from metalloc_gym.files.text import read_bytes, write_atomically
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import check_count, check_number
+from metalloc_gym.support.validation import check_count, check_number
 
 
 class Progress(Struct, forbid_unknown_fields=True):

@@ -13,7 +13,7 @@ from metalloc_gym.env.actions import point_scales
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import check_number
+from metalloc_gym.support.validation import check_number
 
 
 @dataclass

@@ -16,7 +16,7 @@ from adversaries.scripted.script import ScriptedAdversary
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import check_count, check_number, check_seed
+from metalloc_gym.support.validation import check_count, check_number, check_seed
 
 # An algorithm that does not move is never full. It gets this long a request, and so many of them.
 _LONG, _PATIENCE = 1e6, 50

@@ -8,10 +8,10 @@ import numpy as np
 from adversaries.base import LiveAdversary
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request, Requests
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import InputError, guarded
-from metalloc_gym.support.progress import report
 
 
 class ScriptedAdversary(LiveAdversary):

@@ -14,9 +14,9 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.estimate import LapEstimator
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import Budget
-from metalloc_gym.support.progress import watching
 
 # The first and the last temperature, in log ratio: from a random lap, and from a good one.
 HOT, WARM = (0.03, 0.001), (0.002, 0.0001)

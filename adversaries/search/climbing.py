@@ -13,8 +13,8 @@ from adversaries.search.moves import Mover
 from adversaries.search.orbits import UNBOUNDED, Orbit
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate
-from metalloc_gym.support.budget import Budget
-from metalloc_gym.support.limits import CLAIM
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.support.validation import CLAIM
 
 # Ascents get this much of the work that moves get, and take this many steps each.
 _ASCENTS, _ASCENT_STEPS = 0.3, 10

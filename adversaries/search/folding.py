@@ -12,8 +12,8 @@ from adversaries.search.symmetries import cycle_count, cycles, is_turn, longest_
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.pulls import PullingPlayer
+from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.progress import watching
 
 _MOST_PHASES, _MOST_FOLDS = 3, 48
 

@@ -14,8 +14,8 @@ from adversaries.search.symmetries import period, powers
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
+from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import Budget, checkpoint
 
 _MOST_COSTLY = 3
 # An algorithm that learns the scale is slow to follow a sudden drop, so requests shrink by halves.

@@ -15,7 +15,7 @@ from adversaries.search.moves import Mover
 from adversaries.search.orbits import Orbit, orbit_of
 from adversaries.search.symmetries import cycle_count
 from adversaries.search.workpiece import Workpiece
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 
 # This share of the climbing goes to trying folds, of which so many are climbed beside the lap.
 _FOLDING, _FOLDS = 0.2, 3

@@ -20,9 +20,9 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, replayed
 from metalloc_gym.referee.closure import least_cost
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.progress import watching
 
 _TASK = "level by level"
 _LONGEST_LAP, _SHORT_LAP = 8192, 256

@@ -17,11 +17,11 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Columns, Dynamics, Player
 from metalloc_gym.referee.closure import drift, least_cost, repeat, total_over
 from metalloc_gym.referee.expectation import keeps_drawing, least_laps
+from metalloc_gym.runtime.budget import Budget, checkpoint
+from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import Budget, checkpoint
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.limits import CLOSED
-from metalloc_gym.support.progress import watching
+from metalloc_gym.support.validation import CLOSED
 
 # Stands for an infinite ratio.
 UNBOUNDED = 1e9

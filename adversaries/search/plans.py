@@ -18,8 +18,8 @@ from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.pulls import TIME, PullingPlayer, Pulls
+from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import checkpoint
 
 Digits = tuple[int, ...]
 # Below so many levels, an address takes the first child.

@@ -11,7 +11,7 @@ from adversaries.search.edits import Editor
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import WARMUP_BUDGET
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 
 _FINALISTS = 8
 _WARMUP = WARMUP_BUDGET // 10  # requests in which a finalist must close

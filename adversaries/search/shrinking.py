@@ -7,8 +7,8 @@ from adversaries.search.blocks import Block
 from adversaries.search.edits import DURATION, THRESHOLD
 from adversaries.search.orbits import orbit_of
 from adversaries.search.workpiece import Workpiece
-from metalloc_gym.support.budget import Budget, checkpoint
-from metalloc_gym.support.progress import report, watching
+from metalloc_gym.runtime.budget import Budget, checkpoint
+from metalloc_gym.runtime.progress import report, watching
 
 # Each step stops after work worth this many requests on 8 points.
 _EFFORT = 1_500_000

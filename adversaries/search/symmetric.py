@@ -21,8 +21,8 @@ from adversaries.search.symmetries import longest_turn
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.arrays import Ints
-from metalloc_gym.support.budget import Budget
 
 _TASK = "symmetric search"
 # This share of the budget goes to random blocks, of which so many are climbed.

@@ -9,9 +9,9 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.referee.verify import warmed_up
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import watching, within
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import Budget
-from metalloc_gym.support.progress import watching, within
 
 _WARMUP = 150_000
 

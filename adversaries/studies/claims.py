@@ -11,21 +11,21 @@ from adversaries.learned.folder import Record
 from adversaries.studies.cells import Pairing
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
+from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_spec
+from metalloc_gym.loading.games import game_of, game_under
+from metalloc_gym.loading.metrics import metric_name
+from metalloc_gym.loading.user_code import is_outside, same_class, verify_arguments
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.generators import GENERATORS
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec
-from metalloc_gym.naming.games import game_of, game_under
-from metalloc_gym.naming.metrics import metric_name
-from metalloc_gym.naming.outside import is_outside, same_class, verify_arguments
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.referee.ceilings.ceiling import Ceiling, checked_ceiling
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.verify import as_verified, verify_lap
+from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import AlgorithmError, blaming
-from metalloc_gym.support.limits import CLAIM
-from metalloc_gym.support.progress import watching
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import CLAIM
 
 Named = Sequence[AlgorithmLike]  # the outside algorithms that the caller has named again
 ONE_SEED = "on the one seed that the adversary saw"

@@ -19,14 +19,14 @@ from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RESULTS_CSV, 
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import USUAL_RULES, Rules, rules_of
+from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_name, own_metric
+from metalloc_gym.loading.metrics import MetricLike, make_metric, metric_name
 from metalloc_gym.model.requests import COST_KINDS, CostKind
-from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_name, own_metric
-from metalloc_gym.naming.metrics import MetricLike, make_metric, metric_name
 from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.runtime.progress import within
 from metalloc_gym.support.errors import InputError, MetallocError, NotApplicableError
-from metalloc_gym.support.limits import MAX_REQUESTS, check_choice, check_count
-from metalloc_gym.support.progress import within
-from metalloc_gym.support.specs import parameters_of
+from metalloc_gym.support.named_parameters import parameters_of
+from metalloc_gym.support.validation import MAX_REQUESTS, check_choice, check_count
 
 LAPS = "laps"
 

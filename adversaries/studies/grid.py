@@ -21,16 +21,16 @@ from adversaries.studies.sources import actions_of
 from metalloc_gym.files.documents import check_format, shaped
 from metalloc_gym.files.text import read_text
 from metalloc_gym.game.rules import LATER_RULES, USUAL_RULES, Rules
+from metalloc_gym.loading.algorithms import class_of
+from metalloc_gym.loading.code_digest import code_digest
+from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.games import game_on
+from metalloc_gym.loading.metrics import is_generator, make_metric
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.naming.algorithms import class_of
-from metalloc_gym.naming.code_digest import code_digest
-from metalloc_gym.naming.games import game_on
-from metalloc_gym.naming.metrics import is_generator, make_metric
-from metalloc_gym.naming.setting import Setting
 from metalloc_gym.support.errors import InputError, NotApplicableError, blaming
-from metalloc_gym.support.limits import check_count, check_seed
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import check_count, check_seed
 
 LEARNED = "learned"
 _AXES = ("algorithms", "adversaries", "metrics", "points", "costs", "seeds")

@@ -11,7 +11,7 @@ from adversaries.studies.answers import Answer
 from adversaries.studies.tables import TextTable
 from metalloc_gym.plots.saving import figure_bytes
 from metalloc_gym.plots.viewer import embedding
-from metalloc_gym.support.progress import many
+from metalloc_gym.runtime.progress import many
 
 
 def document(opening: list[str], sections: dict[str, list[str]]) -> str:

@@ -12,12 +12,12 @@ from adversaries.studies.heat import heat_map
 from adversaries.studies.tables import TextTable, detailed_table
 from metalloc_gym.files.overwriting import check_out
 from metalloc_gym.files.text import PathLike, write_atomically
-from metalloc_gym.naming.algorithms import AlgorithmLike
+from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.viewer.embedding import MOST_POINTS, viewer
 from metalloc_gym.referee.trace import Trace
+from metalloc_gym.runtime.progress import report as report_progress
 from metalloc_gym.support.errors import InputError, NumericalError
-from metalloc_gym.support.progress import report as report_progress
 
 _MOST_FIGURES = 12
 _BRACKETS = (

@@ -15,20 +15,20 @@ from adversaries.studies.cells import Measurement, measured
 from metalloc_gym.files.certificates import load_file
 from metalloc_gym.game.episode import episode_of
 from metalloc_gym.game.game import NO_MEMORY, Game
-from metalloc_gym.game.sampling import SAMPLES
-from metalloc_gym.model.family import problem_of
+from metalloc_gym.game.seed_averages import SAMPLES
+from metalloc_gym.loading.algorithms import AlgorithmLike
+from metalloc_gym.loading.games import game_of, game_on
+from metalloc_gym.loading.metrics import metric_name
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import problem_of
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.naming.algorithms import AlgorithmLike
-from metalloc_gym.naming.games import game_of, game_on
-from metalloc_gym.naming.metrics import metric_name
 from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
 from metalloc_gym.referee.cutting import why_no_lap
 from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.referee.verify import accepted
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.shipped import COLLECTION, collection, in_collection
-from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import InputError
 
 SourceLike = AdversaryLike | os.PathLike[str] | Certificate | Instance

@@ -15,9 +15,9 @@ from metalloc_gym.files.locking import locked
 from metalloc_gym.files.overwriting import CELLS, CERTIFICATE, RESULTS, RESULTS_CSV
 from metalloc_gym.files.text import PathLike, read_bytes, write_atomically
 from metalloc_gym.plots.saving import save_figure
+from metalloc_gym.runtime.progress import report, watching
+from metalloc_gym.runtime.worker_pool import pool, worker_count
 from metalloc_gym.support.errors import InputError, MetallocError
-from metalloc_gym.support.pools import pool, worker_count
-from metalloc_gym.support.progress import report, watching
 
 _CODE = "code.sha256"
 

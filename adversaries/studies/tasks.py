@@ -18,15 +18,15 @@ from metalloc_gym.files.instances import metric_from_json
 from metalloc_gym.files.overwriting import CERTIFICATE, RESULTS
 from metalloc_gym.game.episode import episode_of
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.sampling import SAMPLES
-from metalloc_gym.naming.code_digest import check_code
-from metalloc_gym.naming.games import game_on
+from metalloc_gym.game.seed_averages import SAMPLES
+from metalloc_gym.loading.code_digest import check_code
+from metalloc_gym.loading.games import game_on
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.incumbent import Incumbent, verified
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import DifferentCodeError, MetallocError
-from metalloc_gym.support.limits import CLAIM
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import CLAIM
 
 POLISHED = "polished.json"
 Files = dict[str, bytes]

@@ -7,10 +7,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec, class_of
+from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_spec, class_of
 from metalloc_gym.support.errors import InputError, unknown
-from metalloc_gym.support.limits import check_number, plain
-from metalloc_gym.support.specs import parameters_of
+from metalloc_gym.support.named_parameters import parameters_of
+from metalloc_gym.support.validation import check_number, plain
 
 Values = dict[str, int | float]
 RangesLike = Mapping[str, Sequence[float]] | Sequence[str]

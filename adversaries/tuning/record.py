@@ -13,7 +13,7 @@ from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.documents import FORMAT, format_document, read_document, shaped
 from metalloc_gym.files.overwriting import CEILING, RESULTS, RUN_FILES, TUNING
 from metalloc_gym.files.text import write_atomically
-from metalloc_gym.naming.outside import same_class
+from metalloc_gym.loading.user_code import same_class
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, blaming
 

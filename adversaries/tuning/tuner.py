@@ -12,15 +12,15 @@ from adversaries.learned.events import EventFile
 from adversaries.tuning.jobs import Job, Result
 from adversaries.tuning.ranges import Values, suggest
 from adversaries.tuning.record import Record, Trial
-from metalloc_gym.naming.algorithms import WithParameters, class_of
-from metalloc_gym.naming.code_digest import code_digest
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.loading.algorithms import WithParameters, class_of
+from metalloc_gym.loading.code_digest import code_digest
+from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.referee.incumbent import verified
-from metalloc_gym.support.budget import Budget, checkpoint
+from metalloc_gym.runtime.budget import Budget, checkpoint
+from metalloc_gym.runtime.progress import many, report, watching
+from metalloc_gym.runtime.worker_pool import Pool
 from metalloc_gym.support.errors import DifferentCodeError, MetallocError
-from metalloc_gym.support.pools import Pool
-from metalloc_gym.support.progress import many, report, watching
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
 
 # Shares of the time: for one attack, and for one guess at a ceiling. Each timeout doubles them.
 _ATTACK, _GUESS = 0.043, 0.17

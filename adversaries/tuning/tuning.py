@@ -13,17 +13,17 @@ from adversaries.tuning.record import Record, resumed
 from adversaries.tuning.tuner import Tuner
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.text import PathLike
-from metalloc_gym.naming.algorithms import class_of
-from metalloc_gym.naming.code_digest import check_code, code_digest
-from metalloc_gym.naming.metrics import make_metric, make_start
-from metalloc_gym.naming.outside import is_outside, outside_name
-from metalloc_gym.naming.setting import Setting
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.loading.algorithms import class_of
+from metalloc_gym.loading.code_digest import check_code, code_digest
+from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.metrics import make_metric, make_start
+from metalloc_gym.loading.user_code import is_outside, outside_name
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import many
+from metalloc_gym.runtime.worker_pool import pool, worker_count
 from metalloc_gym.support.errors import InputError, Interrupted, MetallocError
-from metalloc_gym.support.limits import check_count, check_seed
-from metalloc_gym.support.pools import pool, worker_count
-from metalloc_gym.support.progress import many
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import check_count, check_seed
 
 USUAL_SECONDS, USUAL_TRIALS = 600.0, 200
 # The share of the time that the tuning may take. The bracket gets the rest.

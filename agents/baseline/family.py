@@ -12,7 +12,7 @@ from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.stepping import March
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.specs import parameters_of
+from metalloc_gym.support.named_parameters import parameters_of
 
 from .implicit import march_baseline_flow
 from .kernel import Law, run_baseline_flow

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from metalloc_gym.online.pieces import Pieces, cost_on, piece_at
 from metalloc_gym.online.stepping import END, NOW, PACE, STEP, TRIALS, March, conclude, running
+from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 from .kernel import Law
 

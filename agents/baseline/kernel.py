@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.online.compiled import Job
+from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.limits import SPECK
+from metalloc_gym.support.validation import SPECK
 
 from .pools import (
     LEAST_POINTS,

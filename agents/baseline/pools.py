@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints, Records
-from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 from .series import rise, time_to_rise
 from .state import EVENT, NEARLY_ALL, Law, Work

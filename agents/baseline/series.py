@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from metalloc_gym.runtime.jit import inline_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import inline_kernel
 
 
 @inline_kernel

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.limits import check_number
+from metalloc_gym.support.validation import check_number
 
 from .family import BaselineAlgorithm
 

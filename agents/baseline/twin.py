@@ -7,9 +7,9 @@ from scipy.special import expit
 
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.summed import Facing, SummingPlayer
+from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.jit import kernel, leaf_kernel
 
 from .twin_equations import (
     ALPHA,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import kernel, leaf_kernel
 
 from .twin_equations import Rule, Stretch, derivative, margins
 

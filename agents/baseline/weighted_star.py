@@ -18,7 +18,7 @@ from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.proof import Guarantee, Proof, Sides, Stretch
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import check_number
+from metalloc_gym.support.validation import check_number
 
 from .family import BaselineAlgorithm
 

@@ -12,8 +12,8 @@ import numpy as np
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.online.pieces import Pieces
 from metalloc_gym.online.stepping import PACE, STEP, TRIALS, March, conclude, running
+from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import kernel
 
 from ..trees.implicit import VOLTAGE, Network, new_network, step_resistors
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from metalloc_gym.online.compiled import Job
+from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import kernel, leaf_kernel
 
 
 @leaf_kernel

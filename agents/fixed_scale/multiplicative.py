@@ -12,7 +12,7 @@ from metalloc_gym.online.compiled import CompiledAlgorithm, Job
 from metalloc_gym.online.marching import Marching
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.stepping import March
-from metalloc_gym.support.limits import check_count
+from metalloc_gym.support.validation import check_count
 
 from .implicit import march_multiplicative
 from .kernel import run_multiplicative

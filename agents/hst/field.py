@@ -7,8 +7,8 @@ so that a gap which closes only in the limit of time closes at a finite reading.
 
 from typing import NamedTuple
 
+from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
-from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 GAP, LEAD, SERVICE, TIME = -4, -3, -2, -1  # α, b_r − s, and the two integrals
 RISING, FALLING, RESTING = 0, 1, 2  # b_r

@@ -33,7 +33,7 @@ from metalloc_gym.online.compiled import CompiledAlgorithm, Job
 from metalloc_gym.online.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.limits import check_choice, check_number
+from metalloc_gym.support.validation import check_choice, check_number
 
 from .field import COPIED, FELT, SUMMED, Law, Wiring
 from .kernel import run_hst

@@ -11,9 +11,9 @@ from scipy.integrate import RK45
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.online.compiled import Job
+from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.limits import SPECK
+from metalloc_gym.support.validation import SPECK
 
 from .field import FALLING, GAP, LEAD, RESTING, RISING, SERVICE, TIME, Law, Network, Wiring, derive
 

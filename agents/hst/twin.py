@@ -10,9 +10,9 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.online.pulls import PullingPlayer
 from metalloc_gym.online.remembering import RememberingPlayer
 from metalloc_gym.online.twin import PlainPlayer
+from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.jit import kernel, leaf_kernel
 
 from .twin_equations import (
     ALPHA,

@@ -5,8 +5,8 @@ The state is (ρ at each vertex, the mass that each vertex has given, α, the se
 
 from typing import NamedTuple
 
+from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
-from metalloc_gym.support.jit import leaf_kernel
 
 ALPHA, SERVICE = -2, -1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metalloc_gym.model.family import Problem
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic import PagingAlgorithm, Points
 from metalloc_gym.support.arrays import Floats
 

@@ -1,7 +1,7 @@
 """Cache policies that keep their pages in one queue, the oldest first."""
 
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic import PagingAlgorithm, Points
 
 

@@ -8,8 +8,8 @@ point, which costs no more.
 import functools
 from typing import NamedTuple
 
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.metrics import TreeMetric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic import Points, ServerAlgorithm
 
 _GRAIN = 2.0**-36  # of the diameter: depths closer than this are the same

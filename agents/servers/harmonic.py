@@ -1,6 +1,6 @@
 """The memoryless randomized algorithm of Raghavan and Snir."""
 
-from metalloc_gym.model.family import Problem
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic import Points, ServerAlgorithm, Weights
 
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic import Points, ServerAlgorithm, TaskAlgorithm
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.limits import check_count
+from metalloc_gym.support.validation import check_count
 
 _MOST_CONFIGURATIONS = 2000
 _TIE = 1e-9  # of the diameter

@@ -7,12 +7,12 @@ import numpy as np
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, Requests
-from metalloc_gym.offline.augment import add_request
-from metalloc_gym.offline.network import Network, Routes, begin
-from metalloc_gym.offline.terms import Terms
+from metalloc_gym.offline.augmenting_paths import add_request
+from metalloc_gym.offline.flow_network import Network, Routes, begin
+from metalloc_gym.offline.ramps import Terms
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import check_count
+from metalloc_gym.support.validation import check_count
 
 
 class FollowOptimum(OnlineAlgorithm):

@@ -14,8 +14,8 @@ import numpy as np
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.online.pieces import Pieces, cost_on, piece_at
 from metalloc_gym.online.stepping import STEP, TRIALS, March, conclude, running
+from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
-from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
 
 RIGID = 1e150  # the resistance of a leaf whose mass is fixed
 # The rows of Network.vertices: the subtree as one source, the same for the siblings that were

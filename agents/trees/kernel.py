@@ -11,8 +11,8 @@ import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.online.compiled import Job
+from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import kernel, leaf_kernel
 
 
 class Circuit(NamedTuple):

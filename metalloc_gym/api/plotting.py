@@ -2,9 +2,9 @@
 
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game.rules import Accounting
+from metalloc_gym.loading.algorithms import AlgorithmLike
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.naming.algorithms import AlgorithmLike
-from metalloc_gym.naming.games import game_of
 from metalloc_gym.plots.animation import animation
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.saving import FORMATS, figure_format, save_figure

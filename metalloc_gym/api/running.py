@@ -4,12 +4,12 @@ import math
 
 from metalloc_gym.game.episode import Episode, play_out
 from metalloc_gym.game.rules import Accounting
-from metalloc_gym.game.sampling import SAMPLES
+from metalloc_gym.game.seed_averages import SAMPLES
+from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_spec
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.naming.algorithms import AlgorithmLike, algorithm_spec
-from metalloc_gym.naming.games import game_of
 from metalloc_gym.offline.optimum import check_schedule_size, optimum
-from metalloc_gym.support.limits import MAX_SAMPLES, check_count, check_kind, check_number
+from metalloc_gym.support.validation import MAX_SAMPLES, check_count, check_kind, check_number
 
 
 def run(

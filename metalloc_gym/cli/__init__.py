@@ -10,8 +10,8 @@ from cyclopts import App, CycloptsError, Parameter
 from metalloc_gym import __version__
 from metalloc_gym.cli.flags import check_whole_numbers
 from metalloc_gym.cli.output import spell_out_symbols
+from metalloc_gym.runtime.signals import interrupt, on_signals
 from metalloc_gym.support.errors import InputError, Interrupted, MetallocError
-from metalloc_gym.support.interruption import interrupt, on_signals
 
 # Commands import their libraries when they run, so that `--help` answers at once.
 COMMANDS = {
@@ -29,7 +29,7 @@ COMMANDS = {
     "plot": "metalloc_gym.cli.plot:plot",
     "report": "metalloc_gym.cli.report:report",
     "import": "metalloc_gym.cli.imports:app",
-    "list": "metalloc_gym.cli.catalogue:catalogue",
+    "list": "metalloc_gym.cli.listing:catalogue",
 }
 FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128
 
@@ -71,7 +71,7 @@ def program(*first: str) -> NoReturn:
 def _app() -> App:
     from importlib import import_module
 
-    from metalloc_gym.naming.packages import check_not_shadowed
+    from metalloc_gym.loading.sibling_packages import check_not_shadowed
 
     check_not_shadowed("adversaries")
     app = App(

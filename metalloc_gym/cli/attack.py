@@ -5,8 +5,8 @@ from typing import Annotated
 
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json
-from metalloc_gym.cli.working import working
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.cli.progress_display import working
+from metalloc_gym.loading.game_options import Setting
 
 
 def attack(
@@ -39,7 +39,7 @@ def attack(
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.referee.incumbent import Incumbent
-    from metalloc_gym.support.budget import Budget
+    from metalloc_gym.runtime.budget import Budget
 
     with working():
         attacker = attacking.make_adversary(adversary)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from metalloc_gym.cli.output import Json, grade_fields, print_json, print_table
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 
 
 def audit(
@@ -28,7 +28,7 @@ def audit(
     plot
         Where to draw the potentials and slacks: a .png, .svg or .pdf file.
     """
-    from metalloc_gym.api import checking
+    from metalloc_gym.api import verifying
     from metalloc_gym.files.ceilings import load_ceiling
     from metalloc_gym.files.certificates import load_file
 
@@ -39,7 +39,7 @@ def audit(
 
             figure_format(plot)
         subject, top = load_file(file), load_ceiling(ceiling) if ceiling else None
-        result, top = checking.audited(subject, algorithm, top)
+        result, top = verifying.audited(subject, algorithm, top)
         if plot:
             save_figure(audit_figure(result), plot)
     rows = [(name, *result.least(name), result.violations[name]) for name in result.slack]

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
-from metalloc_gym.cli.working import working
-from metalloc_gym.naming.setting import Setting
-from metalloc_gym.support.progress import many
+from metalloc_gym.cli.progress_display import working
+from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.runtime.progress import many
 
 if TYPE_CHECKING:
     from adversaries.bracketing import Bracket
@@ -37,7 +37,7 @@ def bracket(
         Replace another game's answer in `--out`.
     """
     from adversaries.bracketing import bracket_game
-    from metalloc_gym.support.budget import Budget
+    from metalloc_gym.runtime.budget import Budget
 
     with working():
         game = setting.game()

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
-from metalloc_gym.cli.working import working
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.cli.progress_display import working
+from metalloc_gym.loading.game_options import Setting
 
 
 def ceiling(
@@ -33,7 +33,7 @@ def ceiling(
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.referee.ceilings.ceiling import Ceiling
     from metalloc_gym.referee.incumbent import Incumbent
-    from metalloc_gym.support.budget import Budget
+    from metalloc_gym.runtime.budget import Budget
 
     def keep(better: object) -> None:
         if out and isinstance(better, Ceiling):

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from metalloc_gym.cli.flags import FIELDS, Words, given
 from metalloc_gym.cli.output import Json, command_line, print_json, print_table
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.requests import CostKind
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal
 from cyclopts import App
 
 from metalloc_gym.cli.output import Json, command_line, show
-from metalloc_gym.cli.working import working
-from metalloc_gym.support.limits import MAX_POINTS, check_count
-from metalloc_gym.support.progress import many
+from metalloc_gym.cli.progress_display import working
+from metalloc_gym.runtime.progress import many
+from metalloc_gym.support.validation import MAX_POINTS, check_count
 
 if TYPE_CHECKING:
     from metalloc_gym.model.instance import Instance
@@ -54,12 +54,12 @@ def paging(
         Keep or drop the last line. By default it is dropped if it shows signs of being cut off.
     """
     from metalloc_gym.files.traces import load_trace
-    from metalloc_gym.model import problems
+    from metalloc_gym.model import reductions
 
     pages, source = load_trace(trace, column, count=count, format=format, last_line=last_line)
     distinct = check_count("the number of pages", len(set(pages)), 1, MAX_POINTS - 1)
     read = f"{many(len(pages), 'request')}, {many(distinct, 'page')}, {source}"
-    _save(problems.paging(pages, servers), read, out, as_json, trace)
+    _save(reductions.paging(pages, servers), read, out, as_json, trace)
 
 
 @app.command
@@ -101,14 +101,14 @@ def k_server(
         Keep or drop the last line. By default it is dropped if it shows signs of being cut off.
     """
     from metalloc_gym.files.traces import load_trace
-    from metalloc_gym.model import problems
+    from metalloc_gym.loading.metrics import make_metric
+    from metalloc_gym.model import reductions
     from metalloc_gym.model.metrics.base import points_by_name
-    from metalloc_gym.naming.metrics import make_metric
 
     with working():
         space = make_metric(metric, points, closure=closure)
         requested, source = load_trace(trace, column, points_by_name(space), last_line=last_line)
-    instance = problems.k_server(space, requested, servers, start or [0])
+    instance = reductions.k_server(space, requested, servers, start or [0])
     visited = len(set(instance.requests.points.tolist()))
     read = f"{many(len(requested), 'request')}, {visited:,} of {space.n:,} points, {source}"
     _save(instance, read, out, as_json, trace, metric)
@@ -145,7 +145,7 @@ def mts(
         By default all but those that hold a time or a label.
     """
     from metalloc_gym.files.tasks import read_task_system
-    from metalloc_gym.naming.metrics import is_generator, make_metric
+    from metalloc_gym.loading.metrics import is_generator, make_metric
 
     with working():
         space: Metric | Callable[[int], Metric] | None = None

@@ -117,7 +117,7 @@ def command_line(program: str, *arguments: object) -> str:
 
 
 def verify_command(path: object, algorithm: object) -> str:
-    from metalloc_gym.naming.outside import verify_arguments
+    from metalloc_gym.loading.user_code import verify_arguments
 
     return command_line("metalloc", *verify_arguments(path, algorithm))
 

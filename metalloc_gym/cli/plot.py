@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from metalloc_gym.cli.output import Json, show
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 from metalloc_gym.game.rules import Accounting
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 from metalloc_gym.cli.output import Json, number
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 
 
 def polish(
@@ -50,9 +50,9 @@ def polish(
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import load_certificate, save_certificate
     from metalloc_gym.files.overwriting import check_out
-    from metalloc_gym.naming.games import game_of
+    from metalloc_gym.loading.games import game_of
     from metalloc_gym.referee.incumbent import Incumbent
-    from metalloc_gym.support.budget import Budget
+    from metalloc_gym.runtime.budget import Budget
 
     with working():
         before = polishing.held_to(load_certificate(file), algorithm, problem, servers)

@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from metalloc_gym.cli.output import Json, show
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 
 
 def report(
@@ -29,7 +29,7 @@ def report(
         The outside algorithms whose files may be rechecked. Others show their stored figures.
     """
     from adversaries.studies import reporting
-    from metalloc_gym.naming.algorithms import ALGORITHMS
+    from metalloc_gym.loading.algorithms import ALGORITHMS
 
     # Paths may follow the algorithms, and look different.
     later = [word for word in (algorithm or [])[1:] if Path(word).exists() or ":" not in word]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from metalloc_gym.cli.output import Json, number, ratio_fields, show
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 from metalloc_gym.game.rules import Accounting
 
 _SHOWN_POINTS = 12
@@ -39,7 +39,7 @@ def run(
     """
     from metalloc_gym.api import running
     from metalloc_gym.files.certificates import load_instance
-    from metalloc_gym.game.units import own_units
+    from metalloc_gym.game.problem_units import own_units
 
     with working():
         instance = load_instance(file)

@@ -7,12 +7,12 @@ from typing import Any
 from adversaries.base import Finding
 from metalloc_gym.cli.output import exact_fields, number, ratio_fields, show, verify_command
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.known import known_ceiling
+from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.oblivious import oblivious_score
-from metalloc_gym.support.budget import Budget
-from metalloc_gym.support.progress import many
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import many
 
 
 class Summary:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from metalloc_gym.cli.output import Json, print_json, print_table
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 
 
 def sweep(

@@ -6,7 +6,7 @@ from typing import Annotated
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.cli.flags import FIELDS, Words, given
 from metalloc_gym.cli.output import Json, command_line, number
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 
 
 def train(
@@ -38,7 +38,7 @@ def train(
     from adversaries.learned import training
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.overwriting import CERTIFICATE
-    from metalloc_gym.support.budget import Budget
+    from metalloc_gym.runtime.budget import Budget
 
     chosen = given(config, words)
     with working():

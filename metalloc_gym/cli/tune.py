@@ -8,9 +8,9 @@ from cyclopts import Parameter
 from metalloc_gym.cli.bracket import show_bracket
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, command_line
-from metalloc_gym.cli.working import working
-from metalloc_gym.naming.setting import Setting
-from metalloc_gym.support.progress import many
+from metalloc_gym.cli.progress_display import working
+from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.runtime.progress import many
 
 
 def tune(

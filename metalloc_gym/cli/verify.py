@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from metalloc_gym.cli.output import Json, exact_fields, number, show
-from metalloc_gym.cli.working import working
+from metalloc_gym.cli.progress_display import working
 
 if TYPE_CHECKING:
     from metalloc_gym.referee.ceilings.ceiling import Ceiling
@@ -35,10 +35,10 @@ def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False
 
 
 def _verify_ceiling(ceiling: "Ceiling", algorithm: str | None, as_json: bool) -> int:
-    from metalloc_gym.api import checking
+    from metalloc_gym.api import verifying
 
     with working():
-        verdict = checking.verify(ceiling, algorithm)
+        verdict = verifying.verify(ceiling, algorithm)
     lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
     if verdict.grade:
         lines["ceiling"] = ceiling.shown(verdict.grade, verdict.assumes)
@@ -52,12 +52,12 @@ def _verify_ceiling(ceiling: "Ceiling", algorithm: str | None, as_json: bool) ->
 def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int:
     import numpy as np
 
-    from metalloc_gym.api import checking
+    from metalloc_gym.api import verifying
     from metalloc_gym.referee.grades import graded
     from metalloc_gym.referee.verify import as_verified
 
     with working():
-        verdict = checking.verify(lap, algorithm)
+        verdict = verifying.verify(lap, algorithm)
     lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
     if verdict.ratio is not None:
         lines |= {

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from metalloc_gym.env.menus import Menu, whole_menu
+from metalloc_gym.env.action_menus import Menu, whole_menu
+from metalloc_gym.env.batch_state import Table
 from metalloc_gym.env.options import ActionKind
-from metalloc_gym.env.table import Table
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.jit import leaf_kernel
 
 # Threshold choice 0 is the offline player's holding. From FIRST_GAP on, it is x_r plus a gap.
 LAST_THRESHOLD, FIRST_GAP = 1, 2

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
+from metalloc_gym.env.action_menus import menu_of
 from metalloc_gym.env.actions import ENCODINGS, Moves
-from metalloc_gym.env.menus import menu_of
+from metalloc_gym.env.batch_state import OFFLINE, Table
 from metalloc_gym.env.observations import Observer
 from metalloc_gym.env.options import ActionKind, Options, Version, View
 from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward, SavingReward
-from metalloc_gym.env.table import OFFLINE, Table
 from metalloc_gym.game.game import Game
-from metalloc_gym.naming.outside import Origin, load_origin, origin_of
+from metalloc_gym.loading.user_code import Origin, load_origin, origin_of
 from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.support.arrays import Bools, Floats, Floats32, Ints
 from metalloc_gym.support.errors import AlgorithmError, InputError
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     MAX_GAME_POINTS,
     MAX_GAMES,
     MAX_POINTS_IN_PLAY,

@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium import spaces
 
 from metalloc_gym.env.actions import point_scales
-from metalloc_gym.env.table import Table
+from metalloc_gym.env.batch_state import Table
 from metalloc_gym.game.game import Game
+from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats, Floats32, Ints
-from metalloc_gym.support.jit import leaf_kernel
 
 POINT_FEATURES, GAME_FEATURES = 12, 6
 

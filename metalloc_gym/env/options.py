@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from metalloc_gym.naming.setting import Setting
+from metalloc_gym.loading.game_options import Setting
 
 ActionKind = Literal["multidiscrete", "box", "plain"]
 View = Literal["white-box", "black-box"]

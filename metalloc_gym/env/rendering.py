@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from metalloc_gym.env.table import OFFLINE, Table
-from metalloc_gym.support.limits import check_choice
+from metalloc_gym.env.batch_state import OFFLINE, Table
+from metalloc_gym.support.validation import check_choice
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 

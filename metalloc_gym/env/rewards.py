@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from metalloc_gym.env.actions import point_scales
-from metalloc_gym.env.table import OFFLINE, Table
+from metalloc_gym.env.batch_state import OFFLINE, Table
 from metalloc_gym.game.game import Game
+from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats, Floats32, Ints
-from metalloc_gym.support.jit import leaf_kernel
 
 
 class Reward(ABC):

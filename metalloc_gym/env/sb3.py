@@ -14,7 +14,7 @@ from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
 from metalloc_gym.env.rewards import PricedReward
 from metalloc_gym.support.arrays import Floats32
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import plain
+from metalloc_gym.support.validation import plain
 
 
 class MetricAllocationVecEnv(VecEnv):

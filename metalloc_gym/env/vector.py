@@ -11,7 +11,7 @@ from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
 from metalloc_gym.support.arrays import Bools, Floats, Floats32
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import check_count, plain
+from metalloc_gym.support.validation import check_count, plain
 
 # Gymnasium 1.0 knows only this mode, and has no name for it.
 _NEXT_STEP = (

@@ -35,8 +35,8 @@ from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.exactness import Exactness
 from metalloc_gym.referee.grades import Grade
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import check_kind
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import check_kind
 
 
 class PotentialFields(Struct, tag_field="kind", forbid_unknown_fields=True):

@@ -27,7 +27,7 @@ from metalloc_gym.referee.exactness import LARGEST_POTENTIAL, Exactness
 from metalloc_gym.shipped import collection_file, in_collection
 from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
 
 # The other two are stored as an instance stores its problem.
 _RULES_BY_NAME = USUAL_RULES.keys() - {"problem", "servers"}

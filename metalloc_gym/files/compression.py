@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_FILE_BYTES
+from metalloc_gym.support.validation import MAX_FILE_BYTES
 
 if sys.version_info >= (3, 14):
     from compression import zstd

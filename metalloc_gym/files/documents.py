@@ -10,7 +10,7 @@ import msgspec
 
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import plain
+from metalloc_gym.support.validation import plain
 
 FORMAT = 1
 Shape = TypeVar("Shape")

@@ -11,13 +11,13 @@ from msgspec import Struct
 from metalloc_gym.files.documents import format_document, shaped
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.model.curves import Curve, Knot
-from metalloc_gym.model.family import Problem, ProblemKind
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import MatrixMetric, Metric, StarMetric, TreeMetric, UniformMetric
 from metalloc_gym.model.metrics.base import with_aliases
+from metalloc_gym.model.problem import Problem, ProblemKind
 from metalloc_gym.model.requests import COST_KINDS, GeneralRequest, Requests
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     MAX_FINITE_DURATION,
     MAX_REQUESTS,
     check_choice,

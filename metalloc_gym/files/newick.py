@@ -8,7 +8,7 @@ from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.base import with_aliases
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_VERTICES, MIN_WEIGHT
+from metalloc_gym.support.validation import MAX_VERTICES, MIN_WEIGHT
 
 _TOKEN = re.compile(r"\s+|\[[^\]]*\]|'(?:[^']|'')*'|[(),:;]|[^(),:;\[\]'\n]+|.", re.DOTALL)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from metalloc_gym.files.tables import notice
 from metalloc_gym.files.text import PathLike
+from metalloc_gym.runtime.progress import many
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_REQUESTS, check_count
-from metalloc_gym.support.progress import many
+from metalloc_gym.support.validation import MAX_REQUESTS, check_count
 
 _RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _NEVER_AGAIN = (-1, -2, 2**63 - 1)

@@ -4,7 +4,7 @@ import re
 
 from metalloc_gym.files.tables import Row, note_lookalikes, notice
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_POINTS, MAX_REQUESTS
+from metalloc_gym.support.validation import MAX_POINTS, MAX_REQUESTS
 
 # Three zeros after a point may be a thousand.
 _DECIMAL = re.compile(r"\+?([0-9]{1,40})(\.00?)?")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_REQUESTS
+from metalloc_gym.support.validation import MAX_REQUESTS
 
 _DELIMITERS = "\t;,|"
 MOST_TITLES = 5

@@ -28,9 +28,9 @@ from metalloc_gym.model.curves import Knot
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric, UniformMetric
 from metalloc_gym.model.metrics.base import points_by_name
-from metalloc_gym.model.problems import point_named, task_system
+from metalloc_gym.model.reductions import point_named, task_system
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import MAX_POINTS, MAX_REQUESTS, check_count
+from metalloc_gym.support.validation import MAX_POINTS, MAX_REQUESTS, check_count
 
 _SAMPLE = 1000
 _MOST_LABELS = 20

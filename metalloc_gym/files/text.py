@@ -9,7 +9,7 @@ from pathlib import Path
 
 from metalloc_gym.files.compression import decompressed
 from metalloc_gym.support.errors import InputError, OutputError, blaming
-from metalloc_gym.support.limits import MAX_FILE_BYTES
+from metalloc_gym.support.validation import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 

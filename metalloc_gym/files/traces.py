@@ -12,9 +12,9 @@ from metalloc_gym.files.page_runs import expand_runs
 from metalloc_gym.files.tables import check_lines, note_lookalikes, split_table
 from metalloc_gym.files.text import PathLike, decoded, read_decompressed
 from metalloc_gym.files.trace_layouts import single_items, split_trace, without_brackets
+from metalloc_gym.runtime.progress import many
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import MAX_REQUESTS, check_count
-from metalloc_gym.support.progress import many
+from metalloc_gym.support.validation import MAX_REQUESTS, check_count
 
 _SAVETXT = re.compile(r"-?\d\.\d+e[+-]\d\d", re.ASCII)
 _WHOLE = re.compile(r"-?\d+\.0+", re.ASCII)

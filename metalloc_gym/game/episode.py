@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.sampling import SAMPLES, Mean, over_seeds
+from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import Optimum, optimum

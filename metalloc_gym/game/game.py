@@ -22,11 +22,11 @@ from metalloc_gym.online.field import field_player
 from metalloc_gym.online.outcomes import classic_player
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.online.proof import Proof
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import Budget
 from metalloc_gym.support.errors import InputError, NotApplicableError
-from metalloc_gym.support.limits import check_choice
-from metalloc_gym.support.specs import Spec, parameters_of
+from metalloc_gym.support.named_parameters import Spec, parameters_of
+from metalloc_gym.support.validation import check_choice
 
 NO_MEMORY = (
     "does not declare its memory, and its attributes do not return to their values, "

@@ -9,8 +9,8 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import ALLOCATION, Player
-from metalloc_gym.support.progress import watching
-from metalloc_gym.support.slots import Slots, Survey, changed
+from metalloc_gym.runtime.progress import watching
+from metalloc_gym.support.reachable_state import Slots, Survey, changed
 
 # What a request takes on a compiled kernel, which has slowness 1.
 KERNEL_SECONDS = 5e-6

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 import numpy as np
 
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import MAX_SERVERS, check_choice, check_count
+from metalloc_gym.support.validation import MAX_SERVERS, check_choice, check_count
 
 if TYPE_CHECKING:
-    from metalloc_gym.model.family import Problem
+    from metalloc_gym.model.problem import Problem
 
 Accounting = Literal["continuous", "discrete"]
 Objective = Literal["total", "service", "movement"]
@@ -43,7 +43,7 @@ class Rules:
         if self.problem == "allocation":
             return None
         # Imported late, so that `metalloc --help` does not load the compiler.
-        from metalloc_gym.model.family import Problem
+        from metalloc_gym.model.problem import Problem
 
         return Problem(self.problem, self.servers)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     FEASIBLE,
     MAX_FINITE_DURATION,
     MAX_POINTS,

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, Requests
-from metalloc_gym.support.limits import check_kind
+from metalloc_gym.support.validation import check_kind
 
 
 class Instance:

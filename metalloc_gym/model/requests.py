@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     FEASIBLE,
     MAX_FINITE_DURATION,
     MAX_POINTS,

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.offline import duals
-from metalloc_gym.offline.changes import Changes
-from metalloc_gym.offline.fixed import best_fixed_allocation
-from metalloc_gym.offline.flow import solve_flow, solve_moves
-from metalloc_gym.offline.network import Routes
+from metalloc_gym.offline import dual_bounds
+from metalloc_gym.offline.flow_network import Routes
+from metalloc_gym.offline.min_cost_flow import solve_flow, solve_moves
+from metalloc_gym.offline.network_simplex import solve_simplex, suits_simplex
+from metalloc_gym.offline.ramps import Terms, unavoidable_cost
 from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_up
-from metalloc_gym.offline.simplex import solve_simplex, suits_simplex
-from metalloc_gym.offline.terms import Terms, unavoidable_cost
+from metalloc_gym.offline.sparse_schedule import Changes
+from metalloc_gym.offline.static_optimum import best_fixed_allocation
+from metalloc_gym.runtime.signals import interruptibly
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError, NumericalError
-from metalloc_gym.support.interruption import interruptibly
-from metalloc_gym.support.limits import MAX_SCHEDULE_ENTRIES, check_kind, check_number
+from metalloc_gym.support.validation import MAX_SCHEDULE_ENTRIES, check_kind, check_number
 
 # HiGHS is quadratic on these networks. Beyond this many arcs, laps and steps get bounds.
 _PROGRAM_ARCS = 60_000
@@ -89,7 +89,9 @@ def _optimum_on_star(instance: Instance) -> Optimum:
     moves, prices = solve_moves(Routes.of(metric), hinges, start, len(requests))
     # Fetching mass and bringing it back costs less than missing a hinge that is this steep.
     changes = Changes.of(start, len(requests), moves, hinges, steep=2 * metric.diameter)
-    lower = duals.bound_on_star(metric.spokes, hinges, prices, start) + unavoidable_cost(requests)
+    lower = dual_bounds.bound_on_star(metric.spokes, hinges, prices, start) + unavoidable_cost(
+        requests
+    )
     upper = changes.price(metric.spokes, requests).total
     return _checked(lower, upper, changes, changes.infeasibility())
 
@@ -143,7 +145,7 @@ class Search:
         """Close the gap by branch and bound, within HiGHS's `time_limit` or `node_limit`."""
         if self.terms.convex or self.solved or not self._fits_program:
             return
-        from metalloc_gym.offline.program import Program
+        from metalloc_gym.offline.linear_program import Program
 
         program = Program(self.routes, self.terms, len(self.requests), self.start)
         # HiGHS stops at an absolute gap of 1e-6, so the answer is scaled to be about 1,000.
@@ -165,16 +167,16 @@ class Search:
             return False
         rows, prices = solve_simplex(self.routes, hinges, self.start, len(self.requests))
         self._offer(rows)
-        self.lower = duals.bound_from_start(self.metric, hinges, prices, self.start)
+        self.lower = dual_bounds.bound_from_start(self.metric, hinges, prices, self.start)
         return self.lower + unavoidable_cost(self.requests) >= self.upper * (1 - 1e-12)
 
     def _solve_hinges(self, hinges: Terms) -> tuple[Floats, float]:
         length = len(self.requests)
         if self.start is not None:
             rows, prices, _ = solve_flow(self.routes, hinges, self.start, length)
-            return rows, duals.bound_from_start(self.metric, hinges, prices, self.start)
+            return rows, dual_bounds.bound_from_start(self.metric, hinges, prices, self.start)
         if self._fits_program:
-            from metalloc_gym.offline.program import Program
+            from metalloc_gym.offline.linear_program import Program
 
             program = Program(self.routes, hinges, length, None)
             rows, prices, at_end = program.solve_hinges(hinges.slopes)
@@ -182,8 +184,8 @@ class Search:
             rows = solve_flow(self.routes, hinges, self.near, length).rows
             start = rows[-1].copy() if length else self.near
             rows, prices, _ = solve_flow(self.routes, hinges, start, length)
-            at_end = duals.settled_cost_to_go(self.metric, hinges, prices)
-        return rows, duals.bound_on_lap(self.metric, hinges, prices, at_end)
+            at_end = dual_bounds.settled_cost_to_go(self.metric, hinges, prices)
+        return rows, dual_bounds.bound_on_lap(self.metric, hinges, prices, at_end)
 
     def _offer(self, rows: Floats) -> None:
         normalize(rows)

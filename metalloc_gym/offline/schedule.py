@@ -6,9 +6,9 @@ import numpy as np
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.offline.terms import Terms
+from metalloc_gym.offline.ramps import Terms
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 # A solver means to meet a threshold that it misses by less than this.
 SOLVER_TOLERANCE = 2e-6

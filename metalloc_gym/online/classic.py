@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from metalloc_gym.model.family import Problem, ProblemKind
+from metalloc_gym.model.problem import Problem, ProblemKind
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.support.arrays import Floats
 

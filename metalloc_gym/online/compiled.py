@@ -19,11 +19,11 @@ from metalloc_gym.online.player import Batch, Columns, Dynamics, Player
 from metalloc_gym.online.proof import Guarantee, Proof
 from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
 from metalloc_gym.online.remembering import RememberingPlayer
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Bools, Floats, Ints
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.progress import report
-from metalloc_gym.support.specs import parameters_of
+from metalloc_gym.support.named_parameters import parameters_of
 
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
 _SLICE_WORK = 1 << 18

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import check_number
+from metalloc_gym.support.validation import check_number
 
 
 class BaselineEquations(NamedTuple):

@@ -24,10 +24,10 @@ from metalloc_gym.online.field_work import (
 )
 from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
-from metalloc_gym.support.progress import report
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.

@@ -16,7 +16,7 @@ from numba.extending import overload, overload_attribute, overload_method
 from metalloc_gym.online.field_work import HEAD, NO_MEMORY_VELOCITY, NO_VELOCITY, RAISED
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 Velocity = TypeVar("Velocity", bound=Callable[..., Any])
 _REMEDY = "Keep to numbers, arrays and loops, or remove @compiled_field"

@@ -33,8 +33,8 @@ from metalloc_gym.online.field_work import (
     price,
 )
 from metalloc_gym.online.pulls import Pulls
+from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import kernel
 
 # An endless request that is still open after this many diameters of time is never met.
 _ENDLESS = 1e12

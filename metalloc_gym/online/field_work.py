@@ -14,9 +14,9 @@ from numba.extending import intrinsic
 
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.online.custom import ROUNDING
+from metalloc_gym.runtime.jit import Function, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats
-from metalloc_gym.support.jit import Function, kernel, leaf_kernel
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 # The board begins with the request's point, threshold and duration, and whether it is a step.
 HEAD = 4

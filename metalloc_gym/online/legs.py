@@ -7,7 +7,7 @@ import numpy as np
 
 from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 # The offline player's tolerance is no conflict to fight over.
 MET = 4 * FEASIBLE

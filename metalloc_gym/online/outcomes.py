@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, charge
 from metalloc_gym.online.classic import ClassicAlgorithm
 from metalloc_gym.online.custom import ROUNDING, CustomPlayer
@@ -20,7 +20,7 @@ from metalloc_gym.online.places import Way, places_of
 from metalloc_gym.online.player import Paid
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
-from metalloc_gym.support.snapshots import Snapshots, generator_states
+from metalloc_gym.support.state_snapshots import Snapshots, generator_states
 
 MOST_OUTCOMES = 512
 _NEGLIGIBLE = 1e-15

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.curves import Curve
+from metalloc_gym.runtime.jit import inline_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import inline_kernel
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 _BEYOND = 1e30  # finite, so that a slope of 0 times this is 0
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, Request, charge
 from metalloc_gym.online.classic import PagingAlgorithm, Points
 from metalloc_gym.support.arrays import Floats

@@ -12,8 +12,8 @@ import numpy as np
 
 from metalloc_gym.online.legs import MET
 from metalloc_gym.online.pieces import Pieces, piece_at
+from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.jit import leaf_kernel
 
 # A step may bend by this share of all change so far. Where extrapolation takes most of the bend
 # out, which is away from knots, it may also bend by that share of its own change.

@@ -18,7 +18,7 @@ from metalloc_gym.online.legs import MET, REMEDY, Leg
 from metalloc_gym.online.twin import PlainPlayer
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 _LAYER = 1e-8  # of the mass that may move
 # A layer is a logistic function. This many layers from its middle, nothing of it is left.

@@ -15,7 +15,7 @@ from metalloc_gym.online.player import SERVICE
 from metalloc_gym.online.pulls import PullingPlayer, Pulls
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.limits import FEASIBLE
+from metalloc_gym.support.validation import FEASIBLE
 
 # A round moves about this share of the first shortfall, and at most this one of the present.
 _OF_FIRST, _OF_PRESENT = 1e-3, 0.05

@@ -8,7 +8,7 @@ from metalloc_gym.online.flowing import FlowingPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import SPECK
+from metalloc_gym.support.validation import SPECK
 
 
 class PlainPlayer(FlowingPlayer):

@@ -7,7 +7,7 @@ import numpy as np
 from metalloc_gym.plots.costs import so_far
 from metalloc_gym.plots.frames import Frame, frame_pixels
 from metalloc_gym.referee.trace import Trace
-from metalloc_gym.support.progress import report
+from metalloc_gym.runtime.progress import report
 
 _MOST_FRAMES = 120
 

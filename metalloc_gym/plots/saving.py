@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from metalloc_gym.files.text import PathLike, check_writable, write_atomically
-from metalloc_gym.support.limits import check_choice
+from metalloc_gym.support.validation import check_choice
 
 FORMATS = ("png", "svg", "pdf")
 

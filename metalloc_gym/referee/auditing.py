@@ -16,11 +16,11 @@ from metalloc_gym.online.proof import Moment, Proof, Sides, Stretch
 from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import opening
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NotApplicableError
-from metalloc_gym.support.limits import FEASIBLE
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.validation import FEASIBLE
 
 # A request is checked in this many stretches, so that one's slack cannot hide another's violation.
 _STRETCHES = 4

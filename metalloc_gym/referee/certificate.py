@@ -15,13 +15,13 @@ from metalloc_gym.referee.exactness import Exactness
 from metalloc_gym.referee.expectation import close_in_mean, keeps_drawing
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import (
     MAX_MEASURED_REQUESTS,
     MAX_WARMUP_REQUESTS,
     check_count,
     check_number,
 )
-from metalloc_gym.support.specs import Spec
 
 WARMUP_BUDGET = 2_000_000
 # Laps of steps up to this length get branch and bound. Its limit counts nodes and not seconds,

@@ -10,11 +10,11 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player, State
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
-from metalloc_gym.support.limits import CLOSED, LEAST_LAP_COST
-from metalloc_gym.support.progress import report
-from metalloc_gym.support.slots import changed
+from metalloc_gym.support.reachable_state import changed
+from metalloc_gym.support.validation import CLOSED, LEAST_LAP_COST
 
 # The warm-up goes on to this, well inside CLOSED, so that the last digits of a ratio stand.
 _SETTLED = 1e-8

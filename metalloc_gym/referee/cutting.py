@@ -14,9 +14,9 @@ from metalloc_gym.referee.closure import least_cost, repeat, what_moved
 from metalloc_gym.referee.estimate import LapEstimator
 from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.referee.verify import verify_lap
-from metalloc_gym.support.budget import Budget
-from metalloc_gym.support.limits import CLAIM
-from metalloc_gym.support.progress import within
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import within
+from metalloc_gym.support.validation import CLAIM
 
 # Each doubling of the length gets up to this many candidates, and about this many requests.
 _CANDIDATES, _REQUESTS = 12, 1024

@@ -6,11 +6,11 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.offline.fixed import best_fixed_allocation
-from metalloc_gym.offline.flow import solve_flow
-from metalloc_gym.offline.network import Routes
+from metalloc_gym.offline.flow_network import Routes
+from metalloc_gym.offline.min_cost_flow import solve_flow
+from metalloc_gym.offline.ramps import Terms, unavoidable_cost
 from metalloc_gym.offline.schedule import price
-from metalloc_gym.offline.terms import Terms, unavoidable_cost
+from metalloc_gym.offline.static_optimum import best_fixed_allocation
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.closure import drift, least_cost, repeat, total_over
 from metalloc_gym.referee.expectation import keeps_drawing

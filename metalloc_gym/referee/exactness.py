@@ -25,7 +25,7 @@ from metalloc_gym.referee.grades import Grade, graded
 from metalloc_gym.referee.machine import Comparison, Machine, TooManyStates, tabulated
 from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import InputError, NotApplicableError
-from metalloc_gym.support.limits import MAX_FINITE_DURATION, check_count, check_number
+from metalloc_gym.support.validation import MAX_FINITE_DURATION, check_count, check_number
 
 LARGEST_TERM, LARGEST_POTENTIAL = 2**38, 2**61
 Columns = dict[frozenset[int], int]

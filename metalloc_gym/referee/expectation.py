@@ -10,13 +10,13 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import survey
-from metalloc_gym.game.sampling import over_seeds
+from metalloc_gym.game.seed_averages import over_seeds
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.compiled import CompiledAlgorithm
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.referee.closure import Closure, drift, least_cost, repeat, total_over
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.slots import changed
+from metalloc_gym.support.reachable_state import changed
 
 # Each seed plays at least this many requests and laps, for the warm-up and again to be measured.
 _REQUESTS, _LAPS = 400, 16

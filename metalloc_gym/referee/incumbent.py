@@ -16,7 +16,7 @@ from metalloc_gym.referee.certificate import Certificate, replayed
 from metalloc_gym.referee.exactness import Exactness
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.referee.verify import accepted
-from metalloc_gym.support.limits import CLAIM
+from metalloc_gym.support.validation import CLAIM
 
 
 class Incumbent:

@@ -36,8 +36,8 @@ from metalloc_gym.referee.trends import (
 )
 from metalloc_gym.support.arrays import Bools
 from metalloc_gym.support.errors import AlgorithmError
-from metalloc_gym.support.limits import CLAIM
-from metalloc_gym.support.slots import Slots, changed
+from metalloc_gym.support.reachable_state import Slots, changed
+from metalloc_gym.support.validation import CLAIM
 
 # Requests to play on a compiled kernel. An unbounded claim gets ten times as many.
 _PLAYED_ON = 20_000

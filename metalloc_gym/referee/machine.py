@@ -21,12 +21,12 @@ from metalloc_gym.online.outcomes import OutcomePlayer, TooManyOutcomes
 from metalloc_gym.online.player import ALLOCATION, Paid, Player
 from metalloc_gym.referee.closure import listed
 from metalloc_gym.referee.determinism import DrawDetector, with_reversed_sets
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report, watching
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import AlgorithmError, InputError, NotApplicableError
-from metalloc_gym.support.progress import report, watching
-from metalloc_gym.support.slots import Slots, changed
-from metalloc_gym.support.snapshots import Snapshots, generator_states
+from metalloc_gym.support.reachable_state import Slots, changed
+from metalloc_gym.support.state_snapshots import Snapshots, generator_states
 
 # How two states are told to be the same: bit for bit, to 12 digits, or by x and `memory` alone.
 Comparison = Literal["exact", "rounded", "memory"]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.sampling import SAMPLES, Mean, over_seeds
+from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
 from metalloc_gym.referee.certificate import Certificate, replayed
 from metalloc_gym.referee.verify import accepted, verify_lap
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from metalloc_gym.referee.trends import ROUNDING, Trend, Trends, moving_numbers
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.slots import Slots
+from metalloc_gym.support.reachable_state import Slots
 
 _HIGHEST_ORDER, _MISFIT = 3, 1e-6
 # Where no short recurrence fits, the later changes must be this much larger than the earlier ones.

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.model.family import Problem
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import check_entries, optimum
 from metalloc_gym.online.player import Player

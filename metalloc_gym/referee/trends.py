@@ -16,7 +16,7 @@ import numpy as np
 from metalloc_gym.game.probing import survey
 from metalloc_gym.online.player import ALLOCATION, Player
 from metalloc_gym.support.arrays import Bools, Floats
-from metalloc_gym.support.slots import Slot, Slots, changed
+from metalloc_gym.support.reachable_state import Slot, Slots, changed
 
 # A change of this share of a number is rounding.
 ROUNDING = 1e-12

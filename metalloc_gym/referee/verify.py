@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.sampling import SAMPLES, Mean, over_seeds
+from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.certificate import Certificate, sustained_ratio
@@ -18,10 +18,10 @@ from metalloc_gym.referee.expectation import fault_in_mean, keeps_drawing, least
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.referee.grades import Grade
 from metalloc_gym.referee.lasting import Outlook
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import within
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
-from metalloc_gym.support.limits import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
-from metalloc_gym.support.progress import within
+from metalloc_gym.support.validation import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
 
 
 @dataclass(frozen=True)

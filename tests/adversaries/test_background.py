@@ -9,10 +9,10 @@ import pytest
 from adversaries import bracket
 from adversaries.background import Background
 from metalloc_gym import load_ceiling, load_certificate
-from metalloc_gym.naming.code_digest import code_digest
+from metalloc_gym.loading.code_digest import code_digest
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support import workers
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime import workers
+from metalloc_gym.runtime.budget import Budget
 from tests.games import make_game
 
 POLICY = """

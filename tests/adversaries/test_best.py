@@ -7,7 +7,7 @@ import pytest
 from adversaries import attack, best
 from adversaries.scripted.mts import Mts
 from metalloc_gym import load_certificate, verify
-from metalloc_gym.support import workers
+from metalloc_gym.runtime import workers
 from tests.games import ROOT
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from adversaries import bracket, bracketing
 from metalloc_gym import load_ceiling, load_certificate, save_ceiling, verify
-from metalloc_gym.support import workers
+from metalloc_gym.runtime import workers
 from tests.games import EXAMPLES
 
 

@@ -8,8 +8,8 @@ import pytest
 from adversaries import attack, polish, train
 from metalloc_gym import AlgorithmError, OnlineAlgorithm, load_certificate, verify
 from metalloc_gym.game import probing
-from metalloc_gym.support import budget, workers
-from metalloc_gym.support.progress import watching
+from metalloc_gym.runtime import budget, workers
+from metalloc_gym.runtime.progress import watching
 
 LIMIT = 1000.0
 NOW = SimpleNamespace(seconds=0.0)

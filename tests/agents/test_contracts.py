@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from metalloc_gym.loading.algorithms import ALGORITHMS, algorithm_class
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest, charge
-from metalloc_gym.naming.algorithms import ALGORITHMS, algorithm_class
 from tests.games import make_game
 from tests.random_cases import random_metric, random_play, random_start
 

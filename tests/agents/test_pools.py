@@ -7,11 +7,11 @@ import pytest
 
 from metalloc_agents.baseline import kernel
 from metalloc_agents.baseline.pools import pools_of
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric
-from metalloc_gym.model.problems import paging
+from metalloc_gym.model.reductions import paging
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.naming.games import game_of
 
 
 def hinges(weights):

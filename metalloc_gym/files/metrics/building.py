@@ -14,7 +14,7 @@ from metalloc_gym.model.metrics.base import check_lengths, with_aliases
 from metalloc_gym.model.metrics.matrix import ROUNDING, shortest_paths
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
+from metalloc_gym.support.validation import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 
 # The root of a rounding error, which many programs leave on the diagonal, is far below this share.
 _DIAGONAL_ROUNDING = 1e-6

@@ -27,7 +27,7 @@ from metalloc_gym.files.tables import (
 from metalloc_gym.files.text import PathLike, read_text
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.errors import InputError, blaming
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS
+from metalloc_gym.support.validation import MAX_MATRIX_POINTS
 
 _NEWICK_START = re.compile(r"^[ \t]*(\[[^\]\n]*\][ \t]*)?\(", re.MULTILINE)
 

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from metalloc_gym.files.tables import clean, notice
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import check_count
+from metalloc_gym.support.validation import check_count
 
 _MOST_DEFAULTS = 100  # every edge has each of them
 _REFUSED = {

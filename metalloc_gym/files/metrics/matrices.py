@@ -5,7 +5,7 @@ import re
 from metalloc_gym.files.metrics.building import from_distances
 from metalloc_gym.files.tables import Row, Table, heading, is_counted, is_number, read_numbers
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS, check_count
+from metalloc_gym.support.validation import MAX_MATRIX_POINTS, check_count
 
 _ZERO = re.compile(
     r"[+-]?((0*[.,])?0+(e[+-]?\d+)?|0\.|0?[.,]0000\d+|\d([.,]\d+)?e-0*([5-9]|[1-9]\d+))", re.I

@@ -9,7 +9,7 @@ from metalloc_gym.files.newick import parse_newick, unquoted
 from metalloc_gym.files.tables import Row, notice, read_numbers
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import check_choice
+from metalloc_gym.support.validation import check_choice
 
 MARK = re.compile(r"^[ \t]*#NEXUS\b", re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(r"\[[^\]]*\]?|'(?:[^']|'')*'|[;=]|[^\s\[;=,']+")

@@ -11,7 +11,7 @@ from metalloc_gym.files.tables import Row, notice, read_numbers, take_comments
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import check_choice
+from metalloc_gym.support.validation import check_choice
 
 MARK = re.compile(r"^[ \t]*(NODE_COORD_SECTION|EDGE_WEIGHT_(SECTION|TYPE))\b", re.M | re.I)
 _NORMS = {"EUC": "euclidean", "MAN": "cityblock", "MAX": "chebyshev"}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
+from metalloc_gym.support.validation import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 
 # People type starts such as [0.333333333333, ...]. Such a start is scaled to sum to 1.
 _TYPED_SUM_TOLERANCE = 1e-9

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from metalloc_gym.model.metrics import MatrixMetric, Metric, StarMetric, TreeMetric, UniformMetric
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     MAX_MATRIX_POINTS,
     check_count,
     check_number,

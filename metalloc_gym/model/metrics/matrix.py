@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from metalloc_gym.model.metrics.base import Metric, check_lengths, float_array
 from metalloc_gym.model.metrics.geometry import table_geometry
+from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError, NumericalError
-from metalloc_gym.support.jit import kernel
-from metalloc_gym.support.limits import MAX_MATRIX_POINTS, check_count
+from metalloc_gym.support.validation import MAX_MATRIX_POINTS, check_count
 
 # Sums of floating-point distances differ in their last digits.
 ROUNDING = 1e-12

@@ -11,7 +11,7 @@ from metalloc_gym.model.metrics.base import Metric, check_lengths, float_array
 from metalloc_gym.model.metrics.geometry import Geometry, tree_hops
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import (
+from metalloc_gym.support.validation import (
     MAX_POINTS,
     MAX_VERTICES,
     MAX_WEIGHT,

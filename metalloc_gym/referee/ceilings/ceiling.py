@@ -15,8 +15,8 @@ from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.referee.grades import Grade, graded
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.limits import CLAIM, MAX_CEILING, check_choice, check_number
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import CLAIM, MAX_CEILING, check_choice, check_number
 
 _ROUNDING = 1e-7  # may put a lap that attains the ceiling a hair above it
 

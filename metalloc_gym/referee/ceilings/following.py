@@ -11,9 +11,9 @@ from metalloc_gym.referee.auditing import Audit, Ledger
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import opening
-from metalloc_gym.support.budget import checkpoint
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.progress import report
 
 POTENTIAL = "Φ"
 _SERVING, _MOVING = "ALG + ΔΦ ≤ c·offline service", "ΔΦ ≤ c·offline move"

@@ -17,11 +17,11 @@ from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.terms import Terms
 from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import RoughFieldError
-from metalloc_gym.support.limits import FEASIBLE
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.validation import FEASIBLE
 
 REQUESTS = 20_000
 _MOST_LEFT_OUT = REQUESTS // 100

@@ -23,10 +23,10 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.network import Network
 from metalloc_gym.referee.ceilings.potential import Formula, Potential
 from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
-from metalloc_gym.support.limits import MAX_CEILING, check_number
-from metalloc_gym.support.progress import report
+from metalloc_gym.support.validation import MAX_CEILING, check_number
 
 
 class _Signs(NamedTuple):

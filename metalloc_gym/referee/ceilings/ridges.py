@@ -12,7 +12,7 @@ from metalloc_gym.referee.ceilings.terms import Terms
 from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import MAX_CEILING, check_count, check_number
+from metalloc_gym.support.validation import MAX_CEILING, check_count, check_number
 
 MOST_POINTS, _MOST_TERMS = 8, 5000
 

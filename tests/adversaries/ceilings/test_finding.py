@@ -12,7 +12,7 @@ from metalloc_gym import OnlineAlgorithm, load_ceiling, verify
 from metalloc_gym.referee.ceilings import patrol
 from metalloc_gym.referee.ceilings.ridges import RidgePotential
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from tests.agents.test_short_lap import limit
 from tests.games import EXAMPLES, RandomMarking, make_game
 

@@ -6,7 +6,7 @@ import pytest
 
 from adversaries.ceilings import program
 from adversaries.ceilings.program import NoPotential, Program
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NumericalError
 
 

@@ -51,7 +51,7 @@ def finished(tmp_path_factory):
 def processes():
     """Children of one server that has loaded torch and the kernels, so that they start quickly."""
     context = multiprocessing.get_context("forkserver")
-    slow = ["adversaries.learned.training", "torch._dynamo", "metalloc_gym.offline.program"]
+    slow = ["adversaries.learned.training", "torch._dynamo", "metalloc_gym.offline.linear_program"]
     context.set_forkserver_preload([*slow, "tests.preloaded"])
     return context
 

@@ -14,7 +14,7 @@ from metalloc_gym import OnlineAlgorithm, verify
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import draft_certificate
 from metalloc_gym.referee.closure import repeat
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from tests.games import make_game
 
 ROTATION, SWAP, IDENTITY = [1, 2, 3, 0], [1, 0, 2, 3], [0, 1, 2, 3]

@@ -8,7 +8,7 @@ from adversaries.search.plan_moves import PlanMover, first_plans
 from adversaries.search.plans import Act, Levels, Plan, Rehearsal, schedule_of, written
 from metalloc_gym import TreeMetric, make_metric, verify
 from metalloc_gym.offline.schedule import infeasibility, price
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from tests.games import attack_game, make_game
 
 

@@ -10,7 +10,7 @@ from adversaries.search.symmetric import try_decoy
 from adversaries.search.symmetries import longest_turn, powers
 from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget, OutOfTime
+from metalloc_gym.runtime.budget import Budget, OutOfTime
 from tests.games import make_game
 
 

@@ -16,8 +16,8 @@ from adversaries.tuning.record import read_record
 from metalloc_gym import Request, load_ceiling, load_certificate, verify
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import draft_certificate
-from metalloc_gym.support import workers
-from metalloc_gym.support.budget import OutOfTime
+from metalloc_gym.runtime import workers
+from metalloc_gym.runtime.budget import OutOfTime
 from tests.clusters import BIN, LOOPBACK, wait_for
 from tests.games import SAMPLES
 from tests.processes import python

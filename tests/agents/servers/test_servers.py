@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from metalloc_gym import Instance, TreeMetric, k_server, make_metric, run, task_system
-from metalloc_gym.naming.packages import import_agents
+from metalloc_gym.loading.sibling_packages import import_agents
 
 RNG = np.random.default_rng
 

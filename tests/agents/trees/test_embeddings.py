@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from metalloc_gym import run
+from metalloc_gym.loading.metrics import make_metric
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Request
-from metalloc_gym.naming.metrics import make_metric
 from tests.games import make_game
 from tests.random_cases import random_metric, random_play, random_start
 

@@ -1,8 +1,8 @@
 """`metalloc list`."""
 
 from adversaries.attacking import ADVERSARIES
+from metalloc_gym.loading.algorithms import ALGORITHMS
 from metalloc_gym.model.metrics.generators import GENERATORS
-from metalloc_gym.naming.algorithms import ALGORITHMS
 
 
 def test_list_shows_all_that_is_registered(metalloc):

@@ -9,8 +9,8 @@ import pytest
 
 from metalloc_gym import load_instance, make_metric
 from metalloc_gym.files.tasks import read_task_system
-from metalloc_gym.model.problems import k_server, task_system
-from metalloc_gym.naming.metrics import make_start
+from metalloc_gym.loading.metrics import make_start
+from metalloc_gym.model.reductions import k_server, task_system
 from tests.metalloc_gym.files.saving import every_way
 
 # All distances differ, so an entry in the wrong place shows.

@@ -5,7 +5,7 @@ import pytest
 from metalloc_gym import load_instance, make_metric
 from metalloc_gym.files.tasks import read_task_system
 from metalloc_gym.model.metrics import UniformMetric
-from metalloc_gym.model.problems import task_system
+from metalloc_gym.model.reductions import task_system
 from metalloc_gym.support.errors import InputError
 from tests.metalloc_gym.files.saving import every_way
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from metalloc_gym.loading.metrics import make_metric
 from metalloc_gym.model.metrics import MatrixMetric, StarMetric
 from metalloc_gym.model.metrics.generators import GENERATORS
-from metalloc_gym.naming.metrics import make_metric
 from tests.random_cases import random_metric, random_start
 
 

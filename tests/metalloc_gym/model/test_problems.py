@@ -8,12 +8,12 @@ from scipy.integrate import solve_ivp
 
 from metalloc_gym import run
 from metalloc_gym.files.certificates import load_instance
-from metalloc_gym.game.units import own_units
+from metalloc_gym.game.problem_units import own_units
+from metalloc_gym.loading.metrics import make_metric
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import UniformMetric
-from metalloc_gym.model.problems import k_server, paging, task_system
+from metalloc_gym.model.reductions import k_server, paging, task_system
 from metalloc_gym.model.requests import Request
-from metalloc_gym.naming.metrics import make_metric
 from metalloc_gym.offline.optimum import optimum
 from tests.random_cases import random_metric
 from tests.textbook import belady_misses, grid_optimum, work_function

@@ -8,12 +8,12 @@ import pytest
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric, TreeMetric, UniformMetric
 from metalloc_gym.model.requests import Request, Requests
-from metalloc_gym.offline import duals, flow, simplex
-from metalloc_gym.offline.network import Routes
+from metalloc_gym.offline import dual_bounds, min_cost_flow, network_simplex
+from metalloc_gym.offline.flow_network import Routes
+from metalloc_gym.offline.incremental import RunningFixed, RunningOptimum
 from metalloc_gym.offline.optimum import Search, optimum
-from metalloc_gym.offline.running import RunningFixed, RunningOptimum
+from metalloc_gym.offline.ramps import Terms
 from metalloc_gym.offline.schedule import infeasibility, price
-from metalloc_gym.offline.terms import Terms
 from tests.random_cases import random_metric, random_start
 from tests.textbook import dense_optimum
 
@@ -70,9 +70,9 @@ def test_the_simplex_and_shortest_paths_agree(family):
         metric = random_metric(rng, family, decades=3)
         instance = random_instance(rng, metric, 200)
         hinges, start = Terms.of(instance.requests, metric.diameter).envelope(), instance.start
-        rows, prices = simplex.solve_simplex(Routes.of(metric), hinges, start, 200)
-        expected = flow.solve_flow(Routes.of(metric), hinges, start, 200).growth.sum()
-        lower = duals.bound_from_start(metric, hinges, prices, start)
+        rows, prices = network_simplex.solve_simplex(Routes.of(metric), hinges, start, 200)
+        expected = min_cost_flow.solve_flow(Routes.of(metric), hinges, start, 200).growth.sum()
+        lower = dual_bounds.bound_from_start(metric, hinges, prices, start)
         upper = price(metric, instance.requests, rows, start).total
         assert (lower, upper) == pytest.approx((expected, expected), rel=1e-10)
 
@@ -112,7 +112,7 @@ def test_windows_bracket_the_exact_optimum(monkeypatch):
     instance = random_instance(rng, StarMetric(rng.uniform(0.5, 2, 8)), 3000)
     exact = optimum(instance)
     assert exact.lower == pytest.approx(exact.upper, rel=1e-9)
-    monkeypatch.setattr(flow, "WINDOW_ARCS", 4000)
+    monkeypatch.setattr(min_cost_flow, "WINDOW_ARCS", 4000)
     search = Search(instance, lap=False)
     assert 0.99 * exact.upper <= search.lower <= exact.upper * (1 + 1e-9)
     assert exact.upper * (1 - 1e-9) <= search.upper <= 1.01 * exact.upper

@@ -8,7 +8,7 @@ import pytest
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric, UniformMetric
-from metalloc_gym.model.problems import task_system
+from metalloc_gym.model.reductions import task_system
 from metalloc_gym.model.requests import GeneralRequest, Request
 from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online import flowing, marching, turns

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from metalloc_gym import load_certificate, verify
-from metalloc_gym.naming.games import game_of
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.referee.trace import Trace
 

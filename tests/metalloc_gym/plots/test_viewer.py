@@ -11,7 +11,7 @@ import pytest
 from adversaries import attack, report
 from metalloc_gym import UniformMetric, load_certificate, make_metric, save_certificate, verify
 from metalloc_gym.plots.viewer.layouts import WIDTH, layout_of
-from metalloc_gym.support.specs import Spec
+from metalloc_gym.support.named_parameters import Spec
 
 pytestmark = pytest.mark.xdist_group("viewer")
 NAMES = ["</script><b>", "<img src=x onerror=a()>", "{lap}&amp;\"'", "<!--"]

@@ -19,10 +19,10 @@ from metalloc_gym import (
     save_ceiling,
     verify,
 )
-from metalloc_gym.naming import known
-from metalloc_gym.naming.algorithms import algorithm_class
-from metalloc_gym.naming.games import game_of, game_under
-from metalloc_gym.naming.known import known_ceiling
+from metalloc_gym.loading import best_known
+from metalloc_gym.loading.algorithms import algorithm_class
+from metalloc_gym.loading.best_known import known_ceiling
+from metalloc_gym.loading.games import game_of, game_under
 from metalloc_gym.referee.ceilings.ceiling import rounded_up
 from metalloc_gym.referee.ceilings.network import Network
 from metalloc_gym.referee.ceilings.resistors import ResistorPotential
@@ -57,7 +57,7 @@ def test_every_shipped_lap_is_under_a_shipped_ceiling(name):
     lap = load_certificate(name)
     game = game_of(lap)
     tops = [top for top in map(load_ceiling, shipped_ceilings()) if top.speaks_of(game)]
-    tops = [top for top in tops if known.is_played_by(game, top.algorithm)]
+    tops = [top for top in tops if best_known.is_played_by(game, top.algorithm)]
     assert tops or lap.algorithm.name not in ("uniform", "weighted-star", "tree")
     assert all(lap.ratio <= top.ceiling * (1 + 1e-9) for top in tops)
 
@@ -237,7 +237,9 @@ def test_a_table_is_followed_in_cost_units():
 
 def test_a_lap_above_a_shipped_ceiling_fails_loudly(metalloc, monkeypatch):
     top = known_ceiling(make_game("tree", points=4))
-    monkeypatch.setattr(known, "_ceilings", lambda: {dataclasses.replace(top, ceiling=9.0): ""})
+    monkeypatch.setattr(
+        best_known, "_ceilings", lambda: {dataclasses.replace(top, ceiling=9.0): ""}
+    )
     for command in ("verify collection/tree-4", "attack --adversary lower-bound --points 4"):
         outcome = metalloc(*command.split())
         assert outcome.status == 1

@@ -19,7 +19,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.closure import repeat, total_over
 from metalloc_gym.referee.trends import jumped
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from tests.games import make_game
 
 # The offline player meets the first for nothing, and pays 1.6 a lap for the second.

@@ -19,7 +19,7 @@ from metalloc_gym.online.proof import Guarantee
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.cutting import cut_lap
 from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.support.budget import Budget
+from metalloc_gym.runtime.budget import Budget
 from tests.games import attack_game, make_game
 
 # §5.5 at n = 3, worked out on paper. Each request costs the algorithm (1 + 2·⅔)/9, and the

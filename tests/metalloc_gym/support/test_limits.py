@@ -19,7 +19,7 @@ from metalloc_gym import (
 )
 from metalloc_gym.files.newick import parse_newick
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support import limits
+from metalloc_gym.support import validation
 from tests.games import make_game
 from tests.random_cases import FAMILIES
 
@@ -70,7 +70,7 @@ def test_a_game_beyond_the_limits_is_refused(arguments, metalloc):
 
 def test_a_file_beyond_the_limit_is_refused_unread(metalloc):
     with open("huge.json", "wb") as file:
-        os.truncate(file.fileno(), limits.MAX_FILE_BYTES + 1)
+        os.truncate(file.fileno(), validation.MAX_FILE_BYTES + 1)
     metalloc("run", "huge.json").assert_refused("larger than the limit")
 
 

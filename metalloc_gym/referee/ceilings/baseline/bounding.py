@@ -25,8 +25,8 @@ from metalloc_gym.referee.ceilings.baseline.nodes import (
     Work,
     groups_of,
 )
+from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 
 @inline_kernel

@@ -16,8 +16,8 @@ from metalloc_gym.referee.ceilings.baseline.nodes import (
     groups_of,
 )
 from metalloc_gym.referee.ceilings.baseline.pricing import closes
+from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import inline_kernel, kernel, leaf_kernel
 
 PROVED, PAUSED, STUCK = 0, 1, 2
 

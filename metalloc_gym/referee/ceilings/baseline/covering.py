@@ -21,10 +21,10 @@ from metalloc_gym.referee.ceilings.baseline.patches import Patches
 from metalloc_gym.referee.ceilings.baseline.pricing import closes
 from metalloc_gym.referee.ceilings.baseline.witness import Witness, witness_in
 from metalloc_gym.referee.flaw import Flaw
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.support.budget import checkpoint
 from metalloc_gym.support.errors import NumericalError
-from metalloc_gym.support.progress import report
 
 _MOST_REFINEMENTS, _MOST_CELLS = 80, 150_000
 _BOXES_A_CALL, _MOST_BOXES = 200, 250_000

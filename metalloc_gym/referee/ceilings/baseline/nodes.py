@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metalloc_gym.runtime.jit import inline_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import inline_kernel
 
 # Each product is raised by this share of its size, which is some thousand roundings.
 ACCURACY = 2.0**-40

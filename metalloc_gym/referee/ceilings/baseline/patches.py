@@ -14,7 +14,7 @@ import numpy as np
 
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import InputError
-from metalloc_gym.support.limits import check_count, check_number
+from metalloc_gym.support.validation import check_count, check_number
 
 _MOST_KNOTS, _MOST_SHARES, _LARGEST = 2000, 33, 1e150
 

@@ -14,8 +14,8 @@ from metalloc_gym.referee.ceilings.baseline.nodes import (
     Work,
     copy_row,
 )
+from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.support.jit import inline_kernel, leaf_kernel
 
 _PIVOTS = 60
 

@@ -1,0 +1,66 @@
+"""Checks the claim of a certificate or a ceiling, or a potential along a run."""
+
+import dataclasses
+from typing import overload
+
+from metalloc_gym.loading.algorithms import AlgorithmLike
+from metalloc_gym.loading.best_known import known_ceiling
+from metalloc_gym.loading.games import game_of, game_under
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.referee.auditing import Audit, audit_in
+from metalloc_gym.referee.ceilings.ceiling import (
+    Ceiling,
+    CeilingVerdict,
+    checked_ceiling,
+    verify_ceiling,
+)
+from metalloc_gym.referee.ceilings.finite import FinitePotential
+from metalloc_gym.referee.ceilings.following import follow
+from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.referee.verify import Verdict, verify_lap
+from metalloc_gym.support.validation import check_kind
+
+
+@overload
+def verify(certificate: Certificate, algorithm: AlgorithmLike | None = None) -> Verdict: ...
+@overload
+def verify(certificate: Ceiling, algorithm: AlgorithmLike | None = None) -> CeilingVerdict: ...
+def verify(
+    certificate: Certificate | Ceiling, algorithm: AlgorithmLike | None = None
+) -> Verdict | CeilingVerdict:
+    """Check a lap or a ceiling. One about an outside algorithm needs that `algorithm` again."""
+    check_kind("certificate", certificate, Certificate, Ceiling)
+    if isinstance(certificate, Ceiling):
+        return verify_ceiling(game_under(certificate, algorithm), certificate)
+    game = game_of(certificate, algorithm)
+    verdict, ceiling = verify_lap(game, certificate), known_ceiling(game)
+    if verdict.valid and ceiling and (reason := ceiling.conflict(certificate, verdict.ratio or 0)):
+        return dataclasses.replace(verdict, valid=False, reason=reason)
+    return verdict
+
+
+def audit(
+    subject: Instance | Certificate,
+    algorithm: AlgorithmLike | None = None,
+    *,
+    ceiling: Ceiling | None = None,
+) -> Audit:
+    """Follow the paper's potentials, or that of `ceiling`.
+
+    A lap is audited against its own schedule, and an instance against the optimum's.
+    """
+    return audited(subject, algorithm, ceiling)[0]
+
+
+def audited(
+    subject: Instance | Certificate, algorithm: AlgorithmLike | None, ceiling: Ceiling | None
+) -> tuple[Audit, Ceiling | None]:
+    """Also gives the ceiling with its true grade, since the file of a table may overstate that."""
+    if ceiling is None:
+        return audit_in(game_of(subject, algorithm), subject), None
+    check_kind("ceiling", ceiling, Ceiling)
+    game = game_of(subject, algorithm or ceiling.algorithm)
+    if isinstance(ceiling.potential, FinitePotential) and game.metric == ceiling.metric:
+        checked = checked_ceiling(game, ceiling)
+        ceiling = checked if isinstance(checked, Ceiling) else ceiling
+    return follow(game, subject, ceiling), ceiling

@@ -1,0 +1,49 @@
+"""The one description of a game: the flags, the keywords of the API and of the environment."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.requests import CostKind
+from metalloc_gym.support.validation import check_choice
+
+if TYPE_CHECKING:
+    from metalloc_gym.game.game import Game
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """Who is attacked, where and with what. From Python, objects do as well as names."""
+
+    algorithm: str = "tree"
+    """The algorithm to attack, such as `weighted-star,epsilon=0.25` or `my_file.py:MyClass`."""
+    cost: CostKind | None = None
+    """The kind of request. By default steps, or hinges where the algorithm needs convex costs."""
+    points: int | None = None
+    """The number of points: 8 by default."""
+    metric: str = "uniform"
+    """A generator with any parameters, such as `star,seed=1`, or a file."""
+    closure: bool = False
+    """Replace a matrix that is no metric by its shortest paths."""
+    start: tuple[float | str, ...] | None = None
+    """An allocation such as `0.5,0.5,0`, or the point that holds all mass. Uniform by default."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting(Rules, Stage):
+    def game(self) -> "Game":
+        # Imported late, so that `metalloc --help` does not load the compiler.
+        from metalloc_gym.loading.algorithms import own_metric
+        from metalloc_gym.loading.games import game_on
+        from metalloc_gym.loading.metrics import make_metric, make_start
+
+        own = own_metric(self.algorithm) if self.metric in (None, "uniform") else None
+        metric = make_metric(own or self.metric, self.points, closure=self.closure)
+        start = None if self.start is None else make_start(metric, self.start)
+        return game_on(metric, self.algorithm, self.cost, start, **self.rules)
+
+    @classmethod
+    def check_keywords(cls, keywords: Iterable[str]) -> None:
+        for keyword in keywords:
+            check_choice("keyword", keyword, cls.__dataclass_fields__)

@@ -1,1 +1,0 @@
-"""The edge: here names, paths and users' classes become objects."""

@@ -1,0 +1,1 @@
+"""This package runs work: budgets, progress, signals, worker processes and compiling."""
