@@ -9,7 +9,7 @@ from examples.baseline import Baseline
 from examples.proportional import Proportional
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.online.field import CompiledFieldPlayer, FieldPlayer
+from metalloc_gym.online.ode.player import CompiledFieldPlayer, FieldPlayer
 
 LENGTH = 200
 

@@ -9,8 +9,8 @@ from benchmarks.timing import Row, median_times
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.model.requests import Request, Requests
+from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.twin import PlainPlayer
 from metalloc_gym.support.arrays import Floats
 from tests.on_scipy import on_scipy
 

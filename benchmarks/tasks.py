@@ -8,7 +8,7 @@ from benchmarks.timing import Row, median_times
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.model.metrics import UniformMetric
 from metalloc_gym.model.reductions import task_system
-from metalloc_gym.online.turns import rounds
+from metalloc_gym.online.general_costs.operator_splitting import rounds
 
 TASKS, IN_TURNS = 1000, 10
 

@@ -23,12 +23,12 @@ from .model.reductions import k_server as k_server, paging as paging, task_syste
 from .model.requests import GeneralRequest as GeneralRequest, Request as Request
 from .offline.optimum import optimum as optimum
 from .online.algorithm import OnlineAlgorithm as OnlineAlgorithm
-from .online.classic import (
+from .online.classic.interfaces import (
     PagingAlgorithm as PagingAlgorithm,
     ServerAlgorithm as ServerAlgorithm,
     TaskAlgorithm as TaskAlgorithm,
 )
-from .online.field_compiler import compiled_field as compiled_field
+from .online.ode.velocity_compiler import compiled_field as compiled_field
 from .shipped import collection as collection
 from .support.errors import (
     AlgorithmError as AlgorithmError,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.twin import PlainPlayer
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
 

@@ -10,7 +10,7 @@ from adversaries.ceilings.splines import Splines
 from adversaries.ceilings.states import DRAWS, EVENTS, Terrain, climb, scatter
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.covering import Patience
 from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
 from metalloc_gym.referee.flaw import Flaw

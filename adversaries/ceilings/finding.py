@@ -13,7 +13,7 @@ from adversaries.ceilings.general import LARGEST, GeneralSearch
 from adversaries.ceilings.program import NoPotential
 from adversaries.exact.solver import Exact
 from metalloc_gym.game.game import Game
-from metalloc_gym.online.equations import BaselineEquations, ResistorEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations, ResistorEquations
 from metalloc_gym.referee.ceilings.ceiling import Ceiling, rounded_up
 from metalloc_gym.referee.ceilings.potential import Potential
 from metalloc_gym.referee.ceilings.resistors import ResistorPotential

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.patches import Patches
 from metalloc_gym.support.arrays import Floats
 

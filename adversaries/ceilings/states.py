@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 

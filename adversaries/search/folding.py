@@ -10,8 +10,8 @@ import numpy as np
 from adversaries.search.blocks import GAP, LONGEST_LAP, ON_LEVEL, WHEN, Block, Schedule
 from adversaries.search.symmetries import cycle_count, cycles, is_turn, longest_turn, period, powers
 from metalloc_gym.model.metrics import Metric
+from metalloc_gym.online.kernel_requests import PullingPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.pulls import PullingPlayer
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
 

@@ -16,8 +16,8 @@ import numpy as np
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.kernel_requests import TIME, PullingPlayer, Pulls
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.pulls import TIME, PullingPlayer, Pulls
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.support.arrays import Floats, Ints
 

@@ -11,7 +11,7 @@ from adversaries.studies.claims import ONE_SEED, CeilingClaim, LapClaim, Subject
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.best_known import known_ceiling, known_lap, shipped_name
 from metalloc_gym.loading.metrics import is_generator, make_metric
-from metalloc_gym.online.classic import ClassicAlgorithm
+from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
 from metalloc_gym.referee.ceilings.ceiling import Ceiling, rounded_up
 from metalloc_gym.referee.ceilings.wording import between, rounded_down
 from metalloc_gym.referee.incumbent import exact_ceiling

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metalloc_gym.online.compiled import CompiledAlgorithm, Job
-from metalloc_gym.online.equations import BaselineEquations
-from metalloc_gym.online.marching import Marching
-from metalloc_gym.online.stepping import March
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.general_costs.implicit_euler import Marching
+from metalloc_gym.online.general_costs.step_control import March
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.named_parameters import parameters_of
 

@@ -10,8 +10,17 @@ its time on either tangent. An outer search finds μ.
 import math
 from typing import NamedTuple
 
-from metalloc_gym.online.pieces import Pieces, cost_on, piece_at
-from metalloc_gym.online.stepping import END, NOW, PACE, STEP, TRIALS, March, conclude, running
+from metalloc_gym.online.general_costs.curve_table import Pieces, cost_on, piece_at
+from metalloc_gym.online.general_costs.step_control import (
+    END,
+    NOW,
+    PACE,
+    STEP,
+    TRIALS,
+    March,
+    conclude,
+    running,
+)
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 

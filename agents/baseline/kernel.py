@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.compiled import Job
+from metalloc_gym.online.compiled.algorithm import Job
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import SPECK

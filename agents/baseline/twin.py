@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit
 
+from metalloc_gym.online.compiled.twin_bdf import Facing, SummingPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.summed import Facing, SummingPlayer
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError

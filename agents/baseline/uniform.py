@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.guarantees import Guarantee, Moment, Proof, Sides, Stretch
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.proof import Guarantee, Moment, Proof, Sides, Stretch
 from metalloc_gym.support.arrays import Floats
 
 from .family import BaselineAlgorithm

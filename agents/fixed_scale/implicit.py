@@ -10,8 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.pieces import Pieces
-from metalloc_gym.online.stepping import PACE, STEP, TRIALS, March, conclude, running
+from metalloc_gym.online.general_costs.curve_table import Pieces
+from metalloc_gym.online.general_costs.step_control import (
+    PACE,
+    STEP,
+    TRIALS,
+    March,
+    conclude,
+    running,
+)
 from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
 

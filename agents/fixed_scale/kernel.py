@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metalloc_gym.online.compiled import Job
+from metalloc_gym.online.compiled.algorithm import Job
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 

@@ -8,10 +8,10 @@ those shares are nearly constant, and the ratio grows linearly in n.
 from dataclasses import dataclass
 
 from metalloc_gym.model.metrics import StarMetric
-from metalloc_gym.online.compiled import CompiledAlgorithm, Job
-from metalloc_gym.online.marching import Marching
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.general_costs.implicit_euler import Marching
+from metalloc_gym.online.general_costs.step_control import March
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.stepping import March
 from metalloc_gym.support.validation import check_count
 
 from .implicit import march_multiplicative

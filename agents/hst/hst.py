@@ -29,8 +29,8 @@ import numpy as np
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.geometry import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
-from metalloc_gym.online.compiled import CompiledAlgorithm, Job
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.validation import check_choice, check_number

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import RK45
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.online.compiled import Job
+from metalloc_gym.online.compiled.algorithm import Job
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import SPECK

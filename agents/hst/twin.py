@@ -6,10 +6,10 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from metalloc_gym.model.metrics.geometry import sums_below
+from metalloc_gym.online.compiled.memory import RememberingPlayer
+from metalloc_gym.online.compiled.twin import PlainPlayer
+from metalloc_gym.online.kernel_requests import PullingPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.pulls import PullingPlayer
-from metalloc_gym.online.remembering import RememberingPlayer
-from metalloc_gym.online.twin import PlainPlayer
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import NumericalError

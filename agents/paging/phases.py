@@ -3,7 +3,7 @@
 import numpy as np
 
 from metalloc_gym.model.problem import Problem
-from metalloc_gym.online.classic import PagingAlgorithm, Points
+from metalloc_gym.online.classic.interfaces import PagingAlgorithm, Points
 from metalloc_gym.support.arrays import Floats
 
 

@@ -2,7 +2,7 @@
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
-from metalloc_gym.online.classic import PagingAlgorithm, Points
+from metalloc_gym.online.classic.interfaces import PagingAlgorithm, Points
 
 
 class Queue(PagingAlgorithm):

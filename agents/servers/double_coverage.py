@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.problem import Problem
-from metalloc_gym.online.classic import Points, ServerAlgorithm
+from metalloc_gym.online.classic.interfaces import Points, ServerAlgorithm
 
 _GRAIN = 2.0**-36  # of the diameter: depths closer than this are the same
 

@@ -1,7 +1,7 @@
 """The memoryless randomized algorithm of Raghavan and Snir."""
 
 from metalloc_gym.model.problem import Problem
-from metalloc_gym.online.classic import Points, ServerAlgorithm, Weights
+from metalloc_gym.online.classic.interfaces import Points, ServerAlgorithm, Weights
 
 
 class Harmonic(ServerAlgorithm):

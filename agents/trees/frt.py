@@ -15,7 +15,7 @@ import numpy as np
 
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.online.algorithm import MetricFamily
-from metalloc_gym.online.proof import Guarantee
+from metalloc_gym.online.guarantees import Guarantee
 from metalloc_gym.support.validation import MAX_WEIGHT, MIN_WEIGHT, check_seed
 
 from .tree import Tree

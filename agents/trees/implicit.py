@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.pieces import Pieces, cost_on, piece_at
-from metalloc_gym.online.stepping import STEP, TRIALS, March, conclude, running
+from metalloc_gym.online.general_costs.curve_table import Pieces, cost_on, piece_at
+from metalloc_gym.online.general_costs.step_control import STEP, TRIALS, March, conclude, running
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.online.compiled import Job
+from metalloc_gym.online.compiled.algorithm import Job
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.online.algorithm import MetricFamily
-from metalloc_gym.online.proof import Guarantee
+from metalloc_gym.online.guarantees import Guarantee
 
 from .tree import Tree
 

@@ -17,12 +17,12 @@ import numpy as np
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.geometry import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
-from metalloc_gym.online.compiled import CompiledAlgorithm, Job
-from metalloc_gym.online.equations import ResistorEquations
-from metalloc_gym.online.marching import Marching
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.compiled.equations import ResistorEquations
+from metalloc_gym.online.general_costs.implicit_euler import Marching
+from metalloc_gym.online.general_costs.step_control import March
+from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, Stretch
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.proof import Guarantee, Proof, Sides, Stretch
-from metalloc_gym.online.stepping import March
 from metalloc_gym.support.arrays import Floats
 
 from .embedding import position_in

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from metalloc_gym.model.metrics import TreeMetric
+from metalloc_gym.online.compiled.twin_bdf import DEPTH, Facing, SummingPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.summed import DEPTH, Facing, SummingPlayer
 from metalloc_gym.support.arrays import Floats, Ints
 
 from .embedding import position_in

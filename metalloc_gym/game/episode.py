@@ -11,7 +11,7 @@ from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import Optimum, optimum
-from metalloc_gym.online.outcomes import OutcomePlayer, TooManyOutcomes
+from metalloc_gym.online.classic.runner import OutcomePlayer, TooManyOutcomes
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 

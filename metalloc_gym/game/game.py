@@ -13,15 +13,19 @@ from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.online.classic import ClassicAlgorithm
-from metalloc_gym.online.compiled import ChangedKernelPlayer, CompiledAlgorithm, CompiledPlayer
-from metalloc_gym.online.custom import MovingPlayer
-from metalloc_gym.online.discrete import DiscretePlayer
-from metalloc_gym.online.equations import Equations
-from metalloc_gym.online.field import field_player
-from metalloc_gym.online.outcomes import classic_player
+from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
+from metalloc_gym.online.classic.runner import classic_player
+from metalloc_gym.online.compiled.algorithm import (
+    ChangedKernelPlayer,
+    CompiledAlgorithm,
+    CompiledPlayer,
+)
+from metalloc_gym.online.compiled.equations import Equations
+from metalloc_gym.online.discrete_accounting import DiscretePlayer
+from metalloc_gym.online.guarantees import Proof
+from metalloc_gym.online.numpy_player import MovingPlayer
+from metalloc_gym.online.ode.player import field_player
 from metalloc_gym.online.player import Player, State
-from metalloc_gym.online.proof import Proof
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError, NotApplicableError

@@ -13,7 +13,7 @@ from metalloc_gym.loading.sibling_packages import import_agents
 from metalloc_gym.loading.user_code import is_outside, load_class, outside_name
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.algorithm import OnlineAlgorithm, is_as_defined
-from metalloc_gym.online.compiled import CompiledAlgorithm
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
 from metalloc_gym.support.errors import InputError, guarded, unknown
 from metalloc_gym.support.named_parameters import Spec, parameters_of
 from metalloc_gym.support.state_snapshots import Snapshots

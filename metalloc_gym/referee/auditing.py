@@ -9,11 +9,11 @@ import numpy as np
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.online.discrete import DiscretePlayer
-from metalloc_gym.online.flowing import FlowingPlayer
+from metalloc_gym.online.discrete_accounting import DiscretePlayer
+from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
+from metalloc_gym.online.guarantees import Moment, Proof, Sides, Stretch
+from metalloc_gym.online.kernel_requests import Pulls
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.proof import Moment, Proof, Sides, Stretch
-from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.trace import opening
 from metalloc_gym.runtime.budget import checkpoint

@@ -12,7 +12,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import survey
 from metalloc_gym.game.seed_averages import over_seeds
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.online.compiled import CompiledAlgorithm
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.referee.closure import Closure, drift, least_cost, repeat, total_over
 from metalloc_gym.support.arrays import Floats

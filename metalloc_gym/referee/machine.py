@@ -16,8 +16,8 @@ import numpy as np
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import attributes, survey
 from metalloc_gym.model.requests import AnyRequest, Requests
-from metalloc_gym.online.flowing import FlowingPlayer
-from metalloc_gym.online.outcomes import OutcomePlayer, TooManyOutcomes
+from metalloc_gym.online.classic.runner import OutcomePlayer, TooManyOutcomes
+from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
 from metalloc_gym.online.player import ALLOCATION, Paid, Player
 from metalloc_gym.referee.closure import listed
 from metalloc_gym.referee.determinism import DrawDetector, with_reversed_sets

@@ -6,7 +6,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.online.discrete import DiscretePlayer
+from metalloc_gym.online.discrete_accounting import DiscretePlayer
 from metalloc_gym.referee.auditing import Audit, Ledger
 from metalloc_gym.referee.ceilings.ceiling import Ceiling
 from metalloc_gym.referee.certificate import Certificate

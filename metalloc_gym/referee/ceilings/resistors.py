@@ -18,7 +18,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics.geometry import sums_below
-from metalloc_gym.online.equations import ResistorEquations
+from metalloc_gym.online.compiled.equations import ResistorEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.network import Network
 from metalloc_gym.referee.ceilings.potential import Formula, Potential

@@ -9,7 +9,7 @@ import pytest
 from metalloc_gym import Instance, audit, optimum, run, verify
 from metalloc_gym.files.certificates import load_instance
 from metalloc_gym.model.requests import Request
-from metalloc_gym.online.compiled import CompiledAlgorithm
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
 from tests.games import SAMPLES
 
 GOOD = {

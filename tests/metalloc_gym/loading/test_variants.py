@@ -12,7 +12,7 @@ from metalloc_agents.trees.tree import Tree
 from metalloc_gym import InputError, audit, load_ceiling, load_certificate, make_metric, verify
 from metalloc_gym.loading.algorithms import ALGORITHMS, algorithm_class
 from metalloc_gym.loading.best_known import known_ceiling, known_lap
-from metalloc_gym.online.compiled import CompiledAlgorithm
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
 from tests.games import make_game
 
 METRIC = make_metric("uniform", 4)

@@ -15,7 +15,7 @@ from metalloc_gym.files.certificates import from_document
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import MatrixMetric
 from metalloc_gym.model.requests import Request, Requests
-from metalloc_gym.online.proof import Guarantee
+from metalloc_gym.online.guarantees import Guarantee
 from metalloc_gym.referee.certificate import Certificate, draft_certificate
 from metalloc_gym.referee.cutting import cut_lap
 from metalloc_gym.referee.incumbent import Incumbent

@@ -10,7 +10,7 @@ import pytest
 from llvmlite.binding import ExecutionEngine
 
 from metalloc_gym import OnlineAlgorithm, compiled_field
-from metalloc_gym.online.field_compiler import prepare
+from metalloc_gym.online.ode.velocity_compiler import prepare
 from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.runtime.signals import deferred_stop, interrupt, on_signals
 from metalloc_gym.support.errors import Interrupted

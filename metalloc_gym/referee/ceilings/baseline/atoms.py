@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.drift import Demand, Drift
 from metalloc_gym.referee.ceilings.baseline.nodes import (
     ACCURACY,

@@ -11,7 +11,7 @@ D/(1 + nδ), which makes them linear in κ. They work on floats and on polynomia
 
 from typing import Any, NamedTuple
 
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.referee.ceilings.baseline.patches import Local
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.online.equations import BaselineEquations
+from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.referee.ceilings.baseline.covering import Covering, Patience
 from metalloc_gym.referee.ceilings.baseline.drift import Drift

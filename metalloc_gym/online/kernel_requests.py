@@ -9,7 +9,7 @@ import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.legs import Leg
+from metalloc_gym.online.allocation_path import Leg
 from metalloc_gym.online.player import Paid, Player
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 

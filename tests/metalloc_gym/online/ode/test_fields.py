@@ -18,7 +18,7 @@ from metalloc_gym import (
     make_metric,
 )
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.online.field import CompiledFieldPlayer, FieldPlayer
+from metalloc_gym.online.ode.player import CompiledFieldPlayer, FieldPlayer
 from tests.games import EXAMPLES, make_game
 
 

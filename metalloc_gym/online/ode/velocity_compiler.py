@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_attribute, overload_method
 
-from metalloc_gym.online.field_work import HEAD, NO_MEMORY_VELOCITY, NO_VELOCITY, RAISED
+from metalloc_gym.online.ode.workspace import HEAD, NO_MEMORY_VELOCITY, NO_VELOCITY, RAISED
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
 from metalloc_gym.support.validation import FEASIBLE

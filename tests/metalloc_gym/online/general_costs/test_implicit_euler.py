@@ -11,7 +11,7 @@ from metalloc_gym.model.metrics import StarMetric, UniformMetric
 from metalloc_gym.model.reductions import task_system
 from metalloc_gym.model.requests import GeneralRequest, Request
 from metalloc_gym.offline.optimum import optimum
-from metalloc_gym.online import flowing, marching, turns
+from metalloc_gym.online.general_costs import implicit_euler, operator_splitting, tangent_reduction
 from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.referee.closure import repeat
 from metalloc_gym.referee.verify import verify_lap
@@ -38,7 +38,7 @@ def random_curve(rng, point, convex):
 @pytest.mark.parametrize("accounting", ["continuous", "discrete"])
 @pytest.mark.parametrize("name", COMPILED)
 def test_a_kernel_and_its_twin_agree_on_kinks_jumps_and_the_floor(name, accounting, monkeypatch):
-    monkeypatch.delattr(flowing, "rounds")  # neither may fall back on turns
+    monkeypatch.delattr(tangent_reduction, "rounds")  # neither may fall back on turns
     for seed in range(2):
         rng = np.random.default_rng([seed, accounting == "discrete"])
         metric = random_metric(rng, COMPILED[name], decades=1)
@@ -58,7 +58,7 @@ def test_tasks_cost_what_the_papers_turns_cost_in_few_steps(name):
     instance = task_system(UniformMetric(2), [[3, 0.5], [0.4, 0.7]])
     fast, plain = both(make_game(name, "hinge", None, instance.metric, instance.start))
     in_turns = fast.copy()
-    in_turns.legs = lambda request: turns.rounds(in_turns, request)
+    in_turns.legs = lambda request: operator_splitting.rounds(in_turns, request)
     for request in instance.requests:
         assert sum(len(leg.path) for leg in fast.copy().legs(request)) < 4000
         paid = fast.serve(request)
@@ -122,6 +122,6 @@ def test_a_steady_state_may_last_very_long(name):
 
 
 def test_a_request_that_cannot_be_integrated_has_a_remedy(monkeypatch):
-    monkeypatch.setattr(marching, "_PATIENCE", 0)
+    monkeypatch.setattr(implicit_euler, "_PATIENCE", 0)
     with pytest.raises(NumericalError, match="Shorten the request"):
         make_game("tree", "hinge", 2).player().serve(TUG)

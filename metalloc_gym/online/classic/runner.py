@@ -14,9 +14,9 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, charge
-from metalloc_gym.online.classic import ClassicAlgorithm
-from metalloc_gym.online.custom import ROUNDING, CustomPlayer
-from metalloc_gym.online.places import Way, places_of
+from metalloc_gym.online.classic.configurations import Way, places_of
+from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
+from metalloc_gym.online.numpy_player import ROUNDING, CustomPlayer
 from metalloc_gym.online.player import Paid
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded

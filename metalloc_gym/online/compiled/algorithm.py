@@ -11,14 +11,14 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import GeneralRequest, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.online.equations import Equations
-from metalloc_gym.online.flowing import FlowingPlayer
-from metalloc_gym.online.legs import Leg
-from metalloc_gym.online.marching import Marching, marched
+from metalloc_gym.online.allocation_path import Leg
+from metalloc_gym.online.compiled.equations import Equations
+from metalloc_gym.online.compiled.memory import RememberingPlayer
+from metalloc_gym.online.general_costs.implicit_euler import Marching, marched
+from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
+from metalloc_gym.online.guarantees import Guarantee, Proof
+from metalloc_gym.online.kernel_requests import NO_PATH, TIME, Pulls
 from metalloc_gym.online.player import Batch, Columns, Dynamics, Player
-from metalloc_gym.online.proof import Guarantee, Proof
-from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
-from metalloc_gym.online.remembering import RememberingPlayer
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Bools, Floats, Ints

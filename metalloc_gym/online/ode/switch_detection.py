@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.field_slides import Slide, add_side
-from metalloc_gym.online.field_work import (
+from metalloc_gym.online.ode.filippov import Slide, add_side
+from metalloc_gym.online.ode.workspace import (
     OVERSTATED,
     Work,
     add,

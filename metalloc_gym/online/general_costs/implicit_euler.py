@@ -6,10 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.legs import REMEDY, Leg
-from metalloc_gym.online.pieces import Pieces
-from metalloc_gym.online.pulls import PullingPlayer
-from metalloc_gym.online.stepping import LEFT, NOW, ROWS, SERVED, SLACK, TRIES, March, unmet
+from metalloc_gym.online.allocation_path import REMEDY, Leg
+from metalloc_gym.online.general_costs.curve_table import Pieces
+from metalloc_gym.online.general_costs.step_control import (
+    LEFT,
+    NOW,
+    ROWS,
+    SERVED,
+    SLACK,
+    TRIES,
+    March,
+    unmet,
+)
+from metalloc_gym.online.kernel_requests import PullingPlayer
 from metalloc_gym.support.errors import NumericalError
 
 # The trials that a request ordinarily needs at most, and how many times that it may take.

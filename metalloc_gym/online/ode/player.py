@@ -8,11 +8,13 @@ import numpy as np
 
 from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.online.custom import CustomPlayer
-from metalloc_gym.online.field_compiler import is_compiled, prepare
-from metalloc_gym.online.field_kernel import serve_field
-from metalloc_gym.online.field_methods import FAST, STRICT
-from metalloc_gym.online.field_work import (
+from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
+from metalloc_gym.online.kernel_requests import NO_PATH, TIME, Pulls
+from metalloc_gym.online.numpy_player import CustomPlayer
+from metalloc_gym.online.ode.integrator import serve_field
+from metalloc_gym.online.ode.runge_kutta import FAST, STRICT
+from metalloc_gym.online.ode.velocity_compiler import is_compiled, prepare
+from metalloc_gym.online.ode.workspace import (
     HEAD,
     NO_MEMORY_VELOCITY,
     NO_VELOCITY,
@@ -22,8 +24,6 @@ from metalloc_gym.online.field_work import (
     UNBALANCED,
     Field,
 )
-from metalloc_gym.online.flowing import FlowingPlayer
-from metalloc_gym.online.pulls import NO_PATH, TIME, Pulls
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats

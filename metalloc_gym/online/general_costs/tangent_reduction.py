@@ -6,10 +6,10 @@ A curve is played by its tangents, piece by piece, less the constant c(1).
 from collections.abc import Iterator
 
 from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request
-from metalloc_gym.online.legs import Leg, cheapest
+from metalloc_gym.online.allocation_path import Leg, cheapest
+from metalloc_gym.online.general_costs.operator_splitting import rounds
+from metalloc_gym.online.kernel_requests import PullingPlayer, Pulls
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Paid
-from metalloc_gym.online.pulls import PullingPlayer, Pulls
-from metalloc_gym.online.turns import rounds
 from metalloc_gym.support.arrays import Floats
 
 

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from metalloc_gym.model.requests import AnyRequest, Requests, charge, charges
-from metalloc_gym.online.compiled import CompiledPlayer
+from metalloc_gym.online.compiled.algorithm import CompiledPlayer
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Batch, Columns, Dynamics, Paid, Player
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.field_work import (
+from metalloc_gym.online.ode.workspace import (
     MOST_SIDES,
     OVERSTATED,
     ROUGH,

@@ -3,23 +3,24 @@
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.online.custom import ROUNDING
-from metalloc_gym.online.field_methods import Method
-from metalloc_gym.online.field_slides import (
+from metalloc_gym.online.kernel_requests import Pulls
+from metalloc_gym.online.numpy_player import ROUNDING
+from metalloc_gym.online.ode.filippov import (
     Slide,
     finish_slide_step,
     meet_side,
     new_slide,
     slide_step,
 )
-from metalloc_gym.online.field_steps import (
+from metalloc_gym.online.ode.runge_kutta import Method
+from metalloc_gym.online.ode.switch_detection import (
     Search,
     cross_switch,
     find_switch,
     new_search,
     smooth_step,
 )
-from metalloc_gym.online.field_work import (
+from metalloc_gym.online.ode.workspace import (
     MET,
     OVERDRAWN,
     Field,
@@ -32,7 +33,6 @@ from metalloc_gym.online.field_work import (
     new_work,
     price,
 )
-from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
 

@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from metalloc_gym.online.flowing import FlowingPlayer
+from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
+from metalloc_gym.online.kernel_requests import Pulls
 from metalloc_gym.online.player import Player
-from metalloc_gym.online.pulls import Pulls
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import SPECK
 

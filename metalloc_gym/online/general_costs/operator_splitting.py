@@ -10,9 +10,9 @@ import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.legs import MET, REMEDY, Leg
+from metalloc_gym.online.allocation_path import MET, REMEDY, Leg
+from metalloc_gym.online.kernel_requests import PullingPlayer, Pulls
 from metalloc_gym.online.player import SERVICE
-from metalloc_gym.online.pulls import PullingPlayer, Pulls
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.validation import FEASIBLE

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.custom import ROUNDING
+from metalloc_gym.online.numpy_player import ROUNDING
 from metalloc_gym.runtime.jit import Function, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats
 from metalloc_gym.support.validation import FEASIBLE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metalloc_gym.online.pulls import PullingPlayer
+from metalloc_gym.online.kernel_requests import PullingPlayer
 from metalloc_gym.support.arrays import Floats
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.legs import MET
-from metalloc_gym.online.pieces import Pieces, piece_at
+from metalloc_gym.online.allocation_path import MET
+from metalloc_gym.online.general_costs.curve_table import Pieces, piece_at
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats
 

@@ -14,8 +14,8 @@ from scipy.special import expit
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.legs import MET, REMEDY, Leg
-from metalloc_gym.online.twin import PlainPlayer
+from metalloc_gym.online.allocation_path import MET, REMEDY, Leg
+from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.validation import FEASIBLE

@@ -1,0 +1,1 @@
+"""This package runs algorithms that have a compiled kernel, and their plain twins."""

@@ -1,0 +1,1 @@
+"""This package integrates a user's velocity field, which may have discontinuities."""
