@@ -14,14 +14,14 @@ from adversaries.scripted.script import ScriptedAdversary
 from adversaries.search.levels import ByLevels
 from adversaries.search.rivals import Annealing, RandomSearch
 from adversaries.search.symmetric import Symmetric
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.loading.user_code import is_outside, load_class
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import guarded, unknown
 from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.verification.lower.certificate import Certificate
 
 ADVERSARIES: dict[str, type[Adversary]] = {
     kind.name: kind

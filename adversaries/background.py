@@ -6,16 +6,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.code_digest import check_code, code_digest
 from metalloc_gym.loading.user_code import WithCode
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import DifferentCodeError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 Search = Callable[[Incumbent, Budget], Any]
 # The search ends at this share of the time, and verifying its last find may take some overtime.

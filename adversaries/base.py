@@ -9,18 +9,18 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from adversaries.cycle_extraction import NO_LAP, cut_lap, why_no_lap
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.env.core import Core
 from metalloc_gym.game.episode import Episode, episode_of
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.cutting import NO_LAP, cut_lap, why_no_lap
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.runtime.progress import report, within
 from metalloc_gym.support.arrays import Floats32
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.validation import MAX_REQUESTS, check_count
+from metalloc_gym.verification.lower.certificate import Certificate
 
 OUT_OF_TIME = "no lap was verified within the time limit. Raise it, or use fewer points"
 

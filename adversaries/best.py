@@ -21,10 +21,10 @@ from adversaries.search.improving import improve
 from adversaries.search.levels import search_plans
 from adversaries.search.symmetric import search_blocks
 from adversaries.search.workpiece import Workpiece
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.runtime.progress import Watcher, watching
 from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted, NumericalError

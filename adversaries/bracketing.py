@@ -16,6 +16,8 @@ from adversaries.ceilings.earlier import Earlier, earlier_in
 from adversaries.ceilings.finding import OUT_OF_TIME, find_ceiling
 from adversaries.ceilings.guided import guided_attack
 from adversaries.running import find, keeping
+from metalloc_gym.analysis.bracket_text import between
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.files.ceilings import save_ceiling
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
@@ -23,16 +25,14 @@ from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.loading.game_options import Setting
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.ceilings.finite import FinitePotential
-from metalloc_gym.referee.ceilings.wording import between
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.grades import Grade
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
 from metalloc_gym.support.validation import check_seed
+from metalloc_gym.verification.grades import Grade
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
+from metalloc_gym.verification.upper.table_potential import FinitePotential
 
 PICTURE = "bracket.png"
 USUAL_SECONDS = 120.0

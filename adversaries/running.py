@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from adversaries.base import OUT_OF_TIME, Adversary, Finding
+from adversaries.cycle_extraction import NO_LAP
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.cutting import NO_LAP
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.validation import check_seed

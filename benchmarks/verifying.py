@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.serving import hinge_game
 from benchmarks.timing import Row, median_times
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Request, Requests
-from metalloc_gym.referee.certificate import draft_certificate
-from metalloc_gym.referee.verify import verify_lap, warmed_up
+from metalloc_gym.verification.lower.verifier import verify_lap, warmed_up
 from tests.on_scipy import on_scipy
 
 POINTS, BLOCK = 24, 108

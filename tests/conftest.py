@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pytest
 
+from adversaries import cycle_extraction
 from metalloc_gym.cli import main
-from metalloc_gym.referee import cutting
 from tests.clusters import cluster, start  # noqa: F401 (fixtures)
 
 
@@ -46,7 +46,7 @@ def metalloc(capfd, tmp_path, monkeypatch):
 @pytest.fixture
 def brief_cutting(monkeypatch):
     """For tests that need some lap and no good one. Cutting is most of a short run's time."""
-    monkeypatch.setattr(cutting, "_CANDIDATES", 1)
+    monkeypatch.setattr(cycle_extraction, "_CANDIDATES", 1)
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from pathlib import Path
 from adversaries import running
 from adversaries.attacking import make_adversary
 from metalloc_gym import PagingAlgorithm
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.game_options import Setting
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 
 ROOT = Path(__file__).parent.parent

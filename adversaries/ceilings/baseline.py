@@ -11,12 +11,12 @@ from adversaries.ceilings.states import DRAWS, EVENTS, Terrain, climb, scatter
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.referee.ceilings.baseline.covering import Patience
-from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
-from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.baseline.case_analysis import Patience
+from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
 
 _GROUPS, _POOL, _STEPS, _CUTS = 5, 240, 200, 150
 _ROUNDS, _QUIET_ROUNDS, _LESSONS = 300, 6, 20

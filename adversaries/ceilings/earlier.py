@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.files.ceilings import load_ceiling
 from metalloc_gym.files.certificates import load_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.user_code import same_class
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 class Earlier(NamedTuple):

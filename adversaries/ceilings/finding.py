@@ -12,17 +12,17 @@ from adversaries.ceilings.baseline import BaselineSearch, stages_for
 from adversaries.ceilings.general import LARGEST, GeneralSearch
 from adversaries.ceilings.program import NoPotential
 from adversaries.exact.solver import Exact
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.compiled.equations import BaselineEquations, ResistorEquations
-from metalloc_gym.referee.ceilings.ceiling import Ceiling, rounded_up
-from metalloc_gym.referee.ceilings.potential import Potential
-from metalloc_gym.referee.ceilings.resistors import ResistorPotential
-from metalloc_gym.referee.ceilings.ridges import MOST_POINTS
-from metalloc_gym.referee.flaw import Flaw
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.support.validation import check_seed
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
+from metalloc_gym.verification.upper.hinge_potential import MOST_POINTS
+from metalloc_gym.verification.upper.potential import Potential
+from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
 
 USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"

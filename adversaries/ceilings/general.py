@@ -8,11 +8,11 @@ from adversaries.ceilings.program import NoPotential, Program
 from adversaries.ceilings.transitions import Prober, Transition
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
-from metalloc_gym.referee.ceilings.ridges import RidgePotential
-from metalloc_gym.referee.flaw import Flaw
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.hinge_potential import RidgePotential
 
 LARGEST = 1e4
 _ROUNDS, _QUIET_ROUNDS = 400, 8

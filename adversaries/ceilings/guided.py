@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adversaries.cycle_extraction import cut_lap
 from adversaries.search.improving import improve
 from adversaries.search.workpiece import Workpiece
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests, charge
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.cutting import cut_lap
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 NAME = "guided"
 _CHOICES, _FIRST_POLISH = 24, 10_000

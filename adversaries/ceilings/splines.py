@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.referee.ceilings.baseline.patches import Patches
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.verification.upper.baseline.spline_basis import Patches
 
 # Beyond this u, f is convex, and neighbouring pieces may share an unknown.
 _FAR, _FAR_UNKNOWNS = 16.0, 14

@@ -11,11 +11,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from adversaries.exact.cycles import Replies, Worst, components, gains
-from metalloc_gym.referee.machine import Machine
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.verification.finite.state_machine import Machine
 
 # Limits on the arcs that all searches for a cycle visit, and on the work of trying every lap.
 _VISITS, _WORK = 2e7, 4e8

@@ -10,16 +10,16 @@ import numpy as np
 from adversaries.base import Adversary
 from adversaries.exact.cycles import replies_to, worst_cycle
 from adversaries.exact.shortest import short_lap
+from metalloc_gym.candidates.drafts import draft_certificate
+from metalloc_gym.candidates.incumbent import Incumbent, verified
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import draft_certificate
-from metalloc_gym.referee.exactness import Exactness
-from metalloc_gym.referee.incumbent import Incumbent, verified
-from metalloc_gym.referee.machine import TooManyStates, machine_of
-from metalloc_gym.referee.verify import verify_lap
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.support.validation import check_count
+from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.finite.state_machine import TooManyStates, machine_of
+from metalloc_gym.verification.lower.verifier import verify_lap
 
 _NODES_A_STATE = 100
 _WARMUP = 20_000

@@ -14,6 +14,8 @@ from adversaries.learned import tags
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.events import EventFile, replace_settings
 from adversaries.learned.weights import Progress
+from metalloc_gym.analysis.paper_audit import audit_in
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.game.episode import episode_ratio
 from metalloc_gym.game.game import Game
@@ -21,10 +23,8 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.plots.laps import card_figure
 from metalloc_gym.plots.style import pixels
-from metalloc_gym.referee.auditing import audit_in
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
+from metalloc_gym.verification.lower.certificate import Certificate
 
 _BINS = 64
 

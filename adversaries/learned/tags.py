@@ -10,7 +10,7 @@ from torch.utils.tensorboard import summary
 from adversaries.learned.config import TrainConfig
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.best_known import known_ceiling, known_lap
-from metalloc_gym.referee.ceilings.ceiling import rounded_up
+from metalloc_gym.verification.upper.ceiling import rounded_up
 
 # TensorBoard sorts groups and cards by name, and opens only the first two groups.
 BEST, RANDOM = "answer/1_sustained_ratio", "answer/2_random_play"

@@ -20,10 +20,10 @@ from adversaries.learned.trials import Trials, trials_due
 from adversaries.learned.weights import Progress, Stored, read_stored, save_checkpoint
 from adversaries.running import run_attack
 from adversaries.scripted.random_play import RandomPlay
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.env.core import check_size
 from metalloc_gym.files.overwriting import CHECKPOINT, POLICY
 from metalloc_gym.game.game import Game
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import report, watching
 from metalloc_gym.runtime.signals import StopSignal

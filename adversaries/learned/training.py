@@ -20,12 +20,12 @@ from metalloc_gym.game.episode import Episode
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.metrics import make_start, metric_name
 from metalloc_gym.loading.user_code import is_outside, same_class
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.global_generators import restoring_generators
 from metalloc_gym.runtime.signals import deferred_stop
 from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted
 from metalloc_gym.support.validation import plain
+from metalloc_gym.verification.lower.certificate import Certificate
 
 _FREE_ON_RESUME = ("steps", "device")
 

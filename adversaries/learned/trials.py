@@ -5,22 +5,22 @@ import sys
 from pathlib import Path
 
 from adversaries.base import Finding
+from adversaries.cycle_extraction import cut_lap, draft_laps
 from adversaries.learned.board import Board
 from adversaries.learned.config import TrainConfig
 from adversaries.learned.exams import GAMES, LONGEST, Exam, examine
 from adversaries.learned.learners import Policy
 from adversaries.learned.weights import Progress, Stored, save_policy, snapshot
+from metalloc_gym.candidates.incumbent import Incumbent, verified
 from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.overwriting import CERTIFICATE, POLICY
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import KERNEL_SECONDS
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.cutting import cut_lap, draft_laps
-from metalloc_gym.referee.incumbent import Incumbent, verified
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.lower.certificate import Certificate
 
 _WARMUP, _WARMUP_SAVING = 150_000, 600_000  # laps of short requests close slowly
 _SHARES = (0.03, 0.1, 0.17, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9)

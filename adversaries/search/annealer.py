@@ -7,16 +7,17 @@ from typing import ClassVar
 
 import numpy as np
 
+from adversaries.ratio_estimator import LapEstimator
 from adversaries.search.edits import Editor, as_lap
 from adversaries.search.symmetries import unrolled
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.certificate import Certificate, draft_certificate
-from metalloc_gym.referee.estimate import LapEstimator
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.verification.lower.certificate import Certificate
 
 # The first and the last temperature, in log ratio: from a random lap, and from a good one.
 HOT, WARM = (0.03, 0.001), (0.002, 0.0001)

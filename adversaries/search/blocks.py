@@ -14,8 +14,8 @@ from adversaries.search.symmetries import period, powers, symmetry_of, unrolled
 from metalloc_gym.model.requests import Requests, charges
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.online.player import Columns
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.verification.lower.certificate import Certificate
 
 # Beside those of a lap's table. WHEN is the stop of the schedule at which a request is served.
 GAP, WHEN = THRESHOLD, 4

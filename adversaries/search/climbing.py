@@ -11,10 +11,11 @@ from adversaries.search.driver import length_penalty
 from adversaries.search.edits import DURATION
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import UNBOUNDED, Orbit
+from metalloc_gym.candidates.drafts import WARMUP_BUDGET, draft_certificate
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.lower.certificate import Certificate
 
 # Ascents get this much of the work that moves get, and take this many steps each.
 _ASCENTS, _ASCENT_STEPS = 0.3, 10

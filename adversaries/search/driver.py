@@ -9,10 +9,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, Protocol
 
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import report, within
+from metalloc_gym.verification.lower.certificate import Certificate
 
 # Requests must earn their place, or laps fill up with idle ones and take long to verify. Twice a
 # long block must gain 0.3%, and twice the period half of that. Short ones are much alike.

@@ -13,16 +13,17 @@ from adversaries.search.driver import Candidate, length_penalty, ranked, search
 from adversaries.search.plan_moves import PlanMover, first_plans
 from adversaries.search.plans import Levels, Plan, Rehearsal, Stretch, schedule_of, written
 from adversaries.search.symmetric import search_blocks
+from metalloc_gym.candidates.drafts import WARMUP_BUDGET, replayed
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, replayed
-from metalloc_gym.referee.closure import least_cost
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.closure import least_cost
 
 _TASK = "level by level"
 _LONGEST_LAP, _SHORT_LAP = 8192, 256

@@ -15,13 +15,13 @@ from adversaries.search.blocks import Block
 from adversaries.search.symmetries import period
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Columns, Dynamics, Player
-from metalloc_gym.referee.closure import drift, least_cost, repeat, total_over
-from metalloc_gym.referee.expectation import keeps_drawing, least_laps
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.validation import CLOSED
+from metalloc_gym.verification.lower.closure import drift, least_cost, repeat, total_over
+from metalloc_gym.verification.lower.randomized import keeps_drawing, least_laps
 
 # Stands for an infinite ratio.
 UNBOUNDED = 1e9

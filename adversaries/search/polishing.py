@@ -9,15 +9,16 @@ from adversaries.running import keeping
 from adversaries.search.improving import improve
 from adversaries.search.shrinking import round_numbers, shorten
 from adversaries.search.workpiece import Workpiece
+from metalloc_gym.candidates.drafts import draft_certificate
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.games import game_of, game_on
 from metalloc_gym.model.problem import ProblemKind
-from metalloc_gym.referee.certificate import Certificate, draft_certificate
-from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.referee.verify import accepted, as_verified, verify_lap
 from metalloc_gym.runtime.budget import ENDLESS, Budget
 from metalloc_gym.support.errors import InputError, MetallocError
 from metalloc_gym.support.validation import check_count, check_kind, check_number, check_seed
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.verifier import accepted, as_verified, verify_lap
 
 STEPS = 2_000_000
 

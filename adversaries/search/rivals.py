@@ -8,9 +8,9 @@ from adversaries.base import Adversary
 from adversaries.search.annealer import HOT, Chain, TableEstimator
 from adversaries.search.driver import Candidate, ranked, report_estimate, search
 from adversaries.search.edits import Editor
+from metalloc_gym.candidates.drafts import WARMUP_BUDGET
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import WARMUP_BUDGET
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 
 _FINALISTS = 8

@@ -18,9 +18,9 @@ from adversaries.search.growing import grown, has_room_for_decoy, with_decoy
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import orbit_of
 from adversaries.search.symmetries import longest_turn
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.arrays import Ints
 

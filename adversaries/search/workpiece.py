@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from adversaries.search.annealer import TableEstimator
 from adversaries.search.edits import as_lap, as_table
 from adversaries.search.symmetries import symmetry_of, unrolled
+from metalloc_gym.candidates.drafts import draft_certificate
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.online.player import Player
-from metalloc_gym.referee.certificate import Certificate, draft_certificate
-from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.referee.verify import warmed_up
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import watching, within
 from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.verifier import warmed_up
 
 _WARMUP = 150_000
 

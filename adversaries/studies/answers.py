@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from adversaries.studies.cells import Cell, Pairing
 from adversaries.studies.claims import ONE_SEED, CeilingClaim, LapClaim, Subject, verify_command
+from metalloc_gym.analysis.bracket_text import between, rounded_down
+from metalloc_gym.candidates.incumbent import exact_ceiling
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.best_known import known_ceiling, known_lap, shipped_name
 from metalloc_gym.loading.metrics import is_generator, make_metric
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
-from metalloc_gym.referee.ceilings.ceiling import Ceiling, rounded_up
-from metalloc_gym.referee.ceilings.wording import between, rounded_down
-from metalloc_gym.referee.incumbent import exact_ceiling
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import MetallocError
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
 
 
 class _Top(NamedTuple):

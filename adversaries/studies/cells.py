@@ -9,14 +9,14 @@ from typing import Literal
 
 import numpy as np
 
+from metalloc_gym.analysis.oblivious_score import oblivious_score
 from metalloc_gym.game.episode import Episode, episode_ratio
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.oblivious import oblivious_score
 from metalloc_gym.support.errors import MetallocError, NotApplicableError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 FIGURES = ("service", "movement", "offline", "episode_ratio", "sustained_ratio")
 Status = Literal["done", "not applicable", "failed"]

@@ -19,13 +19,13 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.generators import GENERATORS
 from metalloc_gym.model.requests import CostKind
 from metalloc_gym.offline.schedule import infeasibility, price
-from metalloc_gym.referee.ceilings.ceiling import Ceiling, checked_ceiling
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.verify import as_verified, verify_lap
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import AlgorithmError, blaming
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.verifier import as_verified, verify_lap
+from metalloc_gym.verification.upper.ceiling import Ceiling, checked_ceiling
 
 Named = Sequence[AlgorithmLike]  # the outside algorithms that the caller has named again
 ONE_SEED = "on the one seed that the adversary saw"

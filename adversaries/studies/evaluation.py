@@ -22,11 +22,11 @@ from metalloc_gym.game.rules import USUAL_RULES, Rules, rules_of
 from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_name, own_metric
 from metalloc_gym.loading.metrics import MetricLike, make_metric, metric_name
 from metalloc_gym.model.requests import COST_KINDS, CostKind
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.runtime.progress import within
 from metalloc_gym.support.errors import InputError, MetallocError, NotApplicableError
 from metalloc_gym.support.named_parameters import parameters_of
 from metalloc_gym.support.validation import MAX_REQUESTS, check_choice, check_count
+from metalloc_gym.verification.lower.certificate import Certificate
 
 LAPS = "laps"
 

@@ -13,10 +13,10 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, ScalarFor
 from adversaries.learned.tags import BEST_KNOWN, CEILINGS
 from adversaries.studies.cells import Cell
 from adversaries.studies.tables import player_of
+from metalloc_gym.analysis.bracket_text import rounded_down
 from metalloc_gym.plots.style import literal, new_figure, tidy
-from metalloc_gym.referee.ceilings.ceiling import rounded_up
-from metalloc_gym.referee.ceilings.wording import rounded_down
-from metalloc_gym.referee.grades import Grade, graded
+from metalloc_gym.verification.grades import Grade, graded
+from metalloc_gym.verification.upper.ceiling import rounded_up
 
 _MARKERS = "osD^vP*X"
 _MOST_PANELS = 24

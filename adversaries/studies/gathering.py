@@ -11,8 +11,8 @@ from metalloc_gym.files.ceilings import load_any
 from metalloc_gym.files.certificates import not_a_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, RESULTS, TUNING
 from metalloc_gym.files.text import read_bytes
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 _LAPS_OF_RESULTS = ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json")
 _MARKS = (b'"warmup_laps"',), (b'"ceiling"', b'"grade"', b'"potential"')

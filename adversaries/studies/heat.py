@@ -8,7 +8,7 @@ from matplotlib import colormaps, colors
 from adversaries.studies import page
 from adversaries.studies.cells import Cell, Pairing
 from adversaries.studies.tables import player_of
-from metalloc_gym.referee.ceilings.ceiling import rounded_up
+from metalloc_gym.verification.upper.ceiling import rounded_up
 
 _BOUNDED, _OPEN = "YlOrRd", "Blues"
 

@@ -10,12 +10,12 @@ from adversaries.studies.figures import learning_figure, ratios_figure
 from adversaries.studies.gathering import Gathered
 from adversaries.studies.heat import heat_map
 from adversaries.studies.tables import TextTable, detailed_table
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.files.overwriting import check_out
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.viewer.embedding import MOST_POINTS, viewer
-from metalloc_gym.referee.trace import Trace
 from metalloc_gym.runtime.progress import report as report_progress
 from metalloc_gym.support.errors import InputError, NumericalError
 

@@ -9,9 +9,12 @@ from typing import Any
 
 from adversaries.attacking import ADVERSARIES, AdversaryLike, make_adversary
 from adversaries.base import Adversary, LiveAdversary
+from adversaries.cycle_extraction import why_no_lap
 from adversaries.learned.folder import is_run
 from adversaries.running import run_attack
 from adversaries.studies.cells import Measurement, measured
+from metalloc_gym.candidates.drafts import WARMUP_BUDGET, draft_certificate, replayed
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.files.certificates import load_file
 from metalloc_gym.game.episode import episode_of
 from metalloc_gym.game.game import NO_MEMORY, Game
@@ -23,13 +26,11 @@ from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import problem_of
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.referee.certificate import WARMUP_BUDGET, Certificate, draft_certificate, replayed
-from metalloc_gym.referee.cutting import why_no_lap
-from metalloc_gym.referee.incumbent import Incumbent
-from metalloc_gym.referee.verify import accepted
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.shipped import COLLECTION, collection, in_collection
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.verifier import accepted
 
 SourceLike = AdversaryLike | os.PathLike[str] | Certificate | Instance
 # An instance up to this long is also repeated, to see what it sustains as a lap.

@@ -12,6 +12,7 @@ from adversaries.studies.cells import Cell, Measurement, measured, unfinished
 from adversaries.studies.grid import LEARNED, Task, learning_config
 from adversaries.studies.results import format_results, parse_results
 from adversaries.studies.sources import measure_live, no_lap
+from metalloc_gym.candidates.incumbent import Incumbent, verified
 from metalloc_gym.files.certificates import from_document, save_certificate
 from metalloc_gym.files.documents import parse_document
 from metalloc_gym.files.instances import metric_from_json
@@ -21,12 +22,11 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import SAMPLES
 from metalloc_gym.loading.code_digest import check_code
 from metalloc_gym.loading.games import game_on
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.incumbent import Incumbent, verified
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import DifferentCodeError, MetallocError
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.lower.certificate import Certificate
 
 POLISHED = "polished.json"
 Files = dict[str, bytes]

@@ -9,15 +9,16 @@ import numpy as np
 from adversaries.best import Best
 from adversaries.ceilings.finding import first_guess
 from adversaries.running import run_attack
+from metalloc_gym.candidates.drafts import replayed
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.algorithms import class_of
 from metalloc_gym.loading.code_digest import check_code
 from metalloc_gym.loading.game_options import Setting
-from metalloc_gym.referee.certificate import Certificate, replayed
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import DifferentCodeError, InputError, MetallocError
+from metalloc_gym.verification.lower.certificate import Certificate
 
 
 @dataclass(frozen=True, eq=False)

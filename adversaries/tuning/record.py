@@ -14,8 +14,8 @@ from metalloc_gym.files.documents import FORMAT, format_document, read_document,
 from metalloc_gym.files.overwriting import CEILING, RESULTS, RUN_FILES, TUNING
 from metalloc_gym.files.text import write_atomically
 from metalloc_gym.loading.user_code import same_class
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, blaming
+from metalloc_gym.verification.lower.certificate import Certificate
 
 POOL = "pool"
 Count = Annotated[int, Meta(ge=0, le=10**6)]

@@ -12,10 +12,10 @@ from adversaries.learned.events import EventFile
 from adversaries.tuning.jobs import Job, Result
 from adversaries.tuning.ranges import Values, suggest
 from adversaries.tuning.record import Record, Trial
+from metalloc_gym.candidates.incumbent import verified
 from metalloc_gym.loading.algorithms import WithParameters, class_of
 from metalloc_gym.loading.code_digest import code_digest
 from metalloc_gym.loading.game_options import Setting
-from metalloc_gym.referee.incumbent import verified
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import many, report, watching
 from metalloc_gym.runtime.worker_pool import Pool

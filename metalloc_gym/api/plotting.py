@@ -1,5 +1,6 @@
 """Draws a lap or a run to a file."""
 
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game.rules import Accounting
 from metalloc_gym.loading.algorithms import AlgorithmLike
@@ -8,10 +9,9 @@ from metalloc_gym.model.instance import Instance
 from metalloc_gym.plots.animation import animation
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.saving import FORMATS, figure_format, save_figure
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.trace import Trace
-from metalloc_gym.referee.verify import verify_lap
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.verifier import verify_lap
 
 
 def plot(

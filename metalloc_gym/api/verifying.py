@@ -3,22 +3,22 @@
 import dataclasses
 from typing import overload
 
+from metalloc_gym.analysis.paper_audit import Audit, audit_in
+from metalloc_gym.analysis.potential_trace import follow
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.loading.games import game_of, game_under
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.referee.auditing import Audit, audit_in
-from metalloc_gym.referee.ceilings.ceiling import (
+from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.verifier import Verdict, verify_lap
+from metalloc_gym.verification.upper.ceiling import (
     Ceiling,
     CeilingVerdict,
     checked_ceiling,
     verify_ceiling,
 )
-from metalloc_gym.referee.ceilings.finite import FinitePotential
-from metalloc_gym.referee.ceilings.following import follow
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.verify import Verdict, verify_lap
-from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.upper.table_potential import FinitePotential
 
 
 @overload

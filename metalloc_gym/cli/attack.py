@@ -35,10 +35,10 @@ def attack(
         Where to write the certificate.
     """
     from adversaries import attacking, running
+    from metalloc_gym.candidates.incumbent import Incumbent
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.overwriting import check_out
-    from metalloc_gym.referee.incumbent import Incumbent
     from metalloc_gym.runtime.budget import Budget
 
     with working():

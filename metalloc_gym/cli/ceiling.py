@@ -29,11 +29,11 @@ def ceiling(
         Where to write the ceiling. A lower one replaces it as soon as that is verified.
     """
     from adversaries.ceilings.finding import find_ceiling
+    from metalloc_gym.candidates.incumbent import Incumbent
     from metalloc_gym.files.ceilings import save_ceiling
     from metalloc_gym.files.overwriting import check_out
-    from metalloc_gym.referee.ceilings.ceiling import Ceiling
-    from metalloc_gym.referee.incumbent import Incumbent
     from metalloc_gym.runtime.budget import Budget
+    from metalloc_gym.verification.upper.ceiling import Ceiling
 
     def keep(better: object) -> None:
         if out and isinstance(better, Ceiling):

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
-    from metalloc_gym.referee.exactness import Exactness
+    from metalloc_gym.verification.finite.exact_ratio import Exactness
 
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON value instead of text.")]
 

@@ -47,11 +47,11 @@ def polish(
     from adversaries.base import Finding
     from adversaries.running import keeping
     from adversaries.search import polishing
+    from metalloc_gym.candidates.incumbent import Incumbent
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import load_certificate, save_certificate
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.loading.games import game_of
-    from metalloc_gym.referee.incumbent import Incumbent
     from metalloc_gym.runtime.budget import Budget
 
     with working():

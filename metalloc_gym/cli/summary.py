@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from adversaries.base import Finding
+from metalloc_gym.analysis.oblivious_score import oblivious_score
 from metalloc_gym.cli.output import exact_fields, number, ratio_fields, show, verify_command
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.offline.schedule import price
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.oblivious import oblivious_score
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import many
+from metalloc_gym.verification.lower.certificate import Certificate
 
 
 class Summary:

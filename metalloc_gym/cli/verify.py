@@ -8,8 +8,8 @@ from metalloc_gym.cli.output import Json, exact_fields, number, show
 from metalloc_gym.cli.progress_display import working
 
 if TYPE_CHECKING:
-    from metalloc_gym.referee.ceilings.ceiling import Ceiling
-    from metalloc_gym.referee.certificate import Certificate
+    from metalloc_gym.verification.lower.certificate import Certificate
+    from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False) -> int:
@@ -25,7 +25,7 @@ def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False
     from metalloc_gym.files.ceilings import load_any
     from metalloc_gym.files.certificates import not_a_certificate
     from metalloc_gym.model.instance import Instance
-    from metalloc_gym.referee.certificate import Certificate
+    from metalloc_gym.verification.lower.certificate import Certificate
 
     if isinstance(claim := load_any(file), Instance):
         raise not_a_certificate(file)
@@ -53,8 +53,8 @@ def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int
     import numpy as np
 
     from metalloc_gym.api import verifying
-    from metalloc_gym.referee.grades import graded
-    from metalloc_gym.referee.verify import as_verified
+    from metalloc_gym.verification.grades import graded
+    from metalloc_gym.verification.lower.verifier import as_verified
 
     with working():
         verdict = verifying.verify(lap, algorithm)

@@ -24,19 +24,19 @@ from metalloc_gym.game.rules import rules_of
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics.base import float_array
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.referee.ceilings.baseline.patches import Patches
-from metalloc_gym.referee.ceilings.baseline.potential import BaselinePotential
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.ceilings.finite import FinitePotential
-from metalloc_gym.referee.ceilings.potential import Potential
-from metalloc_gym.referee.ceilings.resistors import ResistorPotential
-from metalloc_gym.referee.ceilings.ridges import RidgePotential
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.exactness import Exactness
-from metalloc_gym.referee.grades import Grade
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.grades import Grade
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
+from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.ceiling import Ceiling
+from metalloc_gym.verification.upper.hinge_potential import RidgePotential
+from metalloc_gym.verification.upper.potential import Potential
+from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
+from metalloc_gym.verification.upper.table_potential import FinitePotential
 
 
 class PotentialFields(Struct, tag_field="kind", forbid_unknown_fields=True):

@@ -22,12 +22,12 @@ from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game.rules import USUAL_RULES, Rules, rules_of
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics.base import float_array
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.exactness import LARGEST_POTENTIAL, Exactness
 from metalloc_gym.shipped import collection_file, in_collection
 from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, Exactness
+from metalloc_gym.verification.lower.certificate import Certificate
 
 # The other two are stored as an instance stores its problem.
 _RULES_BY_NAME = USUAL_RULES.keys() - {"problem", "servers"}

@@ -6,10 +6,10 @@ from metalloc_gym.files.ceilings import load_ceiling
 from metalloc_gym.files.certificates import load_certificate
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.algorithms import make_algorithm
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.shipped import collection, collection_file, shipped_ceilings
 from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 def known_ceiling(game: Game) -> Ceiling | None:

@@ -16,10 +16,10 @@ from metalloc_gym.model.problem import problem_of
 from metalloc_gym.model.requests import CostKind
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm, PagingAlgorithm
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.certificate import Certificate
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 def game_on(

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.plots.style import MOST_MARKS, OFFLINE, ONLINE, REQUEST, point_ticks, tidy
-from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats, Ints
 
 MOST_LANES = 10  # beyond that they are too thin, and heat maps take over

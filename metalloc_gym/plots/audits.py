@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from metalloc_gym.analysis.paper_audit import Audit
 from metalloc_gym.plots.style import ONLINE, REQUEST, literal, new_figure, tidy
-from metalloc_gym.referee.auditing import Audit
 
 
 def audit_figure(audit: Audit) -> Figure:

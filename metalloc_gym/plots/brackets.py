@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from metalloc_gym.analysis.bracket_text import between
+from metalloc_gym.analysis.potential_trace import POTENTIAL, follow
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.game.game import Game
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.style import OFFLINE, ONLINE, POTENTIAL_COLOUR, literal, tidy
-from metalloc_gym.referee.ceilings.ceiling import Ceiling
-from metalloc_gym.referee.ceilings.following import POTENTIAL, follow
-from metalloc_gym.referee.ceilings.wording import between
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NotApplicableError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 def bracket_figure(game: Game, lap: Certificate, ceiling: Ceiling | None) -> Figure:

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.plots.style import OFFLINE, ONLINE, tidy
-from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.plots.allocations import Marks
 from metalloc_gym.plots.style import MOST_MARKS, OFFLINE, ONLINE, POINT_WORDS, point_ticks, tidy
-from metalloc_gym.referee.trace import Trace
 
 
 def draw_holdings(sides: list[Axes], trace: Trace, ticks: int, room: float = 2400) -> None:

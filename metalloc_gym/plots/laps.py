@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.plots.allocations import MOST_LANES, Marks, draw_heat, draw_lanes, label_lanes
 from metalloc_gym.plots.costs import draw_costs
 from metalloc_gym.plots.holdings import draw_holdings
@@ -15,7 +16,6 @@ from metalloc_gym.plots.style import (
     point_ticks,
     tidy,
 )
-from metalloc_gym.referee.trace import Trace
 
 _REQUESTS = "Requests (larger marks last longer)"
 

@@ -89,3 +89,7 @@ def guarded(call: Callable[[], Any], occasion: object) -> Any:
 
 def _is_library(filename: str) -> bool:
     return "site-packages" in filename or "metalloc_gym" in filename
+
+
+def listed(names: Iterable[str]) -> str:
+    return " or ".join(f"`{name}`" for name in sorted(set(names))[:5])

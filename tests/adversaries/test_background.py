@@ -9,8 +9,8 @@ import pytest
 from adversaries import bracket
 from adversaries.background import Background
 from metalloc_gym import load_ceiling, load_certificate
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.code_digest import code_digest
-from metalloc_gym.referee.incumbent import Incumbent
 from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import Budget
 from tests.games import make_game

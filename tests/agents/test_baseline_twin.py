@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from metalloc_gym import verify
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Request, Requests
-from metalloc_gym.referee.certificate import draft_certificate
 from tests.games import make_game
 from tests.on_scipy import on_scipy
 from tests.random_cases import FAMILIES, random_metric, random_play, random_start

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric, TreeMetric, UniformMetric
 from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.offline.optimum import optimum
-from metalloc_gym.referee.certificate import draft_certificate
 from metalloc_gym.support.errors import NotApplicableError
 from tests.games import make_game
 from tests.random_cases import FAMILIES, GAMES, random_metric, random_play, random_start

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from metalloc_gym import Request, load_certificate, verify
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import draft_certificate
 from tests.games import make_game
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.model.requests import AnyRequest, Request
 from metalloc_gym.plots.allocations import ranges
 from metalloc_gym.plots.costs import so_far
 from metalloc_gym.plots.style import OFFLINE, ONLINE, POINT_WORDS, REQUEST
 from metalloc_gym.plots.viewer.layouts import WIDTH, layout_of
-from metalloc_gym.referee.trace import Trace
 from metalloc_gym.support.arrays import Floats
 
 MOST_POINTS = 128

@@ -9,10 +9,10 @@ from adversaries import attack, ceiling
 from adversaries.ceilings.finding import first_ceiling
 from adversaries.ceilings.guided import guided_attack
 from metalloc_gym import OnlineAlgorithm, load_ceiling, verify
-from metalloc_gym.referee.ceilings import patrol
-from metalloc_gym.referee.ceilings.ridges import RidgePotential
-from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.verification.upper import falsifier
+from metalloc_gym.verification.upper.hinge_potential import RidgePotential
 from tests.agents.test_short_lap import limit
 from tests.games import EXAMPLES, RandomMarking, make_game
 
@@ -41,7 +41,7 @@ class Leap(OnlineAlgorithm):
 
 @pytest.fixture
 def short_patrol(monkeypatch):
-    monkeypatch.setattr(patrol, "REQUESTS", 1500)
+    monkeypatch.setattr(falsifier, "REQUESTS", 1500)
 
 
 def quickest(algorithm, **game):

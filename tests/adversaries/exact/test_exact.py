@@ -19,9 +19,9 @@ from metalloc_gym import (
     load_certificate,
     verify,
 )
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.loading.algorithms import algorithm_class
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import draft_certificate
 from tests.games import EXAMPLES, RandomMarking, make_game
 
 Lru = algorithm_class("lru")

@@ -11,10 +11,10 @@ from adversaries.search.blocks import Block, Schedule
 from adversaries.search.moves import Mover
 from adversaries.search.orbits import FixedPoint, PlayedOrbit, orbit_of
 from metalloc_gym import OnlineAlgorithm, verify
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import draft_certificate
-from metalloc_gym.referee.closure import repeat
 from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.verification.lower.closure import repeat
 from tests.games import make_game
 
 ROTATION, SWAP, IDENTITY = [1, 2, 3, 0], [1, 0, 2, 3], [0, 1, 2, 3]

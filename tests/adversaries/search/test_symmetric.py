@@ -9,7 +9,7 @@ from adversaries.search.blocks import Block
 from adversaries.search.symmetric import try_decoy
 from adversaries.search.symmetries import longest_turn, powers
 from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
-from metalloc_gym.referee.incumbent import Incumbent
+from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget, OutOfTime
 from tests.games import make_game
 

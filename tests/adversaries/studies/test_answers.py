@@ -16,8 +16,8 @@ from adversaries.studies.figures import learning_figure
 from metalloc_gym import load_certificate, save_certificate
 from metalloc_gym.files.ceilings import load_ceiling, save_ceiling
 from metalloc_gym.loading.best_known import known_lap
-from metalloc_gym.referee.ceilings.ceiling import CeilingVerdict
 from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.verification.upper.ceiling import CeilingVerdict
 from tests.games import SAMPLES, make_game
 
 pytestmark = pytest.mark.xdist_group("studies")

@@ -14,8 +14,8 @@ from adversaries import tune
 from adversaries.tuning.ranges import ranges_of
 from adversaries.tuning.record import read_record
 from metalloc_gym import Request, load_ceiling, load_certificate, verify
+from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.referee.certificate import draft_certificate
 from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import OutOfTime
 from tests.clusters import BIN, LOOPBACK, wait_for

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from metalloc_gym import InputError, Request, TreeMetric, load_certificate, make_metric
+from metalloc_gym.candidates.drafts import replayed
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Columns
-from metalloc_gym.referee.certificate import replayed
 from tests.games import make_game
 from tests.random_cases import random_metric, random_play, random_start
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from metalloc_gym import load_certificate, verify
+from metalloc_gym.analysis.trajectory import Trace
 from metalloc_gym.loading.games import game_of
 from metalloc_gym.plots.laps import trace_figure
-from metalloc_gym.referee.trace import Trace
 
 
 def test_both_sides_share_a_lane_and_movement_has_its_label():

@@ -12,10 +12,10 @@ from metalloc_gym.model.reductions import task_system
 from metalloc_gym.model.requests import GeneralRequest, Request
 from metalloc_gym.offline.optimum import optimum
 from metalloc_gym.online.general_costs import implicit_euler, operator_splitting, tangent_reduction
-from metalloc_gym.referee.certificate import Certificate
-from metalloc_gym.referee.closure import repeat
-from metalloc_gym.referee.verify import verify_lap
 from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.closure import repeat
+from metalloc_gym.verification.lower.verifier import verify_lap
 from tests.games import make_game
 from tests.random_cases import FAMILIES, random_metric, random_start
 

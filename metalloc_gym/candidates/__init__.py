@@ -1,0 +1,1 @@
+"""This package holds what all searches share: drafts of certificates, and the incumbent."""

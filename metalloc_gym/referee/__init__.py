@@ -1,1 +1,0 @@
-"""What counts: laps, their certificates, the verifier and the audit."""

@@ -1,1 +1,0 @@
-"""Ceilings, and their checks. The search for one is in `adversaries/ceilings`."""

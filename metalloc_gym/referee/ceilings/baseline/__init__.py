@@ -1,1 +1,0 @@
-"""The proof of a ceiling for an algorithm with a baseline. `covering.py` has the argument."""

@@ -1,0 +1,1 @@
+"""This package is the trusted code: it checks laps and ceilings, and searches for neither."""

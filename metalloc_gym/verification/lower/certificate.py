@@ -1,0 +1,73 @@
+"""A certificate: a closed lap, with an offline schedule that ends where it began."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import (
+    MAX_MEASURED_REQUESTS,
+    MAX_WARMUP_REQUESTS,
+    check_count,
+    check_number,
+)
+from metalloc_gym.verification.finite.exact_ratio import Exactness
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate(Rules):
+    """A claim, which counts once `verify` accepts it. An unbounded `ratio` is ∞."""
+
+    instance: Instance  # its requests are one lap
+    algorithm: Spec
+    warmup_laps: int
+    laps: int
+    offline: Floats = field(repr=False)
+    ratio: float
+    prefix: Requests = field(default_factory=Requests)
+    found_by: str | None = None
+    exact: Exactness | None = field(default=None, repr=False)  # that no lap is worse
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (lap := self.instance).problem != self.family:
+            own = Instance(lap.metric, lap.requests, lap.start, problem=self.family)
+            object.__setattr__(self, "instance", own)
+        length, n = len(self.instance.requests), self.instance.metric.n
+        if not length:
+            raise InputError("a lap needs one request at least")
+        check_count("warmup_laps", self.warmup_laps, 0, MAX_WARMUP_REQUESTS // length)
+        check_count("laps", self.laps, 1, max(MAX_MEASURED_REQUESTS // length, 1))
+        check_number("ratio", self.ratio, 0, math.inf)
+        if self.offline.shape != (length, n):
+            raise InputError(
+                f"offline needs a row for each of the {length} requests, with {n} entries in it"
+            )
+        self.prefix.check_points(n)
+
+    def __repr__(self) -> str:
+        origin = f", found by {self.found_by}" if self.found_by else ""
+        lap = f"a lap of {len(self.instance.requests):,} requests on {self.instance.metric}"
+        return f"<Certificate: ratio {self.ratio:.6g} against {self.algorithm}, by {lap}{origin}>"
+
+    def unrolled(self) -> Requests:
+        """The attack as one finite play: the prefix, then a few thousand requests of laps."""
+        lap = self.instance.requests
+        return self.prefix + lap * max(2048 // len(lap), 4)
+
+    def game(self, other: Game) -> Game:
+        """The game of this lap, against the algorithm of `other`."""
+        other.check_metric(self.instance.metric)
+        other.of_requests(self.prefix)
+        own = other.of_requests(self.instance.requests)
+        return dataclasses.replace(own, start=self.instance.start, **self.rules)
+
+
+def sustained_ratio(online: float, offline: float) -> float:
+    return online / offline if offline > 0 else math.inf

@@ -1,0 +1,1 @@
+"""This package checks upper bounds: that a potential function holds in every state."""

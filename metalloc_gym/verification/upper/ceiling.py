@@ -1,0 +1,148 @@
+"""A ceiling: a number that no lap's ratio exceeds, with the potential that shows it."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Rules
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import COST_KINDS, CostKind
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.support.validation import CLAIM, MAX_CEILING, check_choice, check_number
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.grades import Grade, graded
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.potential import Potential
+
+_ROUNDING = 1e-7  # may put a lap that attains the ceiling a hair above it
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling(Rules):
+    """A claim, which counts once `verify` accepts it."""
+
+    metric: Metric
+    algorithm: Spec
+    cost: CostKind
+    start: Floats = field(repr=False)
+    ceiling: float
+    grade: Grade
+    potential: Potential = field(repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("ceiling", self.ceiling, 0, MAX_CEILING)
+        check_choice("cost", self.cost, COST_KINDS)
+
+    @classmethod
+    def of(cls, game: Game, ceiling: float, potential: Potential) -> "Ceiling":
+        facts = game.metric, game.spec, game.cost, game.start
+        return cls(*facts, ceiling, potential.grade, potential, **game.rules)
+
+    @property
+    def assumes(self) -> str | None:
+        """What a `conditional` ceiling rests on."""
+        return self.potential.assumes
+
+    def game(self, other: Game) -> Game:
+        """The game of this ceiling, against the algorithm of `other`."""
+        other.check_metric(self.metric)
+        if self.family:
+            self.family.check(self.metric)
+        return dataclasses.replace(other, cost=self.cost, start=self.start, **self.rules)
+
+    def speaks_of(self, game: Game) -> bool:
+        """Whether it bounds the laps of `game`, given that the algorithm is the same."""
+        if game.metric != self.metric or game.objective != self.objective:
+            return False
+        if self.potential.from_equations:
+            return self.family in (None, game.family)
+        same_start = bool((game.start == self.start).all())
+        return same_start and (game.rules, game.cost) == (self.rules, self.cost)
+
+    def misfit(self, game: Game) -> str | None:
+        """Why its potential cannot back its grade, or is none for `game`."""
+        if (self.grade == "searched") != ((grade := self.potential.best_grade) == "searched"):
+            return f"the ceiling claims to be {self.grade}, but a potential of its kind is {grade}"
+        return self.potential.misfit(game)
+
+    def covers(self, lap: Certificate) -> bool:
+        """Whether the requests of a lap in its game are among those that it speaks of."""
+        requests, tasks = lap.prefix + lap.instance.requests, self.potential.tasks
+        if self.potential.from_equations:
+            return True
+        one_kind = not requests.general and (requests.steps == (self.cost == "step")).all()
+        return bool(one_kind) and (not tasks or set(requests.durations.tolist()) <= set(tasks))
+
+    def excuse(self, lap: Certificate, ratio: float) -> str | None:
+        """Why it says nothing against a verified lap that lies above it."""
+        if ratio <= self.ceiling * (1 + _ROUNDING):
+            return None
+        if not self.covers(lap):
+            return f"the lap uses other requests than the ceiling {self}, and beats it"
+        if self.assumes:
+            return f"the lap beats the ceiling {self}, so what that assumes is false"
+        return None
+
+    def conflict(self, lap: Certificate, ratio: float) -> str | None:
+        """What to say if a verified lap in its game lies above it."""
+        if ratio <= self.ceiling * (1 + CLAIM) or self.excuse(lap, ratio):
+            return None
+        return (
+            f"the verified ratio {ratio:.6g} is above the ceiling {self}. "
+            "That is a bug in metalloc-gym until shown otherwise: please report it"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Ceiling: {self} for {self.algorithm} on {self.metric}>"
+
+    def __str__(self) -> str:
+        return self.shown(self.grade, self.assumes)
+
+    def shown(self, grade: Grade, assumes: str | None) -> str:
+        sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
+        scope = f", for tasks of the sizes {sizes}" if sizes else ""
+        return f"{rounded_up(self.ceiling):g} ({graded(grade, assumes)}{scope})"
+
+
+@dataclass(frozen=True)
+class CeilingVerdict:
+    """`ceiling` and `grade` are None unless it is valid. `state` is one that breaks it."""
+
+    valid: bool
+    reason: str
+    ceiling: float | None = None
+    grade: Grade | None = None
+    state: dict[str, Any] | None = None
+    assumes: str | None = None  # what it rests on, if it is conditional
+
+
+def verify_ceiling(game: Game, ceiling: Ceiling) -> CeilingVerdict:
+    """Check a ceiling's claim against the algorithm of `game`."""
+    if isinstance(checked := checked_ceiling(game, ceiling), list):
+        return CeilingVerdict(False, checked[0].reason, state=checked[0].state)
+    reason = checked.potential.claim(checked.game(game))
+    return CeilingVerdict(True, reason, checked.ceiling, checked.grade, None, checked.assumes)
+
+
+def checked_ceiling(
+    game: Game, ceiling: Ceiling, most_flaws: int | None = 1
+) -> Ceiling | list[Flaw]:
+    """The ceiling with the grade that it deserves, which a file may overstate, or its flaws."""
+    game = ceiling.game(game)
+    if misfit := ceiling.misfit(game):
+        return [Flaw(misfit)]
+    if isinstance(potential := ceiling.potential.checked(game, ceiling.ceiling, most_flaws), list):
+        return potential
+    return dataclasses.replace(ceiling, grade=potential.grade, potential=potential)
+
+
+def rounded_up(number: float, digits: int = 4) -> float:
+    """A ceiling that is shown or stored must never be less than the one that was checked."""
+    if not math.isfinite(number):
+        return number
+    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(number))))

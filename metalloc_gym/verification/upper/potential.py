@@ -1,0 +1,59 @@
+"""What every kind of potential offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import ClassVar, Self
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.online.player import Player
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.grades import Grade
+
+# Φ, from the running algorithm and the offline allocation.
+Formula = Callable[[Player, Floats], float]
+
+
+class Potential(ABC):
+    """A function Φ of the algorithm's state and the offline allocation y.
+
+    It shows the ceiling c if ALG + ΔΦ ≤ c·OFF for every request and every offline move.
+    """
+
+    best_grade: ClassVar[Grade]  # where it assumes nothing
+    # Then it holds from any start, for all costs that the algorithm takes, in both accountings.
+    from_equations: ClassVar[bool] = False
+
+    @property
+    def tasks(self) -> tuple[float, ...]:
+        """The sizes, where it speaks only of a menu of tasks."""
+        return ()
+
+    @property
+    def assumes(self) -> str | None:
+        return None
+
+    @property
+    def grade(self) -> Grade:
+        return "conditional" if self.assumes else self.best_grade
+
+    def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
+        """Itself with what it really assumes, or else its flaws."""
+        return list(islice(self.flaws(game, ceiling), most_flaws)) or self
+
+    @abstractmethod
+    def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
+        """One at least, unless the ceiling holds. Only for a game that has no `misfit`."""
+
+    @abstractmethod
+    def claim(self, game: Game) -> str:
+        """What has been checked, where there is no flaw."""
+
+    @abstractmethod
+    def formula(self, game: Game) -> Formula:
+        """Only for a game that has no `misfit`."""
+
+    @abstractmethod
+    def misfit(self, game: Game) -> str | None:
+        """Why the potential cannot even be evaluated in `game`."""

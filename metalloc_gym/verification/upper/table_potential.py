@@ -1,0 +1,62 @@
+"""The potential of an algorithm with finitely many states: the table behind its exact ratio."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.online.player import Player
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.errors import NotApplicableError
+from metalloc_gym.verification.finite.exact_ratio import Exactness, configurations
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.potential import Formula, Potential
+
+
+@dataclass(frozen=True, eq=False)
+class FinitePotential(Potential):
+    best_grade = "proved"
+
+    exact: Exactness
+
+    @property
+    def tasks(self) -> tuple[float, ...]:
+        return self.exact.tasks
+
+    def misfit(self, game: Game) -> str | None:
+        return self.exact.misfit(game)
+
+    @property
+    def assumes(self) -> str | None:
+        return self.exact.assumes
+
+    def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
+        found = self.exact.checked(game, Fraction(ceiling))
+        return [found] if isinstance(found, Flaw) else type(self)(found)
+
+    def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
+        if isinstance(flaws := self.checked(game, ceiling, 1), list):
+            yield from flaws
+
+    def claim(self, game: Game) -> str:
+        return f"in whole numbers, {self.exact.claim}"
+
+    def formula(self, game: Game) -> Formula:
+        family, machine, columns = game.family, self.exact.machines(game)[0], configurations(game)
+        assert family
+        unit = game.metric.table()[0, 1] / machine.distances[0, 1] / family.parts(game.metric.n)
+
+        def at(player: Player, y: Floats) -> float:
+            row, held = machine.number_of(player), family.own(y)
+            if row is None or not np.allclose(held, held.round(), atol=1e-9):
+                raise NotApplicableError(
+                    "the run leaves the table of the potential, which has only whole offline "
+                    "servers, and the states that its own requests lead to"
+                )
+            column = columns[frozenset(np.flatnonzero(held.round()).tolist())]
+            return float(self.exact.potential[row, column] * unit / self.exact.ratio.denominator)
+
+        return at

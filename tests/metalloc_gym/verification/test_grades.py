@@ -1,0 +1,297 @@
+"""`proved` assumes only that an algorithm is a function of its object's state."""
+
+import copy
+import dataclasses
+import itertools
+import json
+import math
+import random
+import secrets
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from adversaries import attack, ceiling, report
+from metalloc_gym import (
+    InputError,
+    PagingAlgorithm,
+    TaskAlgorithm,
+    k_server,
+    load_ceiling,
+    make_metric,
+    save_ceiling,
+    save_instance,
+    verify,
+)
+from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
+from tests.games import SAMPLES, RandomMarking
+
+TABLES = SAMPLES / "tables"
+SHARED = np.random.default_rng(0)
+TRIPS = []
+
+
+def rare(trips, when=12, first=None, declares=False, pins=True):
+    """LRU, which pins a page for good if `trips(self)` holds after `when` repeats of it."""
+
+    class Rare(PagingAlgorithm):
+        def start(self, cache):
+            self.order, self.streak, self.pinned = list(cache), 0, None
+            self.own = first(self) if first else None
+
+        def evict(self, cache, page):
+            return next(each for each in self.order if each != self.pinned)
+
+        def served(self, cache, page):
+            self.streak = min(self.streak + 1, when) if self.order[-1] == page else 0
+            self.order = [each for each in self.order if each in cache and each != page] + [page]
+            if self.streak == when and trips(self) and pins:
+                self.pinned = page
+
+        @property
+        def memory(self):
+            return self.order if declares else None
+
+    return Rare
+
+
+def exactly(algorithm, **game):
+    return attack("exact,states=3000", algorithm=algorithm, **{"points": 3} | game)
+
+
+@pytest.mark.parametrize(
+    ("first", "draw", "source"),
+    [
+        (lambda _: random.Random(0), lambda self: self.own.random(), "in its object"),
+        (lambda _: np.random.default_rng(0), lambda self: self.own.random(), "in its object"),
+        (lambda _: [np.random.RandomState(0)], lambda self: self.own[0].rand(), "in its object"),
+        (None, lambda _: random.random(), "`random`"),
+        (None, lambda _: np.random.rand(), "`numpy.random`"),
+        (None, lambda _: SHARED.random(), "`SHARED`"),
+        (None, lambda _: np.random.default_rng().random(), "without a seed"),
+        (None, lambda _: random.Random().random(), "without a seed"),
+        (None, lambda _: secrets.randbelow(2), "without a seed"),
+    ],
+)
+def test_a_rare_draw_is_seen_whatever_it_is_drawn_from(first, draw, source):
+    with pytest.raises(InputError, match=f"draws its own random numbers.*{source}"):
+        exactly(rare(lambda self: draw(self) < 1e-9, first=first))
+
+
+def test_a_rare_write_outside_the_object_is_seen():
+    with pytest.raises(InputError, match="`TRIPS` is state outside"):
+        exactly(rare(lambda _: TRIPS.append(1)))
+
+
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        rare(lambda _: False, first=lambda _: random.Random(0)),
+        rare(lambda self: random.Random(self.streak).random() > 1),
+        rare(lambda self: min(self.own) < 0, first=lambda _: {1, 2, 3}),
+        rare(lambda _: False, declares=True),
+    ],
+)
+def test_what_only_looks_doubtful_is_proved(algorithm):
+    verdict = verify(exactly(algorithm), algorithm)
+    assert (verdict.exact, verdict.grade, verdict.assumes) == (2, "proved", None)
+
+
+def test_random_choices_are_followed_in_fractions():
+    assert verify(exactly(RandomMarking, points=4), RandomMarking).grade == "proved"
+
+    class Unlikely(PagingAlgorithm):
+        """FIFO, but with a chance that ordinary play drops as negligible it turns into LIFO."""
+
+        def start(self, cache):
+            self.order, self.rank = list(cache), 0
+
+        def evict(self, cache, page):
+            return {self.order[-1]: 1e-20} | {self.order[self.rank]: 1}
+
+        def served(self, cache, page):
+            self.rank |= self.order[-1] not in cache
+            self.order = [each for each in self.order if each in cache] + [page] * (
+                page not in self.order
+            )
+
+    assert exactly(Unlikely).exact.grade == "conditional"
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "words"),
+    [
+        (rare(lambda self: self.own > 2, first=lambda _: random.random() // 2), "was drawn before"),
+        (rare(lambda self: next(iter(self.own)) == 2, first=lambda _: {1, 2}), "equal sets"),
+    ],
+)
+def test_an_answer_says_what_else_it_assumes(algorithm, words):
+    found = ceiling(algorithm=algorithm, points=3)
+    assert (found.ceiling, found.grade) == (2, "conditional")
+    assert words in found.assumes and words in str(found)
+
+
+def test_a_cost_below_rounding_is_not_proved_away():
+    class Jittering(TaskAlgorithm):
+        def hold(self, held, costs):
+            if costs[1]:
+                return [1.0, 0.0]
+            return [0.0, 1.0] if held[0] else [1e-14, 1 - 1e-14]
+
+    assert exactly(Jittering, points=2).exact.grade == "conditional"
+
+
+def test_a_copy_that_forgets_is_refused():
+    class Forgetting(rare(lambda _: True)):
+        def __deepcopy__(self, memo):
+            other = copy.copy(self)
+            other.streak = 0
+            return other
+
+    with pytest.raises(InputError, match="differs from its original"):
+        exactly(Forgetting)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "game"),
+    [
+        *((name, {"points": 4}) for name in ("lru", "fifo", "clock", "flush-when-full", "marking")),
+        ("marking", {"points": 5, "servers": 3}),
+        ("double-coverage", {"points": 4, "servers": 2, "metric": "line"}),
+        ("work-function", {"points": 4, "servers": 2, "metric": "circle"}),
+        ("work-function", {"points": 3, "problem": "mts"}),
+        ("work-function", {"metric": {"kind": "star", "weights": [0.1, 0.2, 0.7]}}),
+    ],
+)
+def test_the_shipped_algorithms_are_proved(algorithm, game):
+    assert exactly(algorithm, **game).exact.grade == "proved"
+
+
+@pytest.mark.parametrize(
+    ("name", "grade", "words"),
+    [
+        ("Recency", "proved", "(proved)"),
+        ("Noisy", "proved", "(proved)"),
+        ("Creeping", "conditional", "agree in 12 digits"),
+        ("Declaring", "conditional", "the declared `memory`"),
+        ("Tossing", None, "draws its own random numbers"),
+    ],
+)
+def test_a_released_file_gets_the_grade_that_it_deserves(name, grade, words, metalloc, tmp_path):
+    file, algorithm = TABLES / f"{name.lower()}.json", f"{TABLES}/policies.py:{name}"
+    assert load_ceiling(file).grade == "proved"
+    assert words in metalloc("verify", file, "--algorithm", algorithm).out
+    verdict = metalloc("verify", file, "--algorithm", algorithm, "--json").json
+    assert (verdict["grade"], "assumes" in verdict) == (grade, grade == "conditional")
+    report([file], tmp_path / "page.html", algorithms=[algorithm])
+    page = (tmp_path / "page.html").read_text()
+    assert words in page and ("(proved)" in page) == (grade == "proved")
+
+
+def test_what_is_assumed_stands_wherever_the_number_does(metalloc):
+    game = "--algorithm", f"{TABLES}/policies.py:Declaring"
+    save_instance(k_server(make_metric("uniform", 3), [2, 0, 1], 2, [0, 1]), "run.json")
+    for command in (
+        ("bracket", "--points", 3, "--out", "both"),
+        ("ceiling", "--points", 3),
+        ("attack", "--points", 3),
+        ("verify", "both/ceiling.json"),
+        ("verify", "both"),
+        ("audit", "run.json", "--ceiling", TABLES / "declaring.json"),
+    ):
+        assert "conditional: it assumes that the declared" in metalloc(*command, *game).out
+        printed = metalloc(*command, *game, "--json").json
+        assert printed["grade"] == "conditional" and "`memory`" in printed["assumes"]
+    with open("both/ceiling.json") as file:
+        assert json.load(file).keys() >= {"grade", "assumes"}
+
+
+def test_a_potential_of_an_unknown_kind_is_not_saved_as_another(tmp_path):
+    class Other(ResistorPotential):
+        pass
+
+    known = load_ceiling("collection/tree-4-ceiling")
+    with pytest.raises(InputError, match="no file format holds a potential of the kind Other"):
+        save_ceiling(dataclasses.replace(known, potential=Other(1, 1, 1)), tmp_path / "c.json")
+    assert not list(tmp_path.iterdir())
+
+
+def _generated(rng):
+    """A cache policy of a few states, with one rare branch that may change its rule for good."""
+    trap, late = rng.choice(["counter", "draw", "creep", "none"]), rng.randint(12, 45)
+    ranks, rate = [rng.randrange(2) for _ in range(2)], rng.choice([0.5, 0.25, 0.1])
+    ranks[0] *= rng.random() < 0.2
+    declares, on_hits, cap = (rng.random() < 0.5 for _ in range(3))
+
+    class Generated(PagingAlgorithm):
+        def start(self, cache):
+            self.order, self.streak, self.level, self.mode = list(cache), 0, 0.0, 0
+            self.last, self.coin = None, random.Random(late)
+
+        def evict(self, cache, page):
+            return self.order.pop(ranks[self.mode])
+
+        def served(self, cache, page):
+            if page not in self.order or on_hits:
+                self.order = [each for each in self.order if each != page] + [page]
+            is_repeat, self.last = page == self.last, page
+            if trap == "creep":
+                self.level = 1 - rate * (1 - self.level) if is_repeat else 0.0
+                self.mode |= self.level == 1
+            elif trap != "none":
+                self.streak = min(self.streak + 1, late if cap else math.inf) if is_repeat else 0
+                self.mode |= self.streak == late and (trap == "counter" or self.coin.random() < 1)
+
+        @property
+        def memory(self):
+            return self.order if declares else None
+
+    return Generated, trap
+
+
+def _misses(algorithm, pages):
+    own, cache, misses = algorithm(None), (0, 1), []
+    own.start(cache)
+    for page in pages:
+        misses.append(page not in cache)
+        if misses[-1]:
+            cache = tuple(sorted({*cache, page} - {own.evict(cache, page)}))
+        own.served(cache, page)
+    return misses
+
+
+def _brute_force(algorithm):
+    """The worst of all short laps on 3 pages, alone and after many repeats of one page."""
+    worst = 0
+    laps = (lap for size in (2, 3, 4) for lap in itertools.product(range(3), repeat=size))
+    for lap, prefix in itertools.product(laps, [(), *((page,) * 80 for page in range(3))]):
+        online = sum(_misses(algorithm, prefix + lap * 24)[-12 * len(lap) :])
+        least, rounds = [0, 0, 0], []  # the least misses, by the page that is not cached
+        for page in lap * 24:
+            least = [
+                math.inf if hole == page else min(least[hole], least[page] + 1) for hole in range(3)
+            ]
+            rounds.append(min(least))
+        offline = rounds[-1] - rounds[-1 - 12 * len(lap)]
+        worst = max(worst, Fraction(online, offline) if offline else math.inf if online else 0)
+    return worst
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_proved_ratio_is_that_of_brute_force(seed):
+    rng, proved, trapped = random.Random(seed), 0, 0
+    for _ in range(10):
+        algorithm, trap = _generated(rng)
+        truth = _brute_force(algorithm)
+        trapped += truth == math.inf and trap != "none"
+        try:
+            lap = attack("exact,states=1500", algorithm=algorithm, points=3)
+        except InputError:
+            assert trap in ("draw", "counter")
+            continue
+        assert lap.ratio <= truth
+        if lap.exact and lap.exact.grade == "proved":
+            assert lap.exact.ratio == truth and trap != "draw"
+            proved += 1
+    assert proved and trapped
