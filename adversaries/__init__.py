@@ -1,7 +1,30 @@
-"""Whatever chooses requests: scripts, searches and learned policies, and studies made of them."""
+"""This package holds whatever chooses requests: scripts, searches and learned policies."""
 
-import lazy_loader
+import importlib
+from typing import Any
 
 import metalloc_gym  # noqa: F401 (registers the environment)
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_HOMES = {
+    "ScriptedAdversary": "adversaries.scripted.script",
+    "attack": "adversaries.attacking",
+    "bracket": "metalloc_gym.experiments.bracket",
+    "ceiling": "metalloc_gym.experiments.ceiling",
+    "evaluate": "metalloc_gym.experiments.evaluation",
+    "polish": "adversaries.search.polishing",
+    "report": "metalloc_gym.experiments.report.builder",
+    "sweep": "metalloc_gym.experiments.sweep.runner",
+    "train": "adversaries.learned.training",
+    "tune": "metalloc_gym.experiments.tuning.tune",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

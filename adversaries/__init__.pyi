@@ -1,9 +1,11 @@
+from metalloc_gym.experiments.bracket import bracket as bracket
+from metalloc_gym.experiments.ceiling import ceiling as ceiling
+from metalloc_gym.experiments.evaluation import evaluate as evaluate
+from metalloc_gym.experiments.report.builder import report as report
+from metalloc_gym.experiments.sweep.runner import sweep as sweep
+from metalloc_gym.experiments.tuning.tune import tune as tune
+
 from .attacking import attack as attack
-from .bracketing import bracket as bracket, ceiling as ceiling
 from .learned.training import train as train
 from .scripted.script import ScriptedAdversary as ScriptedAdversary
 from .search.polishing import polish as polish
-from .studies.evaluation import evaluate as evaluate
-from .studies.reporting import report as report
-from .studies.sweeping import sweep as sweep
-from .tuning.tuning import tune as tune

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adversaries.ceilings.finding import first_ceiling
 from benchmarks.serving import hinge_game
 from benchmarks.timing import Row, median_times
 from metalloc_gym.api.verifying import verify
+from metalloc_gym.experiments.ceiling import first_ceiling
 from metalloc_gym.files.ceilings import load_any, load_ceiling
 
 

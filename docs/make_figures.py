@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from adversaries import attack, bracket, polish, train
-from adversaries.ceilings.finding import first_ceiling
 from metalloc_gym import k_server, load_certificate, make_metric, paging, plot, run
+from metalloc_gym.experiments.ceiling import first_ceiling
 from metalloc_gym.files.traces import read_trace
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.problem_units import own_units

@@ -9,8 +9,8 @@ import gymnasium
 import pytest
 
 from adversaries import attack, report, sweep, train
-from adversaries.studies.results import read_results
 from metalloc_gym import load_certificate, verify
+from metalloc_gym.experiments.results.storage import read_results
 from tests import surface
 from tests.games import SAMPLES
 

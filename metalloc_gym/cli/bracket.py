@@ -10,7 +10,7 @@ from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.runtime.progress import many
 
 if TYPE_CHECKING:
-    from adversaries.bracketing import Bracket
+    from metalloc_gym.experiments.bracket import Bracket
 
 
 def bracket(
@@ -36,7 +36,7 @@ def bracket(
     overwrite
         Replace another game's answer in `--out`.
     """
-    from adversaries.bracketing import bracket_game
+    from metalloc_gym.experiments.bracket import bracket_game
     from metalloc_gym.runtime.budget import Budget
 
     with working():
@@ -49,7 +49,7 @@ def show_bracket(
     found: "Bracket", out: Path | None, as_json: bool, fields: dict[str, Any], lines: dict[str, str]
 ) -> int:
     """Adds to `fields` and `lines`, and ends with the answer. Returns the exit status."""
-    from adversaries.bracketing import PICTURE
+    from metalloc_gym.experiments.bracket import PICTURE
     from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
 
     lap, ceiling = found.certificate, found.ceiling

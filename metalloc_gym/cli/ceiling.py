@@ -28,8 +28,8 @@ def ceiling(
     out
         Where to write the ceiling. A lower one replaces it as soon as that is verified.
     """
-    from adversaries.ceilings.finding import find_ceiling
     from metalloc_gym.candidates.incumbent import Incumbent
+    from metalloc_gym.experiments.ceiling import find_ceiling
     from metalloc_gym.files.ceilings import save_ceiling
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.runtime.budget import Budget

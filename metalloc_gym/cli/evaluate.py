@@ -57,9 +57,9 @@ def evaluate(
     overwrite
         Replace the results that `--out` holds.
     """
-    from adversaries.studies import evaluation
-    from adversaries.studies.results import summary_of
-    from adversaries.studies.tables import detailed_table
+    from metalloc_gym.experiments import evaluation
+    from metalloc_gym.experiments.results.storage import summary_of
+    from metalloc_gym.experiments.results.text_tables import detailed_table
 
     with working():
         cells = evaluation.evaluate(

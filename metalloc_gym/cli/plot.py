@@ -39,7 +39,7 @@ def plot(
     with working():
         if learning:
             from adversaries.learned.folder import read_record
-            from adversaries.studies.figures import learning_figure
+            from metalloc_gym.experiments.results.figures import learning_figure
 
             config = read_record(file).config
             title = f"{config.algorithm}, {config.cost}s, n = {config.points}, seed {config.seed}"

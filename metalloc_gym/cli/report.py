@@ -28,7 +28,7 @@ def report(
     algorithm
         The outside algorithms whose files may be rechecked. Others show their stored figures.
     """
-    from adversaries.studies import reporting
+    from metalloc_gym.experiments.report import builder
     from metalloc_gym.loading.algorithms import ALGORITHMS
 
     # Paths may follow the algorithms, and look different.
@@ -36,5 +36,5 @@ def report(
     named = [word for word in algorithm or [] if word not in later]
     later = [word for word in later if word not in ALGORITHMS]
     with working():
-        reporting.report([*(paths or []), *later], out, algorithms=named)
+        builder.report([*(paths or []), *later], out, algorithms=named)
     show(as_json, {"report": str(out)}, {"report": out})

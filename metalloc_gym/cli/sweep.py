@@ -37,12 +37,12 @@ def sweep(
     adversary
         Likewise, an outside adversary.
     """
-    from adversaries.studies import sweeping
-    from adversaries.studies.results import summary_of
-    from adversaries.studies.tables import ratio_table
+    from metalloc_gym.experiments.results.storage import summary_of
+    from metalloc_gym.experiments.results.text_tables import ratio_table
+    from metalloc_gym.experiments.sweep import runner
 
     with working():
-        cells = sweeping.sweep(
+        cells = runner.sweep(
             file,
             out=out,
             workers=workers,
@@ -51,7 +51,7 @@ def sweep(
             algorithms=algorithm or [],
             adversaries=adversary or [],
         )
-    folder = sweeping.sweep_folder(file, out)
+    folder = runner.sweep_folder(file, out)
     if as_json:
         print_json({"folder": str(folder), "cells": list(map(summary_of, cells))})
     else:

@@ -44,7 +44,7 @@ def tune(
     scheduler
         The address of a Dask scheduler, to run the trials there.
     """
-    from adversaries.tuning import tuning
+    from metalloc_gym.experiments.tuning import tune as tuning
 
     with working():
         found = tuning.tune(

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 
-from adversaries.ceilings.finding import first_ceiling
 from metalloc_gym import (
     Curve,
     GeneralRequest,
@@ -15,6 +14,7 @@ from metalloc_gym import (
     load_ceiling,
     load_certificate,
 )
+from metalloc_gym.experiments.ceiling import first_ceiling
 from tests.games import make_game
 from tests.random_cases import FAMILIES, random_metric, random_play, random_start
 

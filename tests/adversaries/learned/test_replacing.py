@@ -13,8 +13,8 @@ from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 from adversaries import evaluate, train
 from adversaries.learned.folder import read_record
 from adversaries.learned.trainer import Trainer
-from adversaries.studies import evaluation
 from metalloc_gym import load_certificate
+from metalloc_gym.experiments import evaluation
 from metalloc_gym.support.errors import Interrupted, OutputError
 
 pytestmark = [pytest.mark.xdist_group("replacing"), pytest.mark.usefixtures("brief_cutting")]

@@ -16,8 +16,8 @@ from functools import partial
 
 import pytest
 
-from adversaries.studies.grid import read_tasks
 from metalloc_gym import load_ceiling, load_certificate, load_instance, make_metric
+from metalloc_gym.experiments.sweep.sweep_file import read_tasks
 from metalloc_gym.files.compression import zstd
 from metalloc_gym.files.tasks import read_task_system
 from metalloc_gym.files.traces import load_trace

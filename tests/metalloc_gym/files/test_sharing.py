@@ -16,9 +16,6 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 from adversaries import evaluate, report, sweep, train
 from adversaries.learned.folder import read_record
 from adversaries.learned.weights import read_stored
-from adversaries.studies.grid import read_tasks
-from adversaries.studies.results import read_results
-from adversaries.tuning.record import read_record as read_tuning
 from metalloc_gym import (
     InputError,
     load_ceiling,
@@ -28,6 +25,9 @@ from metalloc_gym import (
     run,
     verify,
 )
+from metalloc_gym.experiments.results.storage import read_results
+from metalloc_gym.experiments.sweep.sweep_file import read_tasks
+from metalloc_gym.experiments.tuning.tuning_folder import read_record as read_tuning
 from metalloc_gym.files.certificates import load_file
 from metalloc_gym.files.tasks import read_task_system
 from metalloc_gym.files.traces import read_trace

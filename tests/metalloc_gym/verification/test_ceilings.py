@@ -8,7 +8,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from adversaries import ceiling
 from metalloc_gym import (
     Instance,
     Request,
@@ -19,6 +18,7 @@ from metalloc_gym import (
     save_ceiling,
     verify,
 )
+from metalloc_gym.experiments import ceiling
 from metalloc_gym.loading import best_known
 from metalloc_gym.loading.algorithms import algorithm_class
 from metalloc_gym.loading.best_known import known_ceiling

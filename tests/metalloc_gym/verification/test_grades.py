@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from adversaries import attack, ceiling, report
+from adversaries import attack, report
 from metalloc_gym import (
     InputError,
     PagingAlgorithm,
@@ -24,6 +24,7 @@ from metalloc_gym import (
     save_instance,
     verify,
 )
+from metalloc_gym.experiments import ceiling
 from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
 from tests.games import SAMPLES, RandomMarking
 

@@ -1,1 +1,0 @@
-"""Many attacks at once: evaluations, sweeps, and reports on them."""

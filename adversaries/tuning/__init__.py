@@ -1,1 +1,0 @@
-"""Tunes the parameters of an algorithm against its own worst case."""

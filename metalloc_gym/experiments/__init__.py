@@ -1,0 +1,1 @@
+"""This package holds the work that combines attacks and ceilings: the only code above adversaries/."""

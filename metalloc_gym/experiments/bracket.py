@@ -1,0 +1,204 @@
+"""Both sides of the answer: the best attack from below, and a ceiling from above."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adversaries.background import Background
+from adversaries.base import Finding
+from adversaries.best import Best
+from adversaries.running import find, keeping
+from adversaries.search.potential_guided import guided_attack
+from metalloc_gym.analysis.bracket_text import between
+from metalloc_gym.candidates.incumbent import Incumbent
+from metalloc_gym.experiments.bracket_folder import Earlier, earlier_in
+from metalloc_gym.experiments.ceiling import OUT_OF_TIME, find_ceiling
+from metalloc_gym.files.ceilings import save_ceiling
+from metalloc_gym.files.certificates import save_certificate
+from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
+from metalloc_gym.files.text import PathLike
+from metalloc_gym.game.game import Game
+from metalloc_gym.loading.best_known import known_ceiling
+from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.progress import report
+from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
+from metalloc_gym.support.validation import check_seed
+from metalloc_gym.verification.grades import Grade
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.upper.ceiling import Ceiling
+from metalloc_gym.verification.upper.table_potential import FinitePotential
+
+PICTURE = "bracket.png"
+USUAL_SECONDS = 120.0
+# The sides have met when they are this near.
+_MET = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """A side that was not found is None, and `reason` says why."""
+
+    certificate: Certificate | None = field(repr=False)
+    ceiling: Ceiling | None = field(repr=False)
+    reason: str | None = None
+
+    @property
+    def lower(self) -> float | None:
+        """Where the sides meet, rounding may put the lap's own figure a hair above the ceiling."""
+        if self.certificate is None:
+            return None
+        return min(self.certificate.ratio, math.inf if self.upper is None else self.upper)
+
+    @property
+    def upper(self) -> float | None:
+        return self.ceiling.ceiling if self.ceiling else None
+
+    @property
+    def grade(self) -> Grade | None:
+        return self.ceiling.grade if self.ceiling else None
+
+    @property
+    def assumes(self) -> str | None:
+        return self.ceiling.assumes if self.ceiling else None
+
+    def __repr__(self) -> str:
+        return between(self.lower, self.ceiling)
+
+
+def bracket(
+    *,
+    seed: int = 0,
+    time_limit: float = USUAL_SECONDS,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **setting: Any,
+) -> Bracket:
+    """The best attack and a ceiling, side by side, until they meet or the time is up.
+
+    The folder `out` gets both files and a picture. It keeps a better side that it holds for the
+    same game, and another game's are replaced only with `overwrite`. The rest name the game.
+    """
+    Setting.check_keywords(setting)
+    return bracket_game(Setting(**setting).game(), seed, Budget(time_limit), out, overwrite)
+
+
+def bracket_game(
+    game: Game, seed: int, budget: Budget, out: PathLike | None, overwrite: bool
+) -> Bracket:
+    check_seed(seed)
+    earlier, incumbent = Earlier(), Incumbent(game)
+    if out is not None:
+        check_out(Path(out, CERTIFICATE))
+        earlier = earlier_in(Path(out), game, overwrite)
+    # The tests verify the collection's ceilings.
+    if (known := known_ceiling(game)) and known.rules == game.rules:
+        incumbent.ceiling = Ceiling.of(game, known.ceiling, known.potential)
+    try:
+        with keeping(incumbent):
+            reasons = _both_sides(incumbent, budget.with_default(USUAL_SECONDS), seed)
+    except AlgorithmError as error:
+        if out is None or not incumbent.lap:
+            raise
+        lap = max(incumbent.lap, earlier.lap or incumbent.lap, key=lambda each: each.ratio)
+        _store(game, Bracket(lap, earlier.ceiling), Path(out), False)
+        raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
+    earlier.offer_to(incumbent)
+    found = _answer(incumbent, *reasons)
+    conflict = _conflict(game, found)
+    if out is not None:
+        _store(game, found, Path(out), not conflict)
+    if conflict:
+        raise NumericalError(conflict + (f". Both files are in {out}" if out else ""))
+    return found
+
+
+def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[str, str]:
+    """Returns why there is no lap and why there is no ceiling, in case that one is missing."""
+    finding, no_ceiling = Finding(), None
+
+    def have_met() -> bool:
+        above.collect()
+        return _have_met(incumbent)
+
+    with Background(incumbent, budget) as above:
+        above.start(partial(_from_above, seed))
+        with budget.polling(have_met):
+            if is_alone := above.failed:
+                no_ceiling = find_ceiling(incumbent, budget.part(0.5), seed)
+            attacking = budget.part(0.7 if is_alone else 1)
+            finding = find(Best(), incumbent, attacking, seed)
+            report("seconds", 0, int(budget.seconds_left), "waiting for the ceiling")
+            above.wait()
+            if above.failed and not is_alone:
+                no_ceiling = find_ceiling(incumbent, budget, seed)
+            if above.failed:
+                _guide(incumbent, budget, seed)
+        if not _have_met(incumbent):
+            above.collect()
+    return finding.reason, no_ceiling or above.result or OUT_OF_TIME
+
+
+def _from_above(seed: int, incumbent: Incumbent, budget: Budget) -> str:
+    reason = find_ceiling(incumbent, budget, seed)
+    with budget.polling(partial(_have_met, incumbent)):
+        _guide(incumbent, budget, seed)
+    return reason
+
+
+def _guide(incumbent: Incumbent, budget: Budget, seed: int) -> None:
+    """A table needs no guided attack: its own lap attains it."""
+    ceiling = incumbent.ceiling
+    if ceiling and not isinstance(ceiling.potential, FinitePotential) and incumbent.game.has_laps:
+        incumbent.game = incumbent.game.timed(budget)
+        with suppress(InputError, NumericalError):
+            guided_attack(incumbent, budget, np.random.default_rng(seed))
+
+
+def _have_met(incumbent: Incumbent) -> bool:
+    """A ceiling for a menu of tasks does not stop an attack with other tasks."""
+    if (ceiling := incumbent.ceiling) is None or ceiling.potential.tasks:
+        return incumbent.ratio == math.inf
+    return incumbent.ratio >= (1 - _MET) * ceiling.ceiling
+
+
+def _answer(incumbent: Incumbent, no_lap: str, no_ceiling: str) -> Bracket:
+    lap, above = incumbent.lap, incumbent.ceiling
+    if lap and above and (excuse := above.excuse(lap, lap.ratio)):
+        above, no_ceiling = None, excuse
+    if incumbent.ratio == math.inf:
+        no_ceiling = "the ratio is unbounded"
+    reasons = [f"no lap: {no_lap}"] * (not lap) + [f"no ceiling: {no_ceiling}"] * (not above)
+    return Bracket(lap, above, ". And ".join(reasons) or None)
+
+
+def _conflict(game: Game, found: Bracket) -> str | None:
+    if (lap := found.certificate) is None:
+        return None
+    ceilings = filter(None, (found.ceiling, known_ceiling(game)))
+    return next(filter(None, (each.conflict(lap, lap.ratio) for each in ceilings)), None)
+
+
+def _store(game: Game, found: Bracket, folder: Path, drawn: bool) -> None:
+    def own() -> list[Path]:
+        return [
+            folder / name for name in (CERTIFICATE, CEILING, PICTURE) if (folder / name).exists()
+        ]
+
+    if not (found.certificate or found.ceiling):
+        return
+    with replacing(folder, own, CERTIFICATE):
+        if found.certificate:
+            save_certificate(found.certificate, folder / CERTIFICATE)
+        if found.ceiling:
+            save_ceiling(found.ceiling, folder / CEILING)
+    if found.certificate and drawn:
+        from metalloc_gym.plots.brackets import bracket_figure
+        from metalloc_gym.plots.saving import save_figure
+
+        save_figure(bracket_figure(game, found.certificate, found.ceiling), folder / PICTURE)

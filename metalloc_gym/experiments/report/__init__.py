@@ -1,0 +1,1 @@
+"""This package writes one HTML page about runs, results, laps and ceilings."""

@@ -1,0 +1,1 @@
+"""This package runs the grids of a sweep file on many workers."""

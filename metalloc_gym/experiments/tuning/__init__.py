@@ -1,0 +1,1 @@
+"""This package tunes the parameters of an algorithm against its own worst case."""

@@ -1,0 +1,1 @@
+"""This package searches for potential functions, by cutting planes. The verifier checks them."""

@@ -1,0 +1,1 @@
+"""This package searches for the potentials of `uniform` and `weighted-star`."""

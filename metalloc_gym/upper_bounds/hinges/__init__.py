@@ -1,0 +1,1 @@
+"""This package searches for a potential of any algorithm, as a sum of hinges."""

@@ -1,0 +1,105 @@
+"""Finds a potential for any algorithm on a few points, by cutting planes over what it does."""
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Request
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.progress import report
+from metalloc_gym.support.arrays import Floats
+from metalloc_gym.upper_bounds.hinges.hinge_family import Hinges
+from metalloc_gym.upper_bounds.hinges.separation import Batch
+from metalloc_gym.upper_bounds.hinges.transition_sampler import Prober, Transition
+from metalloc_gym.upper_bounds.linear_program import NoPotential, Program
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.hinge_potential import RidgePotential
+
+LARGEST = 1e4
+_ROUNDS, _QUIET_ROUNDS = 400, 8
+_WALKS, _WALK, _NEW, _REVISITED, _KEPT, _POOL, _CUTS = 20, 25, 150, 600, 150, 6000, 80
+_MARGIN, _WIDENING, _PATIENT_ROUNDS = 0.003, 1.07, 12
+
+
+class GeneralSearch:
+    def __init__(self, game: Game, alike: bool, rng: np.random.Generator) -> None:
+        self.game, self.rng, self.prober, self.margin = game, rng, Prober(game, rng), _MARGIN
+        self.pool: list[Transition] = []
+        for _ in range(_WALKS):
+            self.pool += self.prober.walk(self.prober.first, [None] * _WALK)
+        memories = np.array([each.states[1, game.metric.n :] for each in self.pool])
+        self.family = Hinges(game.metric, memories, alike)
+        self.program = Program(np.full(self.family.ties.shape[1], -np.inf), 1e-3)
+        # The transitions that were nearest to failing, each with its y.
+        self.tight, self.ys = self.pool[:_KEPT], self._any_ys(_KEPT)
+
+    def propose(self) -> tuple[float, RidgePotential]:
+        """A ceiling against which the hunt finds nothing more."""
+        quiet, program = 0, self.program
+        for done in range(_ROUNDS):
+            note = f"rounds at most, not yet checked: {program.ceiling:.4g}"
+            checkpoint()
+            report("ceiling", done, _ROUNDS, note)
+            before = program.ceiling
+            quiet = quiet + 1 if self._hunt() else 0
+            if quiet >= _QUIET_ROUNDS:
+                break
+            # Where new faults keep turning up, the hunt ends only with more room.
+            self.margin *= _WIDENING if done > _PATIENT_ROUNDS and not quiet else 1
+            self._solve()
+            quiet *= abs(program.ceiling - before) < 1e-3 * before
+        return program.ceiling, RidgePotential(self.family.terms(program.theta))
+
+    def heed(self, flaws: list[Flaw]) -> None:
+        """Learns from a state that the referee did not accept, and leaves more room."""
+        self.margin *= 1.3
+        for state in (flaw.state for flaw in flaws if flaw.state):
+            requests = [Request(r, s, tau, self.game.cost) for r, s, tau in state["reached_by"]]
+            self.pool += (walk := self.prober.walk(self.prober.first, requests))
+            self.tight += walk[-1:] * 10
+            self.ys = np.vstack([self.ys, *[state["offline"]] * 10])
+            batch = Batch(self.game, self.family, walk[-1:])
+            self.program.add(batch.serving_rows(self.ys[-1:]))
+
+    def _solve(self) -> None:
+        self.program.solve(self.margin)
+        if self.program.ceiling > LARGEST:
+            raise NoPotential
+
+    def _hunt(self) -> bool:
+        """Adds the worst that it finds to the program. Returns whether all is within the margin."""
+        rng, ceiling, count = self.rng, self.program.ceiling, len(self.tight)
+        parents = (count * rng.random(_NEW) ** 2).astype(int)
+        new = [self.prober.near(self.tight[k]) for k in parents]
+        shifts = [
+            own.states[0] - self.tight[k].states[0] for k, own in zip(parents, new, strict=True)
+        ]
+        inherited = np.maximum(self.ys[parents] + np.array(shifts)[:, : self.game.metric.n], 0)
+        new += self.prober.walk(self.pool[rng.integers(len(self.pool))].after, [None] * _WALK)
+        old = [self.pool[k] for k in rng.integers(len(self.pool), size=_REVISITED)]
+        chosen = self.tight + new + old
+        inherited /= inherited.sum(axis=1, keepdims=True)
+        ys = np.vstack([self.ys, inherited, self._any_ys(_WALK + _REVISITED)])
+        batch, weights = (
+            Batch(self.game, self.family, chosen),
+            self.family.ties @ self.program.theta,
+        )
+        steepness, rows = batch.moving(weights, ys, rng)
+        self._cut(steepness + self.margin - ceiling, rows, _CUTS // 3)
+        excesses, ys = batch.serving(weights, ceiling, self.margin, ys, rng)
+        self._cut(excesses, batch.serving_rows(ys), _CUTS)
+        self.pool = (self.pool + new)[-_POOL:]
+        lots = (
+            excesses + rng.random(len(ys)) * max(excesses.max(), 0.05) - np.isinf(batch.sizes) * 1e9
+        )
+        kept = np.argsort(-lots)[:_KEPT]
+        self.tight, self.ys = [chosen[k] for k in kept], ys[kept]
+        spare = 0.5 * self.margin * batch.paid / batch.sizes + 1e-6
+        return bool((excesses < spare).all() and steepness.max() <= ceiling)
+
+    def _cut(self, excesses: Floats, rows: Floats, most: int) -> None:
+        failing = np.flatnonzero(excesses > 1e-6)
+        worst = failing[np.argsort(-excesses[failing])[: most // 3]]
+        self.program.add(rows[np.union1d(worst, self.rng.permutation(failing)[:most])])
+
+    def _any_ys(self, count: int) -> Floats:
+        return self.rng.dirichlet(np.ones(self.game.metric.n), count)

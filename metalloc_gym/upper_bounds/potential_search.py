@@ -1,0 +1,108 @@
+"""This module picks the family of potentials for a game, and alternates its search with the
+verifier, whose counterexamples guide the next round.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from metalloc_gym.candidates.incumbent import Incumbent
+from metalloc_gym.online.compiled.equations import BaselineEquations, ResistorEquations
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
+from metalloc_gym.upper_bounds.hinges.cutting_planes import LARGEST, GeneralSearch
+from metalloc_gym.upper_bounds.linear_program import NoPotential
+from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
+from metalloc_gym.verification.upper.hinge_potential import MOST_POINTS
+from metalloc_gym.verification.upper.potential import Potential
+from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
+
+_ATTEMPTS, _DIGITS = 12, 5
+_FEW_POINTS = 3  # on these, weights of their own are tried even where shared ones do
+_WORTH = 1e-3  # the least gain for which a ceiling is checked
+
+
+class NoCeiling(Exception):
+    pass
+
+
+class Search(Protocol):
+    def propose(self) -> tuple[float, Potential]: ...
+
+    def heed(self, flaws: list[Flaw]) -> None: ...
+
+
+def offer_potentials(
+    incumbent: Incumbent, budget: Budget, rng: np.random.Generator
+) -> Iterator[None]:
+    """Pauses after each ceiling that it has offered. The quickest search comes first."""
+    game, law = incumbent.game, incumbent.game.equations()
+    if isinstance(law, BaselineEquations):
+        # Each stage gains a little, and takes longer to prove.
+        for richness in stages_for(game.metric, law):
+            search = partial(BaselineSearch, game, law, richness, rng)
+            _settle(incumbent, search, "potentials with one term a point")
+            yield
+    elif isinstance(law, ResistorEquations):
+        _of_resistors(incumbent)
+        yield
+    elif game.randomized:
+        raise NoCeiling(
+            f"algorithm {game.name} draws its own random numbers, and a potential follows one seed"
+        )
+    else:
+        yield from _of_hinges(incumbent, budget, rng)
+
+
+def _of_resistors(incumbent: Incumbent) -> None:
+    """§5.3's weights, for these prices. With steps, the lower bound of §5.5 meets them."""
+    game, (service, movement) = incumbent.game, incumbent.game.prices
+    number = (service + 2 * movement) * game.metric.n - 2 * movement
+    potential = ResistorPotential(number, service + 2 * movement, movement)
+    if flaws := incumbent.offer_ceiling(Ceiling.of(game, number, potential)):
+        raise NoCeiling(f"the verifier rejects the paper's potential: {flaws[0].reason}")
+
+
+def _of_hinges(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Iterator[None]:
+    game = incumbent.game
+    if game.metric.n > MOST_POINTS:
+        raise NoCeiling(
+            f"the general family of potentials is for {MOST_POINTS} points at most. Use fewer"
+        )
+    family = f"general potentials, up to a ratio of {LARGEST:,.0f},"
+    if game.metric.is_uniform:  # points that share their weights need far fewer states
+        with suppress(NoCeiling), budget.part(0.7):
+            _settle(incumbent, partial(GeneralSearch, game, True, rng), family)
+    if incumbent.ceiling:
+        yield
+        if game.metric.n > _FEW_POINTS:
+            return
+    _settle(incumbent, partial(GeneralSearch, game, False, rng), family)
+    yield
+
+
+def _settle(incumbent: Incumbent, begin: Callable[[], Search], family: str) -> None:
+    """Lets a search learn from the verifier until that accepts, or until it cannot gain."""
+    game = incumbent.game
+    try:
+        search = begin()
+        for _ in range(_ATTEMPTS):
+            number, potential = search.propose()
+            if incumbent.ceiling and number > (1 - _WORTH) * incumbent.ceiling.ceiling:
+                return
+            ceiling = Ceiling.of(game, rounded_up(number, _DIGITS), potential)
+            if not (flaws := incumbent.offer_ceiling(ceiling, most_flaws=None)):
+                return
+            if not flaws[0].state:
+                break
+            search.heed(flaws)
+    except NoPotential as error:
+        raise NoCeiling(
+            f"the family of {family} holds none for algorithm {game.name}. "
+            + (str(error) or "It may not be competitive, or may need a richer potential")
+        ) from None
+    raise NoCeiling(f"the verifier accepted none of the potentials. Of the last, {flaws[0].reason}")
