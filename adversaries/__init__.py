@@ -7,14 +7,14 @@ import metalloc_gym  # noqa: F401 (registers the environment)
 
 _HOMES = {
     "ScriptedAdversary": "adversaries.scripted.script",
-    "attack": "adversaries.attacking",
+    "attack": "adversaries.registry",
     "bracket": "metalloc_gym.experiments.bracket",
     "ceiling": "metalloc_gym.experiments.ceiling",
     "evaluate": "metalloc_gym.experiments.evaluation",
-    "polish": "adversaries.search.polishing",
+    "polish": "adversaries.search.polishing.polish",
     "report": "metalloc_gym.experiments.report.builder",
     "sweep": "metalloc_gym.experiments.sweep.runner",
-    "train": "adversaries.learned.training",
+    "train": "adversaries.rl.start_or_resume",
     "tune": "metalloc_gym.experiments.tuning.tune",
 }
 __all__ = list(_HOMES)

@@ -5,7 +5,7 @@ from metalloc_gym.experiments.report.builder import report as report
 from metalloc_gym.experiments.sweep.runner import sweep as sweep
 from metalloc_gym.experiments.tuning.tune import tune as tune
 
-from .attacking import attack as attack
-from .learned.training import train as train
+from .registry import attack as attack
+from .rl.start_or_resume import train as train
 from .scripted.script import ScriptedAdversary as ScriptedAdversary
-from .search.polishing import polish as polish
+from .search.polishing.polish import polish as polish

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adversaries.background import Background
 from adversaries.base import Adversary, LiveAdversary
 from adversaries.exact.solver import Exact
 from adversaries.scripted.lower_bound import LowerBound
 from adversaries.scripted.mts import Mts
 from adversaries.scripted.paging import Paging, ScaleShift
 from adversaries.scripted.random_play import RandomPlay
-from adversaries.search.improving import improve
-from adversaries.search.levels import search_plans
-from adversaries.search.symmetric import search_blocks
-from adversaries.search.workpiece import Workpiece
+from adversaries.search.blocks.symmetric_adversary import search_blocks
+from adversaries.search.plans.levels_adversary import search_plans
+from adversaries.search.polishing.local_search import improve
+from adversaries.search.polishing.working_lap import Workpiece
+from adversaries.second_process import Background
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
@@ -140,7 +140,7 @@ class _Portfolio:
         search_blocks(self.incumbent, budget, closing, self._rng)
 
     def learn(self, budget: Budget) -> None:
-        from adversaries.learned.training import train_game
+        from adversaries.rl.start_or_resume import train_game
 
         budget = max(
             budget, self.budget.until(self.budget.used + 0.2), key=lambda each: each.seconds

@@ -9,7 +9,7 @@ import psutil
 import torch
 from stable_baselines3 import PPO
 
-from adversaries.learned.training import train
+from adversaries.rl.start_or_resume import train
 from benchmarks.timing import Row, median_times, total_times
 
 PIECE = 27  # steps of the batch, between turns of CartPole

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from adversaries import running
-from adversaries.attacking import make_adversary
+from adversaries import attack_runner
+from adversaries.registry import make_adversary
 from metalloc_gym import PagingAlgorithm
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.game_options import Setting
@@ -37,9 +37,11 @@ def make_game(algorithm="tree", cost=None, points=None, metric="uniform", start=
 def attack_game(game, adversary, **options):
     incumbent, attacker = Incumbent(game), make_adversary(adversary)
     attacker.check_memory(game)
-    running.run_attack(attacker, incumbent, Budget(), **{"seed": 0} | options)
+    attack_runner.run_attack(attacker, incumbent, Budget(), **{"seed": 0} | options)
     return incumbent.lap
 
 
 def long_run(game, adversary, **options):
-    return running.find(make_adversary(adversary), Incumbent(game), Budget(), 0, **options).episode
+    return attack_runner.find(
+        make_adversary(adversary), Incumbent(game), Budget(), 0, **options
+    ).episode

@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from adversaries.base import Adversary
-from adversaries.exact.cycles import replies_to, worst_cycle
-from adversaries.exact.shortest import short_lap
+from adversaries.exact.max_ratio_cycle import replies_to, worst_cycle
+from adversaries.exact.shortest_lap import short_lap
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.candidates.incumbent import Incumbent, verified
 from metalloc_gym.game.game import Game

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adversaries.cycle_extraction import cut_lap
-from adversaries.search.improving import improve
-from adversaries.search.workpiece import Workpiece
+from adversaries.search.polishing.local_search import improve
+from adversaries.search.polishing.working_lap import Workpiece
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests, charge

@@ -34,7 +34,7 @@ def attack(
     out
         Where to write the certificate.
     """
-    from adversaries import attacking, running
+    from adversaries import attack_runner, registry
     from metalloc_gym.candidates.incumbent import Incumbent
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
@@ -42,13 +42,13 @@ def attack(
     from metalloc_gym.runtime.budget import Budget
 
     with working():
-        attacker = attacking.make_adversary(adversary)
-        game = attacking.game_for(attacker, setting)
+        attacker = registry.make_adversary(adversary)
+        game = registry.game_for(attacker, setting)
         if out:
             check_out(out, setting.metric)
         budget = Budget(time_limit)
-        with running.keeping(incumbent := Incumbent(game), out):
-            found = running.find(attacker, incumbent, budget, seed, steps)
+        with attack_runner.keeping(incumbent := Incumbent(game), out):
+            found = attack_runner.find(attacker, incumbent, budget, seed, steps)
             if found.certificate and out:
                 save_certificate(found.certificate, out)
             summary = Summary(game, found, budget)

@@ -9,7 +9,7 @@ from metalloc_gym.cli.output import Json, print_json, print_table
 
 def catalogue(*, as_json: Json = False) -> None:
     """List the algorithms with their guarantees, the adversaries, metrics and the collection."""
-    from adversaries.attacking import ADVERSARIES
+    from adversaries.registry import ADVERSARIES
     from metalloc_gym.files.ceilings import load_ceiling
     from metalloc_gym.files.certificates import load_certificate
     from metalloc_gym.loading.algorithms import ALGORITHMS, algorithm_class

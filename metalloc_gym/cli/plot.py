@@ -38,7 +38,7 @@ def plot(
 
     with working():
         if learning:
-            from adversaries.learned.folder import read_record
+            from adversaries.rl.run_folder import read_record
             from metalloc_gym.experiments.results.figures import learning_figure
 
             config = read_record(file).config

@@ -44,9 +44,9 @@ def polish(
     servers
         The number of servers in that problem.
     """
+    from adversaries.attack_runner import keeping
     from adversaries.base import Finding
-    from adversaries.running import keeping
-    from adversaries.search import polishing
+    from adversaries.search.polishing import polish as polishing
     from metalloc_gym.candidates.incumbent import Incumbent
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import load_certificate, save_certificate

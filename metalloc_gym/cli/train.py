@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from adversaries.learned.config import TrainConfig
+from adversaries.rl.config import TrainConfig
 from metalloc_gym.cli.flags import FIELDS, Words, given
 from metalloc_gym.cli.output import Json, command_line, number
 from metalloc_gym.cli.progress_display import working
@@ -35,14 +35,14 @@ def train(
     time_limit
         Seconds after which to stop, with the best verified lap so far. `--resume` goes on.
     """
-    from adversaries.learned import training
+    from adversaries.rl import start_or_resume
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.overwriting import CERTIFICATE
     from metalloc_gym.runtime.budget import Budget
 
     chosen = given(config, words)
     with working():
-        run = training.train(
+        run = start_or_resume.train(
             out=out, init=init, resume=resume, overwrite=overwrite, time_limit=time_limit, **chosen
         )
         summary = Summary(run.game, run.finding, Budget(time_limit and max(time_limit / 10, 1e-3)))

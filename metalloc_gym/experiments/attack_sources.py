@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from adversaries.attacking import ADVERSARIES, AdversaryLike, make_adversary
+from adversaries.attack_runner import run_attack
 from adversaries.base import Adversary, LiveAdversary
 from adversaries.cycle_extraction import why_no_lap
-from adversaries.learned.folder import is_run
-from adversaries.running import run_attack
+from adversaries.registry import ADVERSARIES, AdversaryLike, make_adversary
+from adversaries.rl.run_folder import is_run
 from metalloc_gym.candidates.drafts import WARMUP_BUDGET, draft_certificate, replayed
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.experiments.results.cells import Measurement, measured
@@ -177,7 +177,7 @@ def _is_path(source: str | os.PathLike[str]) -> bool:
 
 
 def _policies(folder: Path) -> Iterator[Source]:
-    from adversaries.learned.stored import StoredPolicy
+    from adversaries.rl.trained_adversary import StoredPolicy
 
     for actions in ("sampled", "greedy"):
         policy = StoredPolicy(folder, greedy=actions == "greedy")

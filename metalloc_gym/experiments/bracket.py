@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.background import Background
+from adversaries.attack_runner import find, keeping
 from adversaries.base import Finding
 from adversaries.best import Best
-from adversaries.running import find, keeping
 from adversaries.search.potential_guided import guided_attack
+from adversaries.second_process import Background
 from metalloc_gym.analysis.bracket_text import between
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.experiments.bracket_folder import Earlier, earlier_in

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from adversaries.learned.folder import EVENTS
+from adversaries.rl.run_folder import EVENTS
 from metalloc_gym.experiments.attack_sources import Asked, Replay, Source, SourceLike, sources_of
 from metalloc_gym.experiments.results.cells import Cell, Pairing, unfinished
 from metalloc_gym.experiments.results.storage import log_results, save_results

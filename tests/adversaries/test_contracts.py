@@ -2,7 +2,7 @@
 
 import pytest
 
-from adversaries.attacking import ADVERSARIES
+from adversaries.registry import ADVERSARIES
 from metalloc_gym import verify
 from tests.games import attack_game, make_game
 

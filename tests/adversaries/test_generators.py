@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from adversaries import attack, bracket, evaluate, sweep, train
-from adversaries.learned.trainer import Trainer
+from adversaries.rl.training_loop import Trainer
 from metalloc_gym import InputError, MetricAllocationVecEnv
 from tests.processes import python
 

@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from adversaries.learned.folder import is_run, read_record
+from adversaries.rl.run_folder import is_run, read_record
 from metalloc_gym.experiments.report.stored_claims import CeilingClaim, LapClaim, Named, Subject
 from metalloc_gym.experiments.results.cells import Cell, Measurement, merged
 from metalloc_gym.experiments.results.storage import read_results

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from adversaries.learned.folder import Record
+from adversaries.rl.run_folder import Record
 from metalloc_gym.experiments.results.cells import Pairing
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules

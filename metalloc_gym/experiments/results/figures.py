@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, ScalarFormatter
 
-from adversaries.learned.tags import BEST_KNOWN, CEILINGS
+from adversaries.rl.tensorboard_tags import BEST_KNOWN, CEILINGS
 from metalloc_gym.analysis.bracket_text import rounded_down
 from metalloc_gym.experiments.results.cells import Cell
 from metalloc_gym.experiments.results.text_tables import player_of

@@ -115,7 +115,7 @@ def log_results(folder: Path, cells: list[Cell], table: str) -> None:
     """Each figure of each pairing is a curve over the seeds, and `table` is shown as text."""
     from torch.utils.tensorboard import summary
 
-    from adversaries.learned.events import EventFile
+    from adversaries.rl.event_writer import EventFile
 
     file = EventFile(folder)
     file.add([summary.text("evaluation", table)])

@@ -6,8 +6,8 @@ import tempfile
 import threading
 from pathlib import Path
 
-from adversaries.attacking import make_adversary
-from adversaries.search.polishing import polish_lap
+from adversaries.registry import make_adversary
+from adversaries.search.polishing.polish import polish_lap
 from metalloc_gym.candidates.incumbent import Incumbent, verified
 from metalloc_gym.experiments.attack_sources import measure_live, no_lap
 from metalloc_gym.experiments.results.cells import Cell, Measurement, measured, unfinished
@@ -113,7 +113,7 @@ def _of_lap(game: Game, seed: int, lap: Certificate | None) -> Measurement:
 
 
 def _train(task: Task, adversary: Spec, game: Game, folder: Path) -> Certificate | None:
-    from adversaries.learned.training import train_game
+    from adversaries.rl.start_or_resume import train_game
 
     config = {
         "steps": task.steps,

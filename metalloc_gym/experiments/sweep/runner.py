@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from adversaries.learned.folder import EVENTS, is_run
+from adversaries.rl.run_folder import EVENTS, is_run
 from metalloc_gym.experiments.results.cells import Cell, merged
 from metalloc_gym.experiments.results.figures import ratios_figure
 from metalloc_gym.experiments.results.storage import read_results, save_results
@@ -40,7 +40,7 @@ def sweep(
         and device != "cpu"
         and any(task.pairing.adversary.startswith(LEARNED) for task in tasks)
     ):
-        from adversaries.learned.learners import checked_device
+        from adversaries.rl.sb3_models import checked_device
 
         checked_device(device)
     folder = sweep_folder(file, out)

@@ -14,8 +14,8 @@ from typing import Any
 
 from msgspec import Struct
 
-from adversaries.attacking import make_adversary
-from adversaries.learned.config import TrainConfig
+from adversaries.registry import make_adversary
+from adversaries.rl.config import TrainConfig
 from metalloc_gym.experiments.attack_sources import actions_of
 from metalloc_gym.experiments.results.cells import Pairing
 from metalloc_gym.files.documents import check_format, shaped

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from tensorboard.compat.proto.summary_pb2 import Summary
 
-from adversaries.learned.events import EventFile
+from adversaries.rl.event_writer import EventFile
 from metalloc_gym.candidates.incumbent import verified
 from metalloc_gym.experiments.tuning.parameter_ranges import Values, suggest
 from metalloc_gym.experiments.tuning.trial_job import Job, Result

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adversaries.attack_runner import run_attack
 from adversaries.best import Best
-from adversaries.running import run_attack
 from metalloc_gym.candidates.drafts import replayed
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.experiments.ceiling import first_guess

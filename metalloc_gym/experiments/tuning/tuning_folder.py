@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from adversaries.learned.folder import EVENTS
+from adversaries.rl.run_folder import EVENTS
 from metalloc_gym.experiments.tuning.parameter_ranges import Range, Values
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.documents import FORMAT, format_document, read_document, shaped

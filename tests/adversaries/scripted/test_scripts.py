@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adversaries.attacking import make_adversary
+from adversaries.registry import make_adversary
 from tests.games import attack_game, long_run, make_game
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from adversaries import polish
-from adversaries.search.ascent import Knobs, ascended
-from adversaries.search.blocks import Block, Schedule
-from adversaries.search.moves import Mover
-from adversaries.search.orbits import FixedPoint, PlayedOrbit, orbit_of
+from adversaries.search.blocks.block import Block, Schedule
+from adversaries.search.blocks.gradient_ascent import Knobs, ascended
+from adversaries.search.blocks.mutations import Mover
+from adversaries.search.blocks.steady_state import FixedPoint, PlayedOrbit, orbit_of
 from metalloc_gym import OnlineAlgorithm, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from adversaries.search.levels import PlanSpace
-from adversaries.search.plan_moves import PlanMover, first_plans
-from adversaries.search.plans import Act, Levels, Plan, Rehearsal, schedule_of, written
+from adversaries.search.plans.levels_adversary import PlanSpace
+from adversaries.search.plans.mutations import PlanMover, first_plans
+from adversaries.search.plans.plan import Act, Levels, Plan, Rehearsal, schedule_of, written
 from metalloc_gym import TreeMetric, make_metric, verify
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.runtime.budget import Budget

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from adversaries import attack
-from adversaries.search import symmetric
-from adversaries.search.blocks import Block
-from adversaries.search.symmetric import try_decoy
+from adversaries.search.blocks import symmetric_adversary
+from adversaries.search.blocks.block import Block
+from adversaries.search.blocks.symmetric_adversary import try_decoy
 from adversaries.search.symmetries import longest_turn, powers
 from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
 from metalloc_gym.candidates.incumbent import Incumbent
@@ -60,6 +60,6 @@ def test_a_decoy_that_runs_out_of_time_leaves_the_search_its_lap(monkeypatch):
         raise OutOfTime
 
     without, tried = found(), []
-    monkeypatch.setattr(symmetric, "has_room_for_decoy", lambda *_: True)
-    monkeypatch.setattr(symmetric, "with_decoy", too_slow)
+    monkeypatch.setattr(symmetric_adversary, "has_room_for_decoy", lambda *_: True)
+    monkeypatch.setattr(symmetric_adversary, "with_decoy", too_slow)
     assert found() == without and tried

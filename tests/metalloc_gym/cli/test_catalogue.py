@@ -1,6 +1,6 @@
 """`metalloc list`."""
 
-from adversaries.attacking import ADVERSARIES
+from adversaries.registry import ADVERSARIES
 from metalloc_gym.loading.algorithms import ALGORITHMS
 from metalloc_gym.model.metrics.generators import GENERATORS
 

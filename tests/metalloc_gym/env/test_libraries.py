@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import torch
 
-from adversaries.learned.policy import SharedPolicy
+from adversaries.rl.deep_sets_policy import SharedPolicy
 from metalloc_gym import InputError, MetricAllocationVecEnv, OnlineAlgorithm
 from tests.games import ROOT
 

@@ -14,8 +14,8 @@ import torch
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 from adversaries import evaluate, report, sweep, train
-from adversaries.learned.folder import read_record
-from adversaries.learned.weights import read_stored
+from adversaries.rl.checkpoints import read_stored
+from adversaries.rl.run_folder import read_record
 from metalloc_gym import (
     InputError,
     load_ceiling,

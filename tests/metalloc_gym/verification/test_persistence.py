@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from adversaries import attack
-from adversaries.search.blocks import GAP
-from adversaries.search.edits import DURATION
-from adversaries.search.growing import _refilled
-from adversaries.search.moves import Mover
+from adversaries.search.blocks.block import GAP
+from adversaries.search.blocks.initial_solutions import _refilled
+from adversaries.search.blocks.mutations import Mover
+from adversaries.search.tables.mutations import DURATION
 from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests

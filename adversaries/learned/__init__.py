@@ -1,1 +1,0 @@
-"""Adversaries that learn a policy from the reward alone."""

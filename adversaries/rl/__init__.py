@@ -1,0 +1,1 @@
+"""This package trains adversaries by reinforcement learning, with stable-baselines3."""

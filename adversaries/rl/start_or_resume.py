@@ -1,0 +1,177 @@
+"""Starts or resumes a training run."""
+
+import dataclasses
+import shlex
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from adversaries.base import Finding
+from adversaries.rl import run_folder as folders
+from adversaries.rl.checkpoints import read_stored
+from adversaries.rl.config import TrainConfig, check_same_requests
+from adversaries.rl.curriculum import lessons_for
+from adversaries.rl.sb3_models import one_thread
+from adversaries.rl.training_loop import Trainer
+from metalloc_gym.files.locking import locked
+from metalloc_gym.files.overwriting import CHECKPOINT, POLICY, drop_replaced
+from metalloc_gym.files.text import PathLike
+from metalloc_gym.game.episode import Episode
+from metalloc_gym.game.game import Game
+from metalloc_gym.loading.metrics import make_start, metric_name
+from metalloc_gym.loading.user_code import is_outside, same_class
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.global_generators import restoring_generators
+from metalloc_gym.runtime.signals import deferred_stop
+from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted
+from metalloc_gym.support.validation import plain
+from metalloc_gym.verification.lower.certificate import Certificate
+
+_FREE_ON_RESUME = ("steps", "device")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a training run found. `ratio` is that of its verified `certificate`.
+
+    Where no lap counts there is only an `episode`.
+    """
+
+    folder: Path
+    steps: int
+    random_ratio: float | None
+    game: Game = field(repr=False)
+    finding: Finding = field(repr=False)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self.finding.certificate
+
+    @property
+    def episode(self) -> Episode | None:
+        return self.finding.episode
+
+    @property
+    def ratio(self) -> float | None:
+        return self.certificate.ratio if self.certificate else None
+
+    def __repr__(self) -> str:
+        found = "no verified lap" if self.ratio is None else f"sustained ratio {self.ratio:.6g}"
+        return f"<Run: {found} after {self.steps:,} steps against {self.game}, in {self.folder}>"
+
+
+def train(
+    *,
+    out: PathLike | None = None,
+    init: PathLike | None = None,
+    resume: PathLike | None = None,
+    overwrite: bool = False,
+    time_limit: float | None = None,
+    **config: Any,
+) -> Run:
+    """Train an adversary on the reward alone. The keywords are the flags of `metalloc train`."""
+    TrainConfig.check_keywords(config)
+    budget = Budget(time_limit)
+    with one_thread(), restoring_generators():
+        if resume is None:
+            chosen = TrainConfig(**config)
+            return _start(chosen.game(), chosen, out, init, overwrite, budget)
+        if out is not None or init is not None or overwrite:
+            raise InputError(
+                "--resume goes on in the run's own folder. It takes no --out, --init or --overwrite"
+            )
+        return _resume(Path(resume), config, budget)
+
+
+def train_game(game: Game, out: PathLike, budget: Budget, **config: Any) -> Run:
+    """For a caller that has made the game already."""
+    chosen = TrainConfig(**game.rules, **config)
+    with one_thread(), restoring_generators():
+        return _start(game, chosen, out, None, False, budget)
+
+
+def _start(
+    game: Game,
+    config: TrainConfig,
+    out: PathLike | None,
+    init: PathLike | None,
+    overwrite: bool,
+    budget: Budget,
+) -> Run:
+    if init is not None:
+        config = _in_environment_of(init, config)
+        check_same_requests(folders.read_record(init).config, game)
+    config = config.completed(game)
+    lessons = lessons_for(game, config, init is None)
+    config = dataclasses.replace(config, steps=config.steps or sum(each.steps for each in lessons))
+    policy = None if init is None else read_stored(Path(init, POLICY))
+    trainer = Trainer(game, config, lessons, None, policy)
+    folder = folders.unused_folder(config) if out is None else Path(out)
+    with locked(folder), folders.new_run(folder, overwrite):
+        return _run(trainer, folder, folders.new_record(config, game, init), budget)
+
+
+def _resume(folder: Path, given: dict[str, Any], budget: Budget) -> Run:
+    folders.read_record(folder)  # so that no lock is left in a folder that holds no run
+    with locked(folder):
+        record = folders.read_record(folder)
+        game = record.game(given.get("algorithm"))
+        asked = plain(given) | {"algorithm": game.name}
+        if "metric" in asked:
+            asked["metric"] = metric_name(given["metric"])
+        if asked.get("start") is not None:
+            asked["start"] = tuple(make_start(game.metric, asked["start"]).tolist())
+        # A release recorded a subclass of a compiled algorithm under its parent's name.
+        inherits_name = getattr(game.algorithm, "name", None) == record.fields.algorithm["name"]
+        if same_class(asked["algorithm"], record.config.algorithm) or (
+            inherits_name and not game.is_shipped
+        ):
+            del asked["algorithm"]
+        for name, value in asked.items():
+            if name not in _FREE_ON_RESUME and value != getattr(record.config, name):
+                raise InputError(
+                    f"{folder} was trained with {name} {getattr(record.config, name)}, "
+                    f"not {value}. On resuming, only --steps and --device may change"
+                )
+        config = dataclasses.replace(
+            record.config, **{name: given[name] for name in _FREE_ON_RESUME if name in given}
+        )
+        if (folder / CHECKPOINT).exists():
+            checkpoint = read_stored(folder / CHECKPOINT)
+            done = checkpoint.progress.steps
+            if (config.steps or 0) < min(done, record.config.steps or 0):
+                raise InputError(f"{folder} has done {done:,} steps. --steps is the new total")
+        elif (folder / POLICY).exists() or record.fields.init:
+            raise InputError(f"{folder} has no {CHECKPOINT}. Start a new run from it with --init")
+        else:  # it was killed before its first step
+            checkpoint = None
+        lessons = lessons_for(game, config, record.fields.init is None)
+        trainer = Trainer(game, config, lessons, checkpoint, None)
+        run = _run(trainer, folder, dataclasses.replace(record, config=config), budget)
+        drop_replaced(folder)
+        return run
+
+
+def _run(trainer: Trainer, folder: Path, record: folders.Record, budget: Budget) -> Run:
+    try:
+        with deferred_stop() as stop:
+            folders.write_record(folder, record)
+            trainer.run(folder, budget.part(), stop)
+    except (Interrupted, AlgorithmError) as ended:
+        algorithm = record.config.algorithm
+        again = ["--algorithm", algorithm] if is_outside(algorithm) else []
+        command = shlex.join(["metalloc", "train", "--resume", str(folder), *again])
+        saved = f"Saved at step {trainer.progress.steps:,}. Go on with: {command}"
+        if isinstance(ended, Interrupted):
+            raise Interrupted(ended.signal, saved) from None
+        raise AlgorithmError(f"{ended}. {saved}") from ended.__cause__
+    steps, finding = trainer.progress.steps, trainer.trials.finding
+    return Run(folder, steps, trainer.random_ratio, trainer.game, finding)
+
+
+def _in_environment_of(run: PathLike, config: TrainConfig) -> TrainConfig:
+    """A policy means something only with the actions that it was trained on."""
+    its = folders.read_record(run).config.environment
+    if config.environment not in (None, its):
+        raise InputError(f"{run} was trained in the environment {its}, not {config.environment}")
+    return dataclasses.replace(config, environment=its)

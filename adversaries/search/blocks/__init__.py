@@ -1,0 +1,1 @@
+"""This package searches laps that repeat one block under a symmetry of the metric."""

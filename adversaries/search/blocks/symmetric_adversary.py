@@ -1,0 +1,99 @@
+"""Hill-climbing over symmetric laps: a short block, repeated with the points permuted.
+
+The search lets the offline player rest, so a request is either free, at that player's level, or
+asks for a gap above it. The certificate then gets the true offline optimum.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from adversaries.base import Adversary
+from adversaries.search.blocks.hill_climbing import FINALISTS, Climb
+from adversaries.search.blocks.initial_solutions import grown, has_room_for_decoy, with_decoy
+from adversaries.search.blocks.mutations import Mover
+from adversaries.search.blocks.steady_state import orbit_of
+from adversaries.search.successive_halving import Candidate, ranked, report_estimate, search
+from adversaries.search.symmetries import longest_turn
+from adversaries.search.tables.annealing import HOT, Chain, TableEstimator
+from adversaries.search.tables.mutations import Editor
+from metalloc_gym.candidates.incumbent import Incumbent
+from metalloc_gym.game.game import Game
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.support.arrays import Ints
+
+_TASK = "symmetric search"
+# This share of the budget goes to random blocks, of which so many are climbed.
+_SAMPLING, _CLIMBS = 0.25, 16
+# A climb needs some plays of its block to get anywhere, so few long blocks are climbed.
+_PLAYS = 300
+_WARMUP = 20_000
+
+
+class Symmetric(Adversary):
+    """Hill-climbing over laps that repeat one block under a symmetry of the metric."""
+
+    name = "symmetric"
+
+    def default_steps(self, game: Game) -> int:
+        return 4_000_000 // game.slowness
+
+    def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
+        self.check_memory(incumbent.game)
+        search_blocks(incumbent, budget.part(0.7), budget, rng)
+        return Requests()
+
+
+def search_blocks(
+    incumbent: Incumbent, searching: Budget, closing: Budget, rng: np.random.Generator
+) -> None:
+    game = incumbent.game
+    if game.family:  # the offline player must move, so blocks are annealed
+        editor = Editor(game, rng, 8 * game.metric.n)
+        for turn, share in ((longest_turn(game.metric), 0.4), (np.arange(game.metric.n), 1)):
+            part = searching.part(share, searching.steps / 2)
+            search(_TASK, partial(_random_chain, editor, turn), incumbent, part, closing, 1)
+        return
+    try_decoy(incumbent, searching.part(0.5), rng)
+    starts = partial(_random_blocks, game, Mover(game, rng))
+    search(_TASK, starts, incumbent, searching, closing, FINALISTS)
+
+
+def try_decoy(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> None:
+    """This block is not climbed. It is so long that it would use up the others' budget."""
+    game, mover = incumbent.game, Mover(incumbent.game, rng)
+
+    def starts(budget: Budget, found: list[Candidate]) -> list[Candidate]:
+        if has_room_for_decoy(game, budget):
+            orbit = orbit_of(game, budget, *with_decoy(game, mover, budget))
+            found.append(Climb(orbit, mover, Symmetric.name))
+        return []
+
+    # Closing and verifying take about six times as long as making it, so it is given up early.
+    search(_TASK, starts, incumbent, budget.part(1 / 7), budget, 1)
+
+
+def _random_chain(
+    editor: Editor, turn: Ints, budget: Budget, found: list[Candidate]
+) -> list[Candidate]:
+    estimate, table = TableEstimator(editor.game, budget, turn), editor.random_lap()
+    settled = estimate(editor.game.player(), table)
+    found.append(Chain(estimate, editor, table, *settled, HOT, Symmetric.name, _WARMUP))
+    return found
+
+
+def _random_blocks(
+    game: Game, mover: Mover, budget: Budget, found: list[Candidate]
+) -> Sequence[Candidate]:
+    turns, lengths = (longest_turn(game.metric), np.arange(game.metric.n)), {}
+    while budget.used < _SAMPLING or not found:
+        block, player = grown(game, mover, turns[int(mover.rng.uniform() < 0.3)], budget)
+        climb = Climb(orbit_of(game, budget, block, player), mover, Symmetric.name)
+        found[:], lengths[id(climb)] = ranked([*found, climb])[:_CLIMBS], len(block)
+        report_estimate(_TASK, budget, found[0].ratio)
+        if found[0].is_unbeatable:
+            break
+    settled = [climb for climb in found if climb.ratio] or found
+    return settled[: budget.spent // (_PLAYS * lengths[id(settled[0])]) + 1]

@@ -1,0 +1,78 @@
+"""Folds a few phases of a lap into a block. A phase is a costly request and the free ones after it.
+
+Its turn is one that takes the algorithm's state at its beginning near to that at its end.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from adversaries.search.blocks.block import GAP, LONGEST_LAP, ON_LEVEL, WHEN, Block, Schedule
+from adversaries.search.symmetries import cycle_count, cycles, is_turn, longest_turn, period, powers
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.online.kernel_requests import PullingPlayer
+from metalloc_gym.online.player import Player
+from metalloc_gym.runtime.progress import watching
+from metalloc_gym.support.arrays import Floats, Ints
+
+_MOST_PHASES, _MOST_FOLDS = 3, 48
+
+
+def folds(block: Block, player: Player, rng: np.random.Generator) -> Iterator[tuple[Block, Player]]:
+    """Blocks in random order, each with a player at its beginning. `block` is a whole lap."""
+    metric, lap, rows = player.metric, block.lap() * 2, np.tile(block.rows, (2, 1))
+    rows[:, WHEN] = 0
+    levels = block.schedule.free.mean(axis=0)
+    begins = np.flatnonzero(rows[:, GAP] > ON_LEVEL).tolist()
+    phases = len(begins) // 2
+    players = [player]
+    for begin, end in zip([0, *begins], begins[: phases + _MOST_PHASES], strict=False):
+        players.append(players[-1].copy())
+        with watching(None):
+            players[-1].play(lap[begin:end])
+    del players[0]
+    spans = [(a, a + k) for a in range(phases) for k in range(1, min(phases, _MOST_PHASES) + 1)]
+    for first, last in rng.permutation(spans)[:_MOST_FOLDS].tolist():
+        part = rows[begins[first] : begins[last]]
+        for turn in _matching_turns(
+            metric, *(_features(players[k], levels) for k in (first, last))
+        ):
+            if len(part) * period(turn) <= LONGEST_LAP:
+                even = levels[powers(turn)].mean(axis=0)
+                folded = Block(part, turn, Schedule.resting(even))
+                yield folded, _shifted(players[first], even - levels)
+
+
+def _features(player: Player, levels: Floats) -> Floats:
+    rates = player.rates()
+    return np.column_stack([player.x - levels, *([] if rates is None else [rates])])
+
+
+def _shifted(player: Player, change: Floats) -> Player:
+    """Moving the levels under an algorithm would upset it for long, so it moves along if it can."""
+    player = player.copy()
+    if isinstance(player, PullingPlayer) and (player.x + change).min() > 0:
+        player.shift(np.pad(change, (0, len(player.coordinates()) - len(change))))
+    return player
+
+
+def _matching_turns(metric: Metric, before: Floats, after: Floats) -> list[Ints]:
+    """The identity, the turn that fits best, and the one that fits best with the fewest cycles."""
+    from scipy.optimize import linear_sum_assignment
+
+    points, distances = np.arange(metric.n), metric.table()
+    misfit = np.abs(before[:, None] - after).sum(axis=2)
+    found = [linear_sum_assignment(misfit)[1]]
+    while (cycle := cycles(turn := found[-1].copy())).any():
+        # Trading the images of two points joins their cycles.
+        alone = misfit[points, turn]
+        worse = misfit[:, turn] + misfit[:, turn].T - alone - alone[:, None]
+        worse[cycle == cycle[:, None]] = np.inf
+        pair = list(divmod(int(worse.argmin()), metric.n))
+        turn[pair] = turn[pair[::-1]]
+        found.append(turn)
+    turns = [turn for turn in found if is_turn(distances, turn)] + list(
+        powers(longest_turn(metric))
+    )
+    turns.sort(key=lambda turn: misfit[points, turn].sum())
+    return list(np.unique([points, turns[0], min(turns, key=cycle_count)], axis=0))

@@ -1,0 +1,1 @@
+"""This package searches laps on trees that are planned level by level."""

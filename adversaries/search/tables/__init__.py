@@ -1,0 +1,1 @@
+"""This package searches laps that are plain tables of requests, by simulated annealing."""
