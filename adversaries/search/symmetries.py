@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from adversaries.search.tables.mutations import POINT
+from adversaries.search.request_table import POINT
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.support.arrays import Floats, Ints
 

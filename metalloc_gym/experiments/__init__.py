@@ -1,1 +1,1 @@
-"""This package holds the work that combines attacks and ceilings: the only code above adversaries/."""
+"""This package combines attacks and ceilings. Only it and cli/ import adversaries/."""

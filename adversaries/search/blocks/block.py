@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from adversaries.search.request_table import DURATION, POINT, STEP, THRESHOLD, as_lap, as_table
 from adversaries.search.symmetries import period, powers, symmetry_of, unrolled
-from adversaries.search.tables.mutations import DURATION, POINT, STEP, THRESHOLD, as_lap, as_table
 from metalloc_gym.model.requests import Requests, charges
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.online.player import Columns

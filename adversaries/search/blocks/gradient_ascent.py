@@ -6,8 +6,8 @@ import numpy as np
 
 from adversaries.search.blocks.block import GAP, ON_LEVEL, Block, Schedule
 from adversaries.search.blocks.steady_state import UNBOUNDED, Orbit
+from adversaries.search.request_table import DURATION, POINT
 from adversaries.search.symmetries import cycles
-from adversaries.search.tables.mutations import DURATION, POINT
 from metalloc_gym.support.arrays import Floats, Ints
 
 _FIRST_STRIDE, _REMEMBERED = 0.2, 5

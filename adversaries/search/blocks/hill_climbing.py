@@ -9,8 +9,8 @@ from adversaries.search.blocks.block import GAP, LONGEST_LAP, Block
 from adversaries.search.blocks.gradient_ascent import ascended
 from adversaries.search.blocks.mutations import Mover
 from adversaries.search.blocks.steady_state import UNBOUNDED, Orbit
+from adversaries.search.request_table import DURATION
 from adversaries.search.successive_halving import length_penalty
-from adversaries.search.tables.mutations import DURATION
 from metalloc_gym.candidates.drafts import WARMUP_BUDGET, draft_certificate
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.budget import Budget

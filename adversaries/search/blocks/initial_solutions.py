@@ -9,8 +9,8 @@ import numpy as np
 
 from adversaries.search.blocks.block import GAP, LONGEST_LAP, Block, Schedule
 from adversaries.search.blocks.mutations import Mover
+from adversaries.search.request_table import DURATION, POINT
 from adversaries.search.symmetries import period, powers
-from adversaries.search.tables.mutations import DURATION, POINT
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from adversaries.search.blocks.block import GAP, WHEN, Block
+from adversaries.search.request_table import DURATION, POINT
 from adversaries.search.symmetries import is_turn
-from adversaries.search.tables.mutations import DURATION, POINT
 from metalloc_gym.env.actions import menu_durations, point_scales
 from metalloc_gym.game.game import Game
 from metalloc_gym.support.arrays import Floats, Ints

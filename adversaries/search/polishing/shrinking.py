@@ -6,7 +6,7 @@ from adversaries.search.blocks.block import Block
 from adversaries.search.blocks.steady_state import orbit_of
 from adversaries.search.polishing import simplifications
 from adversaries.search.polishing.working_lap import Workpiece
-from adversaries.search.tables.mutations import DURATION, THRESHOLD
+from adversaries.search.request_table import DURATION, THRESHOLD
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import report, watching
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adversaries.search.tables.mutations import DURATION, POINT, STEP, THRESHOLD
+from adversaries.search.request_table import DURATION, POINT, STEP, THRESHOLD
 from metalloc_gym.support.arrays import Floats
 
 # A long lap has too many candidates, so each kind offers about this many requests in all.

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from adversaries.search.request_table import as_lap, as_table
 from adversaries.search.symmetries import symmetry_of, unrolled
 from adversaries.search.tables.annealing import TableEstimator
-from adversaries.search.tables.mutations import as_lap, as_table
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.online.player import Player

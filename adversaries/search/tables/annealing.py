@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from adversaries.ratio_estimator import LapEstimator
+from adversaries.search.request_table import as_lap
 from adversaries.search.symmetries import unrolled
-from adversaries.search.tables.mutations import Editor, as_lap
+from adversaries.search.tables.mutations import Editor
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests

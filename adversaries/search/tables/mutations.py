@@ -4,20 +4,10 @@ import math
 
 import numpy as np
 
+from adversaries.search.request_table import DURATION, POINT, THRESHOLD
 from metalloc_gym.env.actions import menu_durations, point_scales
 from metalloc_gym.game.game import Game
-from metalloc_gym.model.requests import Requests
 from metalloc_gym.support.arrays import Floats
-
-POINT, THRESHOLD, DURATION, STEP = range(4)
-
-
-def as_table(lap: Requests) -> Floats:
-    return np.column_stack([lap.points, lap.thresholds, lap.durations, lap.steps])
-
-
-def as_lap(table: Floats) -> Requests:
-    return Requests.from_columns(*table.T)
 
 
 class Editor:

@@ -1,1 +1,1 @@
-"""This package checks lower bounds: that a lap closes, costs what it claims, and goes on doing so."""
+"""This package checks lower bounds: that a lap closes, and costs what it claims for ever."""

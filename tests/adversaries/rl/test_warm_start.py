@@ -4,6 +4,7 @@ import pytest
 from stable_baselines3 import SAC
 
 from adversaries import train
+from adversaries.rl import start_or_resume
 from adversaries.rl.curriculum import Lesson
 from adversaries.rl.sb3_models import ROUND
 
@@ -48,7 +49,7 @@ def test_stored_weights_play_from_the_first_step(how, steps_of, tmp_path):
 def test_a_lesson_that_goes_on_from_the_best_policy_plays_it(steps_of, tmp_path, monkeypatch):
     length = WARM_UP + 8
     monkeypatch.setattr(
-        training,
+        start_or_resume,
         "lessons_for",
         lambda game, *_: [Lesson(game, length), Lesson(game, length, "best")],
     )

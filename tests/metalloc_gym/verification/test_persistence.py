@@ -13,7 +13,7 @@ from adversaries import attack
 from adversaries.search.blocks.block import GAP
 from adversaries.search.blocks.initial_solutions import _refilled
 from adversaries.search.blocks.mutations import Mover
-from adversaries.search.tables.mutations import DURATION
+from adversaries.search.request_table import DURATION
 from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests
