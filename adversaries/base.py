@@ -43,7 +43,7 @@ class Adversary(ABC):
 
     def fitted(self, game: Game) -> Game:
         """The game to play where no cost is asked for. A problem has its own."""
-        if game.family or self.only_cost is None:
+        if game.classic or self.only_cost is None:
             return game
         return dataclasses.replace(game, cost=self.only_cost)
 
@@ -57,7 +57,7 @@ class Adversary(ABC):
 
     def steps_for(self, game: Game, steps: int | None) -> int:
         """How many requests it may play, once it is checked that it can play `game`."""
-        if game.cost not in self.costs and not game.family:
+        if game.cost not in self.costs and not game.classic:
             raise NotApplicableError(
                 f"adversary {self.name} plays {self.costs[0]} costs, not {game.cost} costs"
             )
@@ -116,7 +116,7 @@ class Finding(NamedTuple):
 def training_steps(game: Game) -> int:
     """Fewer against an algorithm in plain Python, so that a run still takes minutes."""
     n, slowness = game.metric.n, game.slowness
-    if game.family:
+    if game.classic:
         steps = 2**18
     else:
         steps = 2**15 * min(max(n, 16), 32) if game.cost == "step" else 3 * 2**19

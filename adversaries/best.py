@@ -113,7 +113,7 @@ class _Portfolio:
         return np.random.default_rng(self.seed)
 
     def solve(self, budget: Budget) -> None:
-        if self.game.family:
+        if self.game.classic:
             Exact().attack(self.incumbent, budget, self._rng)
 
     def play_scripts(self, budget: Budget) -> None:
@@ -134,7 +134,7 @@ class _Portfolio:
         """Below the top of a tree, a block needs more free requests than a climb can handle."""
         game, closing = self.game, self.budget.until(_END)
         is_deep = isinstance(game.metric, TreeMetric) and game.metric.spokes is None
-        if is_deep and game.cost == "hinge" and not game.family:
+        if is_deep and game.cost == "hinge" and not game.classic:
             with suppress(InputError, NumericalError):
                 search_plans(self.incumbent, budget.part(0.5), closing, self._rng)
         search_blocks(self.incumbent, budget, closing, self._rng)

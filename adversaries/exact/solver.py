@@ -49,13 +49,13 @@ class Exact(Adversary):
         return Requests()
 
     def _solve(self, incumbent: Incumbent, game: Game) -> None:
-        if game.family is None:
+        if game.classic is None:
             raise NotApplicableError(
                 "adversary exact needs a finite choice of requests. "
                 "Give --problem paging, k-server or mts"
             )
         tasks = (
-            () if game.servers else tuple(game.family.sizes(game.metric, self.halvings).tolist())
+            () if game.servers else tuple(game.classic.sizes(game.metric, self.halvings).tolist())
         )
         width = math.comb(game.metric.n, game.servers or 1)
         most = min(self.states, _NODES_A_STATE * self.states // width)

@@ -94,7 +94,7 @@ class TrainConfig(Setting):
 
 def check_same_requests(trained: TrainConfig, game: "Game") -> None:
     """Paging and k-server have one menu."""
-    if (bool(trained.servers), bool(trained.family)) != (bool(game.servers), bool(game.family)):
+    if (bool(trained.servers), bool(trained.classic)) != (bool(game.servers), bool(game.classic)):
         raise NotApplicableError(
             f"the policy has learned the requests of {trained.problem}, not of {game.problem}"
         )
@@ -103,7 +103,7 @@ def check_same_requests(trained: TrainConfig, game: "Game") -> None:
 def _defaults(game: "Game", version: Version) -> dict[str, Any]:
     n = game.metric.n
     # What one costly request sets off takes some multiple of n requests to collect.
-    if game.family:  # which has no use for the budget
+    if game.classic:  # which has no use for the budget
         tuned = {"discount": max(1 - 0.3 / n, 0.95), "budget": 1.0, "entropy": 0.02}
     elif game.cost == "step":
         tuned = {"discount": max(1 - 0.3 / n, 0.97), "budget": 3 / n**3, "entropy": 0.01}

@@ -62,7 +62,7 @@ class Lesson(NamedTuple):
 
 
 def lessons_for(game: Game, config: TrainConfig, from_scratch: bool) -> list[Lesson]:
-    alone = config.environment == "v0" or game.family or not from_scratch
+    alone = config.environment == "v0" or game.classic or not from_scratch
     small = game if alone else _practice_game(game) or game
     unit = training_steps(small) // (4 if config.learner == "sac" else 1)
     if alone or (game.cost == "step" and small is game):
@@ -88,7 +88,7 @@ def faded(shares: tuple[float, float], done: float) -> float:
 
 def can_save(game: Game, config: TrainConfig) -> bool:
     sees = config.observation == "white-box" and config.learner != "sac"
-    return sees and game.cost == "hinge" and not game.family and game.player().rates() is not None
+    return sees and game.cost == "hinge" and not game.classic and game.player().rates() is not None
 
 
 def _practice_game(game: Game) -> Game | None:

@@ -72,7 +72,7 @@ class Pupil:
         scaled = means / self._core.reward.length
         budget = (self.config.budget or 0) / 2**steering.halvings
         gained, spent = float(game.score(scaled)), float(scaled[OFFLINE])
-        if game.family:
+        if game.classic:
             steering.after_problem(gained, spent, certified)
         elif game.cost == "step":
             steering.after_steps(spent, budget)

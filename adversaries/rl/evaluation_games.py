@@ -30,7 +30,7 @@ def examine(
     """Training is not monotone, and the greedy policy is often the weaker. So both play."""
     n, spends = game.metric.n, config.has_styles and not steering.saving
     greed, length = [_GREEDY] + [_SAMPLED] * (GAMES - 1), max(_SHORTEST, 2 * n * n)
-    if game.family:  # its laps are short, and its algorithms mostly plain Python
+    if game.classic:  # its laps are short, and its algorithms mostly plain Python
         greed, length = greed[:3], max(_SHORTEST // 2, 2 * n * n)
     elif steering.saving:
         length = max(_SHORTEST_SAVING << min(steering.halvings, 1), length)

@@ -82,7 +82,7 @@ class ScaleShift(Paging):
         check_count("move", self.move, 0, 10**6)
 
     def requests(self, game: Game, x: Floats, rng: np.random.Generator) -> Iterator[Request]:
-        if game.family:  # a problem has one scale
+        if game.classic:  # a problem has one scale
             yield from super().requests(game, x, rng)
         n = game.metric.n
         regions = [

@@ -39,8 +39,8 @@ class ScriptedAdversary(LiveAdversary):
             occasion = f"choosing the adversary's request {index}"
             if (request := guarded(lambda: next(script, None), occasion)) is None:
                 break
-            if game.family and isinstance(request, Request):
-                request = game.family.held(game.metric.n, request)
+            if isinstance(request, Request):
+                request = game.online_problem.held(game.metric.n, request)
             _check(request, game, index)
             player.serve(request)
             position[:] = player.x
@@ -59,7 +59,7 @@ def _check(request: object, game: Game, index: int) -> None:
     try:
         alone = Requests([request])
         alone.check_points(game.metric.n)
-        game.check_family(alone)
+        game.check_problem(alone)
         game.of_requests(alone)
         if isinstance(request, Request) or alone.cost == "step" != game.cost:
             raise InputError(

@@ -85,8 +85,8 @@ class _Guide:
             point = int(rng.integers(len(x)))
             threshold = min(x[point] + 10 ** rng.uniform(-2.5, 0.3), 1.0)
         duration = self.game.metric.diameter * 10 ** rng.uniform(-1 if kind < 0.5 else -3, 2)
-        request, family = Request(point, threshold, duration, self.game.cost), self.game.family
-        request = family.held(len(x), request) if family else request
+        asked = Request(point, threshold, duration, self.game.cost)
+        request = self.game.online_problem.held(len(x), asked)
         if (kind > 0.85 or request.duration == math.inf) and y[point] < request.threshold:
             y = _raised(y, point, request.threshold, rng)
         return request, y

@@ -47,7 +47,7 @@ class Trace:
         if isinstance(subject, Certificate) and subject.objective != "total":
             shown += f", of {subject.objective} only"
         sides = online, offline, paid, owed
-        return cls(game.metric, game.name, requests, *sides, str(game), shown, game.family)
+        return cls(game.metric, game.name, requests, *sides, str(game), shown, game.classic)
 
     @classmethod
     def stored(cls, lap: Certificate) -> "Trace":
@@ -57,7 +57,7 @@ class Trace:
         owed = _offline_costs(metric, requests, offline)
         words = f"{name} on {metric}", f"stored ratio {_ratio(lap)}, not rechecked"
         unknown = offline * np.nan, offline, owed * np.nan, owed
-        return cls(metric, name, requests, *unknown, *words, lap.family)
+        return cls(metric, name, requests, *unknown, *words, lap.classic)
 
     def in_own_terms(self) -> "Trace":
         """With a problem's servers or probabilities as the rows, and costs in its unit."""

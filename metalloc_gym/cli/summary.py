@@ -37,7 +37,7 @@ class Summary:
             self.fields["episode"] = costs | ratio_fields(episode.ratio, "the offline optimum is 0")
             quotient = " / ".join(map(number, costs.values()))
             self.lines["episode ratio"] = f"{number(episode.ratio)} = {quotient}"
-        if certificate and certificate.family:
+        if certificate and certificate.classic:
             self._add_own_units(game, certificate)
         if certificate and (exact := certificate.exact):
             self.fields |= exact_fields(exact)
@@ -53,8 +53,8 @@ class Summary:
                 self.fields["reason"] = self.lines["REJECTED"] = conflict
 
     def _add_own_units(self, game: Game, lap: Certificate) -> None:
-        assert game.family
-        requests, unit = lap.instance.requests, game.family.unit
+        assert game.classic
+        requests, unit = lap.instance.requests, game.classic.unit
         offline = price(game.metric, requests, lap.offline, None).total * game.scale
         cost = lap.ratio * offline if offline else None
         self.fields["own_units"] = {"unit": unit, "cost": cost, "offline": offline}

@@ -73,8 +73,8 @@ def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int
     if verdict.exact and (exact := as_verified(lap, verdict).exact):
         fields |= exact_fields(exact)
         lines["exact ratio"] = f"{exact.ratio} ({graded(exact.grade, exact.assumes)})"
-    if lap.family and verdict.offline is not None:
-        scale, unit = lap.family.scale(lap.instance.metric), lap.family.unit
+    if lap.classic and verdict.offline is not None:
+        scale, unit = lap.classic.scale(lap.instance.metric), lap.classic.unit
         cost = scale * float(lap.score(np.array([verdict.service, verdict.movement])))
         offline = scale * verdict.offline
         fields["own_units"] = {"unit": unit, "cost": cost, "offline": offline}

@@ -22,9 +22,9 @@ class Menu(NamedTuple):
 
 
 def menu_of(game: Game, version: Version) -> Menu:
-    if family := game.family:
-        none, level = np.empty(0), 1 / family.parts(game.metric.n)
-        return Menu(none, none, family.sizes(game.metric), level)
+    if problem := game.classic:
+        none, level = np.empty(0), 1 / problem.parts(game.metric.n)
+        return Menu(none, none, problem.sizes(game.metric), level)
     return whole_menu(game, version)
 
 

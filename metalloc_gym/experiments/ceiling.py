@@ -66,7 +66,7 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
     with suppress(NoCeiling, NoPotential, NumericalError):
         if isinstance(law := game.equations(), BaselineEquations):
             return BaselineSearch(game, law, stages_for(game.metric, law)[0], rng).hunted()[0]
-        if law or game.family or game.randomized or game.metric.n > MOST_POINTS:
+        if law or game.classic or game.randomized or game.metric.n > MOST_POINTS:
             return first_ceiling(game, rng).ceiling
         return GeneralSearch(game, game.metric.is_uniform, rng).propose()[0]
     return math.inf
@@ -75,7 +75,7 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
 def _stages(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Iterator[None]:
     """Pauses after each ceiling that it has offered. The quickest search comes first."""
     game, beyond = incumbent.game, ""
-    if game.family and not game.equations() and not game.randomized:
+    if game.classic and not game.equations() and not game.randomized:
         try:
             _of_table(incumbent, budget, rng)
             yield

@@ -112,13 +112,13 @@ def _games(
 ) -> list[Game | NotApplicableError]:
     """Where a classic algorithm takes a trace as its problem's, all are counted in its units."""
     games = [_game(each, source, asked) for each in algorithms]
-    families = {game.family for game in games if isinstance(game, Game)}
+    families = {game.classic for game in games if isinstance(game, Game)}
     if not (isinstance(source, Replay) and len(families) > 1):
         return games
-    own = next(game.family for game in games if isinstance(game, Game) and game.family)
+    own = next(game.classic for game in games if isinstance(game, Game) and game.classic)
     held = dataclasses.replace(asked, rules=asked.rules | rules_of(own))
     return [
-        _game(each, source, held) if isinstance(game, Game) and not game.family else game
+        _game(each, source, held) if isinstance(game, Game) and not game.classic else game
         for each, game in zip(algorithms, games, strict=True)
     ]
 

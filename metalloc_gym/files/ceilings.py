@@ -108,8 +108,8 @@ def save_ceiling(ceiling: Ceiling, path: PathLike) -> None:
     }
     if not np.array_equal(ceiling.start, ceiling.metric.allocation(None)):
         fields["start"] = ceiling.start.tolist()
-    if ceiling.family:
-        fields["problem"] = dataclasses.asdict(ceiling.family)
+    if ceiling.classic:
+        fields["problem"] = dataclasses.asdict(ceiling.classic)
     write_atomically(path, format_document(fields | {"potential": _to_json(ceiling.potential)}))
 
 

@@ -67,9 +67,9 @@ class Game(Rules):
             raise NotApplicableError(
                 f"algorithm {self.spec.name} needs a {family} metric, but this is {self.metric}"
             )
-        if self._classic and self.problem not in self._classic.problems:
-            plays = " or ".join(self._classic.problems)
-            given = self.problem if self.family else "any request of metric allocation"
+        if self._classic_algorithm and self.problem not in self._classic_algorithm.problems:
+            plays = " or ".join(self._classic_algorithm.problems)
+            given = self.problem if self.classic else "any request of metric allocation"
             raise NotApplicableError(f"algorithm {self.spec.name} plays {plays}, not {given}")
         self._player_class  # noqa: B018 (refuses a class that cannot play)
         self._check_convex("a step is not convex" if self.cost == "step" else None)
@@ -83,8 +83,8 @@ class Game(Rules):
         if metric != self.metric:
             raise InputError("the algorithm was made for another metric than this one")
 
-    def check_family(self, requests: Requests) -> None:
-        if self.family and (fault := self.family.fault(self.metric.n, requests)):
+    def check_problem(self, requests: Requests) -> None:
+        if fault := self.online_problem.fault(self.metric.n, requests):
             raise NotApplicableError(fault)
 
     def _check_convex(self, fault: str | None) -> None:
@@ -97,8 +97,8 @@ class Game(Rules):
     def _player_class(self) -> Any:
         if self._compiled:
             return CompiledPlayer if self.is_shipped else ChangedKernelPlayer
-        if self._classic and self.family:
-            return classic_player(self._classic, self.family, self.metric)
+        if self._classic_algorithm and self.classic:
+            return classic_player(self._classic_algorithm, self.classic, self.metric)
         flows = type(self.algorithm).velocity is not OnlineAlgorithm.velocity
         if flows == (type(self.algorithm).move is not OnlineAlgorithm.move):
             raise InputError(f"algorithm {self.spec.name} must define either move or velocity")
@@ -109,12 +109,12 @@ class Game(Rules):
         return self.algorithm if isinstance(self.algorithm, CompiledAlgorithm) else None
 
     @property
-    def _classic(self) -> ClassicAlgorithm | None:
+    def _classic_algorithm(self) -> ClassicAlgorithm | None:
         return self.algorithm if isinstance(self.algorithm, ClassicAlgorithm) else None
 
     def player(self) -> Player:
-        if self._classic:  # it makes one move a request under any accounting
-            return self._player_class(self.algorithm, self.metric, self.start, self.family)
+        if self._classic_algorithm:  # it makes one move a request under any accounting
+            return self._player_class(self.algorithm, self.metric, self.start, self.classic)
         player = self._player_class(self.algorithm, self.metric, self.start)
         return player if self.accounting == "continuous" else DiscretePlayer(player, self.start)
 
@@ -137,8 +137,8 @@ class Game(Rules):
     @property
     def bound(self) -> float | None:
         """The proven bound on the sustained ratio, if there is one."""
-        if self._classic and self.family and self.is_shipped:
-            return self._classic.proven_ratio(self.family)
+        if self._classic_algorithm and self.classic and self.is_shipped:
+            return self._classic_algorithm.proven_ratio(self.classic)
         return self._shipped_kernel.guarantee.on(self.objective) if self._shipped_kernel else None
 
     def proof(self) -> Proof | None:
@@ -183,12 +183,10 @@ class Game(Rules):
 
     def held(self, requests: Requests) -> Requests:
         """Hinges and steps, each as the request of the game's problem at the same point."""
-        if self.family is None:
-            return requests
         table = np.column_stack(
             [requests.points, requests.thresholds, requests.durations, requests.steps]
         )
-        self.family.hold(self.metric.n, table)
+        self.online_problem.hold(self.metric.n, table)
         return Requests.from_columns(*table.T)
 
     def state(self, player: Player) -> State:
@@ -214,7 +212,7 @@ class Game(Rules):
     @property
     def scale(self) -> float:
         """The problem's own units for each unit of cost."""
-        return self.family.scale(self.metric) if self.family else 1.0
+        return self.online_problem.scale(self.metric)
 
     @property
     def name(self) -> str:
@@ -224,6 +222,4 @@ class Game(Rules):
         return str(Spec(self.spec.name, changed))
 
     def __str__(self) -> str:
-        if self.family:
-            return f"{self.name} in {self.family} on {self.metric}"
-        return f"{self.name} with {self.cost} costs on {self.metric}"
+        return f"{self.name} {self.online_problem.describe(self.cost)} on {self.metric}"

@@ -1,7 +1,7 @@
 """The options of a game. A field added here reaches the flags, the API and every stored file."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, cast, get_args, get_origin
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import MAX_SERVERS, check_choice, check_count
 
 if TYPE_CHECKING:
-    from metalloc_gym.model.problem import Problem
+    from metalloc_gym.model.problem import OnlineProblem, Problem
 
 Accounting = Literal["continuous", "discrete"]
 Objective = Literal["total", "service", "movement"]
@@ -38,14 +38,19 @@ class Rules:
             )
 
     @property
-    def family(self) -> "Problem | None":
-        """None for the whole allocation game."""
-        if self.problem == "allocation":
-            return None
+    def online_problem(self) -> "OnlineProblem":
+        """The object that `problem` and `servers` name."""
         # Imported late, so that `metalloc --help` does not load the compiler.
-        from metalloc_gym.model.problem import Problem
+        from metalloc_gym.model.problem import OnlineProblem, Problem
 
-        return Problem(self.problem, self.servers)
+        return (
+            OnlineProblem() if self.problem == "allocation" else Problem(self.problem, self.servers)
+        )
+
+    @property
+    def classic(self) -> "Problem | None":
+        """The same where it is paging, k-server or a task system, which have terms of their own."""
+        return cast("Problem", found) if (found := self.online_problem).is_classic else None
 
     def score(self, paid: Floats) -> Floats:
         """The part of (service, movement), on the last axis, that the adversary is after."""
@@ -69,4 +74,4 @@ LATER_RULES = USUAL_RULES.keys() - {"accounting", "objective"}  # than those of 
 
 
 def rules_of(problem: "Problem | None") -> dict[str, Any]:
-    return {"problem": problem.kind, "servers": problem.servers} if problem else {}
+    return problem.rules if problem else {}

@@ -38,16 +38,16 @@ def game_on(
         asked = dataclasses.replace(asked, servers=asked.servers or metric.n - 1)
     elif asked.problem == "allocation" and asked.servers:
         raise InputError("--servers needs --problem paging or --problem k-server")
-    if family := asked.family:
+    if problem := asked.classic:
         if cost == "step":
-            raise NotApplicableError(f"{family} has hinge costs, not step costs")
-        cost, start = "hinge", family.start(metric.n) if start is None else start
+            raise NotApplicableError(f"{problem} has hinge costs, not step costs")
+        cost, start = "hinge", problem.start(metric.n) if start is None else start
         if isinstance(made.algorithm, PagingAlgorithm) and not metric.is_uniform:
             raise NotApplicableError(
                 f"algorithm {made.spec.name} is for paging, which needs a uniform metric, "
                 f"but this is {metric}"
             )
-        family.check(metric)
+        problem.check(metric)
     return _game(metric, algorithm, made, cost, start, asked.rules)
 
 
@@ -66,8 +66,8 @@ def game_of(
         rules = rules_of(subject.problem or problem_of(subject.requests, n, kinds)) | rules
     game = _game(subject.metric, algorithm or "tree", made, None, subject.start, rules)
     # An imported task may have any rising costs, of which a state pays the whole.
-    if game.family and (game.servers or game.family != subject.problem):
-        game.check_family(subject.requests)
+    if game.classic and (game.servers or game.classic != subject.problem):
+        game.check_problem(subject.requests)
     return game.of_requests(subject.requests)
 
 

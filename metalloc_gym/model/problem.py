@@ -8,13 +8,13 @@ there is a hinge at 1/(n − 1) of duration τ.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request, Requests
+from metalloc_gym.model.requests import AnyRequest, CostKind, GeneralRequest, Request, Requests
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.validation import FEASIBLE, MAX_SERVERS, check_count
@@ -23,8 +23,44 @@ ProblemKind = Literal["paging", "k-server", "mts"]
 
 
 @dataclass(frozen=True)
-class Problem:
-    """The problem that a game is held to, or that an instance was imported from."""
+class OnlineProblem:
+    """Metric allocation itself, in which every request is allowed and costs are as they are."""
+
+    # A classic problem fixes every threshold, which leaves an adversary a point and a duration.
+    is_classic: ClassVar[bool] = False
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        """The options that name it."""
+        return {}
+
+    def describe(self, cost: CostKind) -> str:
+        return f"with {cost} costs"
+
+    def scale(self, metric: Metric) -> float:
+        """Own units for each unit of cost."""
+        return 1.0
+
+    def check(self, metric: Metric) -> None:
+        """That there is a game to play on `metric`."""
+
+    def hold(self, n: int, table: Floats) -> None:
+        """Bring the rows (point, threshold, duration, step) into the problem, in place."""
+
+    def held(self, n: int, request: Request) -> Request:
+        """The problem's request at the same point."""
+        return request
+
+    def fault(self, n: int, requests: Requests) -> str | None:
+        """A description of the first request that is outside the problem, if there is one."""
+        return None
+
+
+@dataclass(frozen=True)
+class Problem(OnlineProblem):
+    """Paging, k-server or a task system: what a game is held to, or an instance came from."""
+
+    is_classic: ClassVar[bool] = True
 
     kind: ProblemKind
     servers: int | None = None
@@ -38,6 +74,13 @@ class Problem:
     def __str__(self) -> str:
         return f"{self.kind} with k = {self.servers}" if self.servers else "a task system"
 
+    @property
+    def rules(self) -> dict[str, Any]:
+        return {"problem": self.kind, "servers": self.servers}
+
+    def describe(self, cost: CostKind) -> str:
+        return f"in {self}"
+
     def parts(self, n: int) -> int:
         """Into how many equal parts the unit of mass falls."""
         return self.servers or n - 1
@@ -47,7 +90,7 @@ class Problem:
         return {"paging": "misses", "k-server": "distance", "mts": "task cost"}[self.kind]
 
     def scale(self, metric: Metric) -> float:
-        """Own units for each unit of cost. On a uniform metric a miss travels one diameter."""
+        """On a uniform metric a miss travels one diameter."""
         return self.parts(metric.n) / (metric.diameter if self.kind == "paging" else 1)
 
     def own(self, x: Floats) -> Floats:
@@ -59,7 +102,6 @@ class Problem:
         return (np.arange(n) < self.servers if self.servers else np.arange(n) > 0) / self.parts(n)
 
     def check(self, metric: Metric) -> None:
-        """That there is a game to play on `metric`."""
         if self.servers and self.servers >= metric.n:
             raise NotApplicableError(
                 f"{self.servers} servers cover all {metric.n} points, so nothing can be attacked. "
@@ -78,7 +120,6 @@ class Problem:
         return least * 2.0 ** np.arange(-halvings, 2)
 
     def hold(self, n: int, table: Floats) -> None:
-        """Bring the rows (point, threshold, duration, step) into the problem, in place."""
         table[:, 1], table[:, 3] = 1 / self.parts(n), 0
         if self.servers:
             table[:, 2] = math.inf
@@ -88,7 +129,6 @@ class Problem:
         return Request(request.point, 1 / self.parts(n), duration)
 
     def fault(self, n: int, requests: Requests) -> str | None:
-        """A description of the first request that is outside the problem, if there is one."""
         level = 1 / self.parts(n)
         outside = requests.steps | (np.abs(requests.thresholds - level) > FEASIBLE)
         if self.servers:

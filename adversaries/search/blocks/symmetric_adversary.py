@@ -50,7 +50,7 @@ def search_blocks(
     incumbent: Incumbent, searching: Budget, closing: Budget, rng: np.random.Generator
 ) -> None:
     game = incumbent.game
-    if game.family:  # the offline player must move, so blocks are annealed
+    if game.classic:  # the offline player must move, so blocks are annealed
         editor = Editor(game, rng, 8 * game.metric.n)
         for turn, share in ((longest_turn(game.metric), 0.4), (np.arange(game.metric.n), 1)):
             part = searching.part(share, searching.steps / 2)

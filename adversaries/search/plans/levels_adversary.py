@@ -58,7 +58,7 @@ class ByLevels(Adversary):
     def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
         self.check_memory(incumbent.game)
         # A problem fixes the thresholds, which leaves a plan no choice.
-        run = search_blocks if incumbent.game.family else search_plans
+        run = search_blocks if incumbent.game.classic else search_plans
         run(incumbent, budget.part(0.65), budget, rng)
         return Requests()
 

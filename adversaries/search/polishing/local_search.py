@@ -32,7 +32,7 @@ def improve(work: Workpiece, budget: Budget, rng: np.random.Generator) -> None:
     """Under a time limit each step leaves time to verify what it has found."""
     if work.incumbent.is_optimal:
         return
-    if work.game.family:  # a climb moves thresholds, and rests the offline player
+    if work.game.classic:  # a climb moves thresholds, and rests the offline player
         _anneal(work, budget, rng)
         return
     # Only annealing finds the offline player a new schedule. One that rests seldom needs it.

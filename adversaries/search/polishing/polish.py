@@ -60,7 +60,7 @@ def held_to(
     requests, prefix = game.held(lap.instance.requests), game.held(lap.prefix)
     draft = draft_certificate(game, requests, prefix, found_by=lap.found_by)
     if not (held := draft and accepted(game, draft)):
-        raise InputError(f"in {game.family}, the certificate's requests make no lap that closes")
+        raise InputError(f"in {game.classic}, the certificate's requests make no lap that closes")
     return held
 
 

@@ -28,7 +28,7 @@ def shorten(work: Workpiece, least: float, task: str) -> None:
     while work.repeats == 1 and _goes_on(work, task):
         if not work.take_best_of(simplifications.stretches(work.table), least):
             break
-    if not work.game.family and (work.repeats > 1 or len(work.table) > _LONGEST_TO_CUT):
+    if not work.game.classic and (work.repeats > 1 or len(work.table) > _LONGEST_TO_CUT):
         _prune(work, least, task)
     size = max(len(work.table) // 4, 1)
     while size and len(work.table) * work.repeats <= _LONGEST_TO_CUT and _goes_on(work, task):
@@ -57,7 +57,7 @@ def round_numbers(work: Workpiece, least: float) -> None:
     """All numbers of a column at once, and then one by one."""
     if work.game.servers:
         return
-    work.spent, columns = 0, (DURATION,) if work.game.family else (DURATION, THRESHOLD)
+    work.spent, columns = 0, (DURATION,) if work.game.classic else (DURATION, THRESHOLD)
     # A search leaves any duration on a request that is free for the offline player.
     free = work.draft.instance.requests.charges(work.draft.offline).reshape(work.repeats, -1) == 0
     endless = work.table.copy()

@@ -17,7 +17,7 @@ class Editor:
         self.n, self.rng, self.longest, self.step = game.metric.n, rng, longest, game.cost == "step"
         self.scales = point_scales(game.metric)
         self.log_durations = np.log(menu_durations(game)[[0, -1]])
-        self.game, self._family = game, game.family
+        self.game = game
         self._edits = [
             self._insert,
             self._repeat_elsewhere,
@@ -26,7 +26,7 @@ class Editor:
             self._move,
             self._retarget,
         ]
-        if game.family is None:
+        if game.classic is None:
             self._edits += [self._copy_threshold, self._nudge_threshold]
             self._edits += [self._nudge_level, self._trade_levels]
         if not game.servers:

@@ -38,7 +38,7 @@ class Prober:
 
     def step(self, before: Player, request: Request) -> Transition:
         checkpoint()
-        family, after = self.game.family, before.copy()
+        family, after = self.game.classic, before.copy()
         request = family.held(len(after.x), request) if family else request
         try:
             paid = float(self.game.score(np.array(after.serve(request))))

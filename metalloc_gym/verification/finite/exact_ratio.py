@@ -64,7 +64,7 @@ class Exactness:
         return f"a potential shows that no {laps} is worse ({graded(self.grade, self.assumes)})"
 
     def misfit(self, game: Game) -> str | None:
-        if game.family is None or bool(game.servers) == bool(self.tasks):
+        if game.classic is None or bool(game.servers) == bool(self.tasks):
             return "it needs a problem, with task sizes for a task system and for no other"
         return None
 

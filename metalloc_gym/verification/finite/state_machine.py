@@ -97,7 +97,7 @@ def tabulated(
     game: Game, tasks: Sequence[float], most_states: int, comparison: Comparison
 ) -> Machine:
     """The requests are one for each point, or for a task system one for each point and task."""
-    assert game.family
+    assert game.classic
     n, sizes = game.metric.n, np.array(tasks or [math.inf])
     asked = game.held(Requests.from_columns(np.arange(n).repeat(len(sizes)), 0, np.tile(sizes, n)))
     search = _Exploration(game, comparison)
@@ -109,7 +109,7 @@ def tabulated(
     if not np.isfinite(paid).all():
         raise NotApplicableError(f"algorithm {game.name} leaves some request unserved for ever")
     durations = np.where(asked.durations < math.inf, asked.durations, 0)
-    whole, is_faithful = _whole(paid * game.family.parts(n), game.metric.table(), durations)
+    whole, is_faithful = _whole(paid * game.classic.parts(n), game.metric.table(), durations)
     assumed = tuple(dict.fromkeys(search.assumptions + [ROUNDED] * (not is_faithful)))
     return Machine(asked, following, *whole, search.number_of, assumed)
 

@@ -36,8 +36,8 @@ class Certificate(Rules):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (lap := self.instance).problem != self.family:
-            own = Instance(lap.metric, lap.requests, lap.start, problem=self.family)
+        if (lap := self.instance).problem != self.classic:
+            own = Instance(lap.metric, lap.requests, lap.start, problem=self.classic)
             object.__setattr__(self, "instance", own)
         length, n = len(self.instance.requests), self.instance.metric.n
         if not length:

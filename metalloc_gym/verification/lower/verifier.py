@@ -74,7 +74,7 @@ def as_verified(lap: Certificate, verdict: Verdict) -> Certificate:
 
 def _whole_verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -> Verdict:
     for part, requests in (("prefix", certificate.prefix), ("lap", certificate.instance.requests)):
-        if game.family and (fault := game.family.fault(game.metric.n, requests)):
+        if fault := game.online_problem.fault(game.metric.n, requests):
             return Verdict(False, f"the {part} leaves its problem: {fault}")
     verdict, exact = _verdict(game, certificate, claimed_mean), certificate.exact
     if not (verdict.valid and exact):

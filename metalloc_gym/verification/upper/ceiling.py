@@ -51,8 +51,7 @@ class Ceiling(Rules):
     def game(self, other: Game) -> Game:
         """The game of this ceiling, against the algorithm of `other`."""
         other.check_metric(self.metric)
-        if self.family:
-            self.family.check(self.metric)
+        self.online_problem.check(self.metric)
         return dataclasses.replace(other, cost=self.cost, start=self.start, **self.rules)
 
     def speaks_of(self, game: Game) -> bool:
@@ -60,7 +59,7 @@ class Ceiling(Rules):
         if game.metric != self.metric or game.objective != self.objective:
             return False
         if self.potential.from_equations:
-            return self.family in (None, game.family)
+            return self.classic in (None, game.classic)
         same_start = bool((game.start == self.start).all())
         return same_start and (game.rules, game.cost) == (self.rules, self.cost)
 

@@ -110,11 +110,11 @@ class Patrol:
         return self._request(point, threshold, duration if length < 0.85 else math.inf)
 
     def _request(self, point: int, threshold: float, duration: float) -> Request:
-        diameter, family = self.game.metric.diameter, self.game.family
+        diameter = self.game.metric.diameter
         if duration < math.inf:
             duration = min(max(duration, 1e-6 * diameter), 1e6 * diameter)
         request = Request(point, min(max(threshold, 0.0), 1.0), duration, self.game.cost)
-        return family.held(self.game.metric.n, request) if family else request
+        return self.game.online_problem.held(self.game.metric.n, request)
 
     def _extended(self, walk: list[Step], request: Request) -> list[Step]:
         player, self.played = walk[-1].player.copy(), self.played + 1

@@ -45,12 +45,12 @@ class FinitePotential(Potential):
         return f"in whole numbers, {self.exact.claim}"
 
     def formula(self, game: Game) -> Formula:
-        family, machine, columns = game.family, self.exact.machines(game)[0], configurations(game)
-        assert family
-        unit = game.metric.table()[0, 1] / machine.distances[0, 1] / family.parts(game.metric.n)
+        problem, machine, columns = game.classic, self.exact.machines(game)[0], configurations(game)
+        assert problem
+        unit = game.metric.table()[0, 1] / machine.distances[0, 1] / problem.parts(game.metric.n)
 
         def at(player: Player, y: Floats) -> float:
-            row, held = machine.number_of(player), family.own(y)
+            row, held = machine.number_of(player), problem.own(y)
             if row is None or not np.allclose(held, held.round(), atol=1e-9):
                 raise NotApplicableError(
                     "the run leaves the table of the potential, which has only whole offline "

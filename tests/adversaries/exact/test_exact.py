@@ -186,8 +186,8 @@ def test_the_work_function_with_two_servers_has_the_ratio_two():
 )
 def test_it_agrees_with_trying_every_lap(algorithm, options, longest):
     game, tried = make_game(algorithm, **options), {}
-    n, sizes = game.metric.n, game.family.sizes(game.metric, 0)
-    menu = [game.family.held(n, Request(point, 0, size)) for point in range(n) for size in sizes]
+    n, sizes = game.metric.n, game.classic.sizes(game.metric, 0)
+    menu = [game.classic.held(n, Request(point, 0, size)) for point in range(n) for size in sizes]
     for length in range(1, longest + 1):
         laps = [
             lap for lap in itertools.product(range(len(menu)), repeat=length) if lap[0] == min(lap)
