@@ -67,7 +67,7 @@ class Background:
         incumbent = self._incumbent
         # Later ones are better. An exact lap brings its ceiling along, so laps go first.
         claims.reverse()
-        for claim in sorted(claims, key=lambda claim: isinstance(claim, Ceiling)):
+        for claim in sorted(claims, key=lambda claim: claim.side):
             if isinstance(claim, Certificate):
                 incumbent.offer(claim)
             elif incumbent.offer_ceiling(claim):

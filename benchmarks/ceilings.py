@@ -8,14 +8,15 @@ from benchmarks.serving import hinge_game
 from benchmarks.timing import Row, median_times
 from metalloc_gym.api.verifying import verify
 from metalloc_gym.experiments.ceiling import first_ceiling
-from metalloc_gym.files.ceilings import load_any, load_ceiling
+from metalloc_gym.files.ceilings import load_ceiling
+from metalloc_gym.files.claims import load_claim
 
 
 def finding_and_verifying() -> Iterator[Row]:
     game, found = hinge_game("uniform", 8, "uniform"), []
     shipped, lap = (
         load_ceiling("collection/uniform-8-ceiling"),
-        load_any("collection/uniform-8-best"),
+        load_claim("collection/uniform-8-best"),
     )
 
     def find() -> None:

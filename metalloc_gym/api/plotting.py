@@ -10,6 +10,7 @@ from metalloc_gym.plots.animation import animation
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.saving import FORMATS, figure_format, save_figure
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.validation import check_kind
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.lower.verifier import verify_lap
 
@@ -22,6 +23,7 @@ def plot(
     accounting: Accounting | None = None,
 ) -> None:
     """A certificate's lap, once verified, or a run on an instance: .png, .svg, .pdf or .gif."""
+    check_kind("subject", subject, Instance, Certificate)
     suffix = figure_format(out, (*FORMATS, "gif"))
     game = game_of(subject, algorithm, accounting=accounting or "continuous")
     if accounting not in (None, game.accounting):

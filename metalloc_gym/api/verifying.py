@@ -7,16 +7,15 @@ from metalloc_gym.analysis.paper_audit import Audit, audit_in
 from metalloc_gym.analysis.potential_trace import follow
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.best_known import known_ceiling
-from metalloc_gym.loading.games import game_of, game_under
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.claim import Claim, ClaimVerdict
 from metalloc_gym.verification.lower.certificate import Certificate
-from metalloc_gym.verification.lower.verifier import Verdict, verify_lap
+from metalloc_gym.verification.lower.verifier import Verdict
 from metalloc_gym.verification.upper.ceiling import (
     Ceiling,
     CeilingVerdict,
-    checked_ceiling,
-    verify_ceiling,
 )
 from metalloc_gym.verification.upper.table_potential import FinitePotential
 
@@ -25,15 +24,16 @@ from metalloc_gym.verification.upper.table_potential import FinitePotential
 def verify(certificate: Certificate, algorithm: AlgorithmLike | None = None) -> Verdict: ...
 @overload
 def verify(certificate: Ceiling, algorithm: AlgorithmLike | None = None) -> CeilingVerdict: ...
-def verify(
-    certificate: Certificate | Ceiling, algorithm: AlgorithmLike | None = None
-) -> Verdict | CeilingVerdict:
+@overload
+def verify(certificate: Claim, algorithm: AlgorithmLike | None = None) -> ClaimVerdict: ...
+def verify(certificate: Claim, algorithm: AlgorithmLike | None = None) -> ClaimVerdict:
     """Check a lap or a ceiling. One about an outside algorithm needs that `algorithm` again."""
-    check_kind("certificate", certificate, Certificate, Ceiling)
-    if isinstance(certificate, Ceiling):
-        return verify_ceiling(game_under(certificate, algorithm), certificate)
+    if not isinstance(certificate, Claim):
+        check_kind("certificate", certificate, Certificate, Ceiling)
     game = game_of(certificate, algorithm)
-    verdict, ceiling = verify_lap(game, certificate), known_ceiling(game)
+    if not isinstance(certificate, Certificate):
+        return certificate.check(game)
+    verdict, ceiling = certificate.check(game), known_ceiling(game)
     if verdict.valid and ceiling and (reason := ceiling.conflict(certificate, verdict.ratio or 0)):
         return dataclasses.replace(verdict, valid=False, reason=reason)
     return verdict
@@ -56,11 +56,12 @@ def audited(
     subject: Instance | Certificate, algorithm: AlgorithmLike | None, ceiling: Ceiling | None
 ) -> tuple[Audit, Ceiling | None]:
     """Also gives the ceiling with its true grade, since the file of a table may overstate that."""
+    check_kind("subject", subject, Instance, Certificate)
     if ceiling is None:
         return audit_in(game_of(subject, algorithm), subject), None
     check_kind("ceiling", ceiling, Ceiling)
     game = game_of(subject, algorithm or ceiling.algorithm)
     if isinstance(ceiling.potential, FinitePotential) and game.metric == ceiling.metric:
-        checked = checked_ceiling(game, ceiling)
+        checked = ceiling.checked(game)
         ceiling = checked if isinstance(checked, Ceiling) else ceiling
     return follow(game, subject, ceiling), ceiling

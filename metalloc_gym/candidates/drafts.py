@@ -18,8 +18,8 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.support.validation import (
     CLOSED,
 )
-from metalloc_gym.verification.lower.certificate import Certificate, sustained_ratio
-from metalloc_gym.verification.lower.closure import drift, least_cost, repeat
+from metalloc_gym.verification.lower.certificate import Certificate
+from metalloc_gym.verification.lower.closure import drift, least_cost, repeat, sustained_ratio
 from metalloc_gym.verification.lower.randomized import (
     fault_in_mean,
     keeps_drawing,

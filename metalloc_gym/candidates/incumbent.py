@@ -12,20 +12,19 @@ from metalloc_gym.candidates.drafts import replayed
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.claim import Claim
 from metalloc_gym.verification.finite.exact_ratio import Exactness
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.lower.verifier import accepted
-from metalloc_gym.verification.upper.ceiling import Ceiling, checked_ceiling
+from metalloc_gym.verification.upper.ceiling import Ceiling
 from metalloc_gym.verification.upper.table_potential import FinitePotential
 
 
 class Incumbent:
     """`on_better` hears of each lap and ceiling that is taken."""
 
-    def __init__(
-        self, game: Game, on_better: Callable[[Certificate | Ceiling], object] = lambda _: None
-    ) -> None:
+    def __init__(self, game: Game, on_better: Callable[[Claim], object] = lambda _: None) -> None:
         self.game, self._on_better = game, on_better
         self.lap: Certificate | None = None
         self.ceiling: Ceiling | None = None
@@ -65,7 +64,7 @@ class Incumbent:
         """Take `ceiling` if it is verified and lower. Returns what the verifier has against it."""
         if self.ceiling and ceiling.ceiling >= self.ceiling.ceiling:
             return []
-        if isinstance(checked := checked_ceiling(self.game, ceiling, most_flaws), list):
+        if isinstance(checked := ceiling.checked(self.game, most_flaws), list):
             return checked
         self._take(checked)
         return []

@@ -13,7 +13,7 @@ def catalogue(*, as_json: Json = False) -> None:
     from metalloc_gym.files.ceilings import load_ceiling
     from metalloc_gym.files.certificates import load_certificate
     from metalloc_gym.loading.algorithms import ALGORITHMS, algorithm_class
-    from metalloc_gym.loading.games import game_of, game_under
+    from metalloc_gym.loading.games import game_of
     from metalloc_gym.model.metrics.generators import GENERATORS
     from metalloc_gym.shipped import collection, shipped_ceilings
     from metalloc_gym.support.named_parameters import Spec, parameters_of
@@ -52,7 +52,7 @@ def catalogue(*, as_json: Json = False) -> None:
             for name, lap in ((name, load_certificate(name)) for name in collection())
         ],
         "ceilings": [
-            {"name": name, "ceiling": top.ceiling, "grade": top.grade, "game": str(game_under(top))}
+            {"name": name, "ceiling": top.ceiling, "grade": top.grade, "game": str(game_of(top))}
             for name, top in ((name, load_ceiling(name)) for name in shipped_ceilings())
         ],
     }

@@ -2,14 +2,14 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from metalloc_gym.cli.output import Json, exact_fields, number, show
 from metalloc_gym.cli.progress_display import working
 
 if TYPE_CHECKING:
     from metalloc_gym.verification.lower.certificate import Certificate
-    from metalloc_gym.verification.upper.ceiling import Ceiling
+    from metalloc_gym.verification.lower.verifier import Verdict
 
 
 def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False) -> int:
@@ -22,63 +22,49 @@ def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False
     algorithm
         Check the claim against this algorithm. One from outside must always be named here.
     """
-    from metalloc_gym.files.ceilings import load_any
-    from metalloc_gym.files.certificates import not_a_certificate
-    from metalloc_gym.model.instance import Instance
-    from metalloc_gym.verification.lower.certificate import Certificate
-
-    if isinstance(claim := load_any(file), Instance):
-        raise not_a_certificate(file)
-    if isinstance(claim, Certificate):
-        return _verify_lap(claim, algorithm, as_json)
-    return _verify_ceiling(claim, algorithm, as_json)
-
-
-def _verify_ceiling(ceiling: "Ceiling", algorithm: str | None, as_json: bool) -> int:
     from metalloc_gym.api import verifying
+    from metalloc_gym.files.claims import load_claim
+    from metalloc_gym.verification.lower.certificate import Certificate
+    from metalloc_gym.verification.lower.verifier import Verdict
 
+    claim = load_claim(file)
     with working():
-        verdict = verifying.verify(ceiling, algorithm)
-    lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
-    if verdict.grade:
-        lines["ceiling"] = ceiling.shown(verdict.grade, verdict.assumes)
+        verdict: Any = verifying.verify(claim, algorithm)
+    claim = claim.as_verified(verdict) if verdict.valid else claim
     fields = dataclasses.asdict(verdict)
-    if not verdict.assumes:
-        del fields["assumes"]
+    if not fields.get("assumes"):
+        fields.pop("assumes", None)
+    lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
+    if isinstance(claim, Certificate) and isinstance(verdict, Verdict):
+        _add_lap(claim, verdict, fields, lines)
+    elif verdict.valid:
+        lines[claim.kind] = str(claim)
     show(as_json, fields, lines)
     return 0 if verdict.valid else 1
 
 
-def _verify_lap(lap: "Certificate", algorithm: str | None, as_json: bool) -> int:
+def _add_lap(
+    lap: "Certificate", verdict: "Verdict", fields: dict[str, Any], lines: dict[str, str]
+) -> None:
     import numpy as np
 
-    from metalloc_gym.api import verifying
     from metalloc_gym.verification.grades import graded
-    from metalloc_gym.verification.lower.verifier import as_verified
 
-    with working():
-        verdict = verifying.verify(lap, algorithm)
-    lines = {"valid" if verdict.valid else "REJECTED": verdict.reason}
-    if verdict.ratio is not None:
-        lines |= {
-            "sustained ratio": number(verdict.ratio),
-            "service a lap": number(verdict.service),
-            "movement a lap": number(verdict.movement),
-            "offline a lap": number(verdict.offline),
-        }
-    fields = dataclasses.asdict(verdict)
+    del fields["exact"], fields["grade"]
     if verdict.spread is None:
         del fields["spread"]
-    del fields["exact"], fields["grade"], fields["assumes"]
-    if verdict.exact and (exact := as_verified(lap, verdict).exact):
+    if verdict.ratio is None or verdict.offline is None:
+        return
+    lines["sustained ratio"] = number(verdict.ratio)
+    if verdict.exact and (exact := lap.exact):
         fields |= exact_fields(exact)
         lines["exact ratio"] = f"{exact.ratio} ({graded(exact.grade, exact.assumes)})"
-    if lap.classic and verdict.offline is not None:
-        scale, unit = lap.classic.scale(lap.instance.metric), lap.classic.unit
-        cost = scale * float(lap.score(np.array([verdict.service, verdict.movement])))
-        offline = scale * verdict.offline
-        fields["own_units"] = {"unit": unit, "cost": cost, "offline": offline}
-        lines = {name: text for name, text in lines.items() if not name.endswith("a lap")}
-        lines[f"{unit} a lap"] = f"{number(cost)}, against {number(offline)} offline"
-    show(as_json, fields, lines)
-    return 0 if verdict.valid else 1
+    if problem := lap.classic:
+        scale, paid = problem.scale(lap.metric), np.array([verdict.service, verdict.movement])
+        cost, offline = scale * float(lap.score(paid)), scale * verdict.offline
+        fields["own_units"] = {"unit": problem.unit, "cost": cost, "offline": offline}
+        lines[f"{problem.unit} a lap"] = f"{number(cost)}, against {number(offline)} offline"
+    else:
+        lines |= {
+            f"{part} a lap": number(fields[part]) for part in ("service", "movement", "offline")
+        }

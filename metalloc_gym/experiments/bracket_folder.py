@@ -10,6 +10,7 @@ from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.user_code import same_class
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.verification.claim import Claim
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling
 
@@ -42,15 +43,11 @@ def earlier_in(folder: Path, game: Game, overwrite: bool) -> Earlier:
     return Earlier()
 
 
-def _is_of(game: Game, side: Certificate | Ceiling) -> bool:
-    if isinstance(side, Certificate):
-        metric, start, cost = side.instance.metric, side.instance.start, side.instance.requests.cost
-    else:
-        metric, start, cost = side.metric, side.start, side.cost
+def _is_of(game: Game, side: Claim) -> bool:
     (name, parameters), own = side.algorithm, game.spec
     return (
         (name == own.name or same_class(name, own.name))
-        and (parameters, metric, cost, side.rules)
+        and (parameters, side.metric, side.cost, side.rules)
         == (own.parameters, game.metric, game.cost, game.rules)
-        and bool(abs(start - game.start).max() < 1e-12)
+        and bool(abs(side.start - game.start).max() < 1e-12)
     )

@@ -2,7 +2,7 @@
 
 import dataclasses
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from msgspec import Struct
@@ -10,7 +10,6 @@ from msgspec import Struct
 from metalloc_gym.files.certificates import (
     ExactRatio,
     Table,
-    from_document,
     named_rules,
     parted_from_rules,
     stored_document,
@@ -18,10 +17,9 @@ from metalloc_gym.files.certificates import (
 )
 from metalloc_gym.files.documents import format_document, shaped
 from metalloc_gym.files.instances import ProblemFields, metric_from_json
-from metalloc_gym.files.overwriting import CEILING, CERTIFICATE
+from metalloc_gym.files.overwriting import CEILING
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game.rules import rules_of
-from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics.base import float_array
 from metalloc_gym.model.requests import CostKind
 from metalloc_gym.support.errors import InputError, blaming
@@ -29,7 +27,6 @@ from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import check_kind
 from metalloc_gym.verification.finite.exact_ratio import Exactness
 from metalloc_gym.verification.grades import Grade
-from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
 from metalloc_gym.verification.upper.baseline.spline_basis import Patches
 from metalloc_gym.verification.upper.ceiling import Ceiling
@@ -40,31 +37,72 @@ from metalloc_gym.verification.upper.table_potential import FinitePotential
 
 
 class PotentialFields(Struct, tag_field="kind", forbid_unknown_fields=True):
-    pass
+    """Each subclass stores one kind of potential."""
+
+    holds: ClassVar[type[Potential]]
+
+    def made(self) -> Potential:
+        raise NotImplementedError
+
+    @staticmethod
+    def values_of(potential: Any) -> dict[str, Any]:
+        return vars(potential)
 
 
 class BaselineFields(PotentialFields, tag="baseline"):
+    holds: ClassVar[type[Potential]] = BaselinePotential
     knots: list[float]
     shares: list[float]
     values: list[float]
     slopes: list[float]
     coupling: list[list[float]]
 
+    def made(self) -> Potential:
+        arrays = (
+            float_array(name, getattr(self, name), 2 if name == "coupling" else 1)
+            for name in self.__struct_fields__
+        )
+        return BaselinePotential(Patches(*arrays))
+
+    @staticmethod
+    def values_of(potential: Any) -> dict[str, Any]:
+        return vars(potential.patches)
+
 
 class ResistorFields(PotentialFields, tag="resistors"):
+    holds: ClassVar[type[Potential]] = ResistorPotential
     surplus: float
     leaves: float
     height: float
 
+    def made(self) -> Potential:
+        return ResistorPotential(self.surplus, self.leaves, self.height)
+
 
 class TableFields(PotentialFields, tag="table"):
+    holds: ClassVar[type[Potential]] = FinitePotential
     ratio: ExactRatio
     table: Table
     tasks: tuple[float, ...] = ()
 
+    def made(self) -> Potential:
+        return FinitePotential(
+            Exactness(Fraction(*self.ratio), whole_table(self.table), self.tasks)
+        )
+
+    @staticmethod
+    def values_of(potential: Any) -> dict[str, Any]:
+        exact = potential.exact
+        tasks = {"tasks": exact.tasks} if exact.tasks else {}
+        return {"ratio": exact.ratio.as_integer_ratio(), **tasks, "table": exact.potential}
+
 
 class HingeFields(PotentialFields, tag="hinges"):
+    holds: ClassVar[type[Potential]] = RidgePotential
     terms: list[list[float]]
+
+    def made(self) -> Potential:
+        return RidgePotential(float_array("terms", self.terms, 2))
 
 
 class CeilingFields(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -86,13 +124,7 @@ def load_ceiling(path: PathLike) -> Ceiling:
     if "ceiling" not in document:
         raise InputError(f"{path} is not a ceiling: it has no key ceiling")
     with blaming(path):
-        return _ceiling_from(document)
-
-
-def load_any(path: PathLike) -> Instance | Certificate | Ceiling:
-    path, document = stored_document(path, CERTIFICATE)
-    with blaming(path):
-        return _ceiling_from(document) if "ceiling" in document else from_document(document)
+        return ceiling_from_document(document)
 
 
 def save_ceiling(ceiling: Ceiling, path: PathLike) -> None:
@@ -110,16 +142,18 @@ def save_ceiling(ceiling: Ceiling, path: PathLike) -> None:
         fields["start"] = ceiling.start.tolist()
     if ceiling.classic:
         fields["problem"] = dataclasses.asdict(ceiling.classic)
-    write_atomically(path, format_document(fields | {"potential": _to_json(ceiling.potential)}))
+    write_atomically(
+        path, format_document(fields | {"potential": _potential_to_json(ceiling.potential)})
+    )
 
 
-def _ceiling_from(document: dict[str, Any]) -> Ceiling:
+def ceiling_from_document(document: dict[str, Any]) -> Ceiling:
     rules, rest = parted_from_rules(document)
     fields = shaped(rest, CeilingFields)
     metric = metric_from_json(fields.metric)
     problem = fields.problem.made() if fields.problem else None
     with blaming("potential"):
-        potential = _potential_from(fields.potential, fields.assumes)
+        potential = fields.potential.made().assuming(fields.assumes)
     return Ceiling(
         metric,
         Spec.parse("algorithm", fields.algorithm),
@@ -132,30 +166,8 @@ def _ceiling_from(document: dict[str, Any]) -> Ceiling:
     )
 
 
-def _potential_from(fields: PotentialFields, assumes: str | None) -> Potential:
-    if isinstance(fields, ResistorFields):
-        return ResistorPotential(fields.surplus, fields.leaves, fields.height)
-    if isinstance(fields, TableFields):
-        ratio, table = Fraction(*fields.ratio), whole_table(fields.table)
-        return FinitePotential(Exactness(ratio, table, fields.tasks, assumes=assumes))
-    if isinstance(fields, HingeFields):
-        return RidgePotential(float_array("terms", fields.terms, 2))
-    arrays = (
-        float_array(name, getattr(fields, name), 2 if name == "coupling" else 1)
-        for name in BaselineFields.__struct_fields__
-    )
-    return BaselinePotential(Patches(*arrays))
-
-
-def _to_json(potential: Potential) -> dict[str, Any]:
-    if type(potential) is BaselinePotential:
-        return {"kind": "baseline", **vars(potential.patches)}
-    if type(potential) is FinitePotential:
-        exact = potential.exact
-        tasks = {"tasks": exact.tasks} if exact.tasks else {}
-        ratio = exact.ratio.as_integer_ratio()
-        return {"kind": "table", "ratio": ratio, **tasks, "table": exact.potential}
-    kinds: dict[type, str] = {RidgePotential: "hinges", ResistorPotential: "resistors"}
-    if (kind := kinds.get(type(potential))) is None:
-        raise InputError(f"no file format holds a potential of the kind {type(potential).__name__}")
-    return {"kind": kind, **vars(potential)}
+def _potential_to_json(potential: Potential) -> dict[str, Any]:
+    for fields in PotentialFields.__subclasses__():
+        if type(potential) is fields.holds:
+            return {"kind": fields.__struct_config__.tag, **fields.values_of(potential)}
+    raise InputError(f"no file format holds a potential of the kind {type(potential).__name__}")

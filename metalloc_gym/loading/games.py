@@ -18,8 +18,8 @@ from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm, PagingAlgorithm
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.claim import Claim
 from metalloc_gym.verification.lower.certificate import Certificate
-from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 def game_on(
@@ -52,12 +52,13 @@ def game_on(
 
 
 def game_of(
-    subject: Instance | Certificate, algorithm: AlgorithmLike | None = None, **rules: Any
+    subject: Instance | Claim, algorithm: AlgorithmLike | None = None, **rules: Any
 ) -> Game:
-    """A certificate has its own rules, and by default its own algorithm. An instance has `tree`."""
-    check_kind("subject", subject, Instance, Certificate)
-    if isinstance(subject, Certificate):
-        metric, algorithm = subject.instance.metric, algorithm or subject.algorithm
+    """A claim has its own rules, and by default its own algorithm. An instance has `tree`."""
+    if not isinstance(subject, Claim):
+        check_kind("subject", subject, Instance, Certificate)
+    else:
+        metric, algorithm = subject.metric, algorithm or subject.algorithm
         made = make_algorithm(algorithm, metric)
         return subject.game(_game(metric, algorithm, made, None, None, subject.rules))
     made = make_algorithm(algorithm or "tree", subject.metric)
@@ -69,13 +70,6 @@ def game_of(
     if game.classic and (game.servers or game.classic != subject.problem):
         game.check_problem(subject.requests)
     return game.of_requests(subject.requests)
-
-
-def game_under(ceiling: Ceiling, algorithm: AlgorithmLike | None = None) -> Game:
-    """The game of a ceiling, by default against its own algorithm."""
-    algorithm = algorithm or ceiling.algorithm
-    made = make_algorithm(algorithm, ceiling.metric)
-    return ceiling.game(_game(ceiling.metric, algorithm, made, None, None, ceiling.rules))
 
 
 def _game(

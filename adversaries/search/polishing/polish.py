@@ -18,7 +18,7 @@ from metalloc_gym.runtime.budget import ENDLESS, Budget
 from metalloc_gym.support.errors import InputError, MetallocError
 from metalloc_gym.support.validation import check_count, check_kind, check_number, check_seed
 from metalloc_gym.verification.lower.certificate import Certificate
-from metalloc_gym.verification.lower.verifier import accepted, as_verified, verify_lap
+from metalloc_gym.verification.lower.verifier import accepted, verify_lap
 
 STEPS = 2_000_000
 
@@ -98,7 +98,7 @@ def _offer_as_its_own(incumbent: Incumbent, lap: Certificate) -> None:
     verdict = verify_lap(game, lap)
     if not verdict.valid or verdict.ratio is None:
         raise InputError(f"the certificate is not valid: {verdict.reason}")
-    incumbent.lap = dataclasses.replace(as_verified(lap, verdict), ratio=verdict.ratio)
+    incumbent.lap = dataclasses.replace(lap.as_verified(verdict), ratio=verdict.ratio)
 
 
 def _shrink(work: Workpiece, least: float, budget: Budget) -> None:

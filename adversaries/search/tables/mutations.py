@@ -54,8 +54,7 @@ class Editor:
                 return changed
 
     def _held(self, table: Floats) -> Floats:
-        if self._family:
-            self._family.hold(self.n, table)
+        self.game.online_problem.hold(self.n, table)
         return table
 
     def _random_request(self) -> list[float]:

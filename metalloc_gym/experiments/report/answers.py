@@ -10,9 +10,10 @@ from metalloc_gym.analysis.bracket_text import between, rounded_down
 from metalloc_gym.candidates.incumbent import exact_ceiling
 from metalloc_gym.experiments.report.stored_claims import (
     ONE_SEED,
-    CeilingClaim,
-    LapClaim,
+    StoredClaim,
     Subject,
+    claims_of,
+    speaks_of,
     verify_command,
 )
 from metalloc_gym.experiments.results.cells import Cell, Pairing
@@ -23,41 +24,46 @@ from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import MetallocError
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
 
 
 class _Top(NamedTuple):
     ceiling: Ceiling
     command: str
-    claim: CeilingClaim | None = None  # None for what needs no further check
+    stored: StoredClaim[Ceiling] | None = None  # None for what needs no further check
 
 
 class Answer:
     """`subjects` are about one algorithm in one game. Of `ceilings`, any may speak of it."""
 
-    def __init__(self, subjects: list[Subject], ceilings: list[CeilingClaim]) -> None:
+    def __init__(self, subjects: list[Subject], ceilings: list[StoredClaim[Ceiling]]) -> None:
         self.subjects = subjects
         self.notes: list[str] = []
         self.bugs: list[str] = []
         self.commands: dict[str, list[str]] = {}  # and what each checks
-        laps = [each for each in subjects if isinstance(each, LapClaim)]
-        laps.sort(key=lambda each: -each.lap.ratio)
+        laps = claims_of(Certificate, subjects)
+        laps.sort(key=lambda each: -each.claim.ratio)
         self.best = next(filter(self._counts, laps), None)
         self.subject = self.best or subjects[0]
         self.ceiling: Ceiling | None = None
         if self.best:
             self.commands[self.best.command] = ["the lap"]
-        self._choose_ceiling([each for each in ceilings if each.speaks_of(self.subject)])
+        self._choose_ceiling([each for each in ceilings if speaks_of(each, self.subject)])
         self._remark = self.best.checked.remark if self.best else None
         if remark := self.subject.obstacle if self.subject.lacks_code else self._remark:
             self.notes += [remark] * (remark != ONE_SEED)
+        for other in (each for each in subjects if isinstance(each, StoredClaim)):
+            if not isinstance(other.claim, Certificate | Ceiling) and self._counts(other):
+                self.notes.append(f"{other.path} claims the {other.claim.side} bound {other.claim}")
+                self.commands[other.command] = [f"the {other.claim.kind}"]
         if self.subject.game:
             self._compare_with_collection(self.subject.game)
 
     @property
     def lower(self) -> float | None:
         if self.best and self.best.lacks_code:
-            return self.best.lap.ratio
+            return self.best.claim.ratio
         return self.best.checked.number if self.best else None
 
     @property
@@ -103,18 +109,18 @@ class Answer:
         said.append(f"{claim.path}: {claim.checked.remark}")
         return False
 
-    def _choose_ceiling(self, given: list[CeilingClaim]) -> None:
+    def _choose_ceiling(self, given: list[StoredClaim[Ceiling]]) -> None:
         """The lowest. One that is not proved is followed by the lowest that is proved."""
-        tops = [_Top(each.ceiling, each.command, each) for each in given]
+        tops = [_Top(each.claim, each.command, each) for each in given]
         tops += self._trusted()
         for top in sorted(tops, key=lambda top: (top.ceiling.ceiling, top.ceiling.grade)):
             if top.ceiling.ceiling > (self.bound or math.inf) * (1 + CLAIM):
                 return
             wanted = not self.ceiling or top.ceiling.grade == "proved"
-            if not (wanted and (not top.claim or self._counts(top.claim))):
+            if not (wanted and (not top.stored or self._counts(top.stored))):
                 continue
             # The verifier may have given it another grade than its file claims.
-            top = top._replace(ceiling=top.claim.ceiling) if top.claim else top
+            top = top._replace(ceiling=top.stored.claim) if top.stored else top
             if (self.ceiling and top.ceiling.grade != "proved") or not self._fits(top):
                 continue
             if self.ceiling:
@@ -129,13 +135,13 @@ class Answer:
         if game := self.subject.game:
             if shipped := known_ceiling(game):
                 yield _Top(shipped, verify_command(shipped_name(shipped), game.spec))
-            if self.best and self.best.lap.exact:
-                yield _Top(exact_ceiling(game, self.best.lap.exact), self.best.command)
+            if self.best and self.best.claim.exact:
+                yield _Top(exact_ceiling(game, self.best.claim.exact), self.best.command)
 
     def _fits(self, top: _Top) -> bool:
         if not (self.best and self.best.checked.number):
             return True
-        lap, ratio = self.best.lap, self.best.checked.number
+        lap, ratio = self.best.claim, self.best.checked.number
         if conflict := top.ceiling.conflict(lap, ratio):
             self.bugs.append(f"{self.best.path}: {conflict}")
         elif excuse := top.ceiling.excuse(lap, ratio):
@@ -151,9 +157,9 @@ class Answer:
 
 def answers_to(subjects: list[Subject]) -> list[Answer]:
     """A ceiling gets an answer of its own only if it speaks of no other file's game."""
-    ceilings = [each for each in subjects if isinstance(each, CeilingClaim)]
-    others = [each for each in subjects if not isinstance(each, CeilingClaim)]
-    alone = [each for each in ceilings if not any(map(each.speaks_of, others))]
+    ceilings = claims_of(Ceiling, subjects)
+    others = [each for each in subjects if each not in ceilings]
+    alone = [each for each in ceilings if not any(speaks_of(each, other) for other in others)]
     games: dict[object, list[Subject]] = {}
     for subject in [*others, *alone]:
         games.setdefault(subject.key, []).append(subject)

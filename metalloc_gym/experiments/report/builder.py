@@ -69,7 +69,7 @@ def _laps(anchors: dict[Answer, str]) -> Iterator[str]:
         report_progress("drawing laps", done, len(anchors))
         best = answer.best
         assert best
-        trace = Trace.of(best.game, best.lap) if best.game else Trace.stored(best.lap)
+        trace = Trace.of(best.game, best.claim) if best.game else Trace.stored(best.claim)
         yield html_page.heading(answer, anchor)
         if trace.metric.n > MOST_POINTS:
             yield html_page.paragraph(f"The viewer takes at most {MOST_POINTS} points.")

@@ -4,18 +4,14 @@ import dataclasses
 from pathlib import Path
 
 from adversaries.rl.run_folder import is_run, read_record
-from metalloc_gym.experiments.report.stored_claims import CeilingClaim, LapClaim, Named, Subject
+from metalloc_gym.experiments.report.stored_claims import Named, StoredClaim, Subject, claims_of
 from metalloc_gym.experiments.results.cells import Cell, Measurement, merged
 from metalloc_gym.experiments.results.storage import read_results
-from metalloc_gym.files.ceilings import load_any
-from metalloc_gym.files.certificates import not_a_certificate
+from metalloc_gym.files.claims import load_claim, looks_like_a_claim
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, RESULTS, TUNING
-from metalloc_gym.files.text import read_bytes
 from metalloc_gym.verification.lower.certificate import Certificate
-from metalloc_gym.verification.upper.ceiling import Ceiling
 
 _LAPS_OF_RESULTS = ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json")
-_MARKS = (b'"warmup_laps"',), (b'"ceiling"', b'"grade"', b'"potential"')
 
 
 class Gathered:
@@ -40,8 +36,11 @@ class Gathered:
         if not path.is_dir():
             if path.name == RESULTS:
                 self._add_results(path)
-            elif isinstance(claim := self._add_claim(path), LapClaim):
-                self._cells.append(_cell(claim, claim.lap.found_by or "a lap", "replayed", 0, path))
+            elif stored := self._add_claim(path):
+                for lap in claims_of(Certificate, [stored]):
+                    self._cells.append(
+                        _cell(lap, lap.claim.found_by or "a lap", "replayed", 0, path)
+                    )
             return
         if (path / RESULTS).exists():
             self._add_results(path / RESULTS)
@@ -53,7 +52,7 @@ class Gathered:
         else:
             for inner in sorted(path.iterdir()):
                 hidden = inner.is_symlink() or inner.name.startswith(".")
-                if not hidden and (inner.is_dir() or _is_claim(inner)):
+                if not hidden and (inner.is_dir() or looks_like_a_claim(inner)):
                     self.add(inner)
         if (path / CEILING).is_file():
             self.add(path / CEILING)
@@ -92,25 +91,15 @@ class Gathered:
     def _add_claim(self, path: Path) -> Subject | None:
         if not self._is_new(path):
             return None
-        if isinstance(stated := load_any(path), Certificate):
-            self.subjects.append(LapClaim(path, stated, self.named))
-        elif isinstance(stated, Ceiling):
-            self.subjects.append(CeilingClaim(path, stated, self.named))
-        else:
-            raise not_a_certificate(path)
+        self.subjects.append(StoredClaim(path, load_claim(path), self.named))
         return self.subjects[-1]
-
-
-def _is_claim(path: Path) -> bool:
-    """A folder may hold any other JSON, which is none of our business."""
-    content = read_bytes(path) if path.suffix == ".json" else b""
-    content = content.replace(b"\0", b"")  # PowerShell saves as UTF-16
-    return any(all(mark in content for mark in marks) for marks in _MARKS)
 
 
 def _cell(subject: Subject, adversary: str, actions: str, seed: int, origin: Path) -> Cell:
     ratio, remark, _ = subject.checked
-    stored = (subject.lap.ratio,) if isinstance(subject, LapClaim) and subject.lacks_code else ()
+    stored = (
+        (subject.claim.value,) if isinstance(subject, StoredClaim) and subject.lacks_code else ()
+    )
     return Cell(
         subject.pairing(adversary, actions),
         subject.game.bound if subject.game else None,

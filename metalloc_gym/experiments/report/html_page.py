@@ -43,10 +43,10 @@ def answer(found: Answer, anchor: str | None) -> str:
     kind = "bracket unchecked" if found.subject.lacks_code else "bracket"
     words = paragraph(_sentence(found.bracket), kind)
     if best := found.best:
-        length = len(best.lap.instance.requests)
+        length = len(best.claim.instance.requests)
         lap = f"A lap of {many(length, 'request')}"
         lap = f'<a href="#{anchor}">{lap}</a>' if anchor else lap
-        words += f"<p>{lap}, found by: {escape(best.lap.found_by or 'not recorded')}.</p>\n"
+        words += f"<p>{lap}, found by: {escape(best.claim.found_by or 'not recorded')}.</p>\n"
     words += "".join(paragraph(f"Note: {note}.", "note") for note in dict.fromkeys(found.notes))
     commands = "".join(
         f"<p>Check {' and '.join(what)}: <code>{escape(command)}</code></p>\n"

@@ -2,17 +2,17 @@
 
 import math
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from adversaries.rl.run_folder import Record
 from metalloc_gym.experiments.results.cells import Pairing
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_spec
-from metalloc_gym.loading.games import game_of, game_under
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.loading.metrics import metric_name
 from metalloc_gym.loading.user_code import is_outside, same_class, verify_arguments
 from metalloc_gym.model.metrics import Metric
@@ -23,10 +23,11 @@ from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.errors import AlgorithmError, blaming
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.claim import Claim
 from metalloc_gym.verification.lower.certificate import Certificate
-from metalloc_gym.verification.lower.verifier import as_verified, verify_lap
-from metalloc_gym.verification.upper.ceiling import Ceiling, checked_ceiling
+from metalloc_gym.verification.upper.ceiling import Ceiling
 
+Kind = TypeVar("Kind", bound=Claim)
 Named = Sequence[AlgorithmLike]  # the outside algorithms that the caller has named again
 ONE_SEED = "on the one seed that the adversary saw"
 _MOST_RECOGNISED = 64  # points
@@ -112,41 +113,40 @@ class Subject:
         return Checked(None, "no lap closed")
 
 
-class LapClaim(Subject):
-    def __init__(self, path: Path, lap: Certificate, named: Named) -> None:
-        setting = lap.instance.metric, lap.instance.requests.cost, lap
-        super().__init__(path, lap.algorithm, setting, partial(game_of, lap), named)
-        self.lap = lap
+class StoredClaim(Subject, Generic[Kind]):
+    """Once it is checked, `claim` has the grade that the verifier gave it."""
+
+    def __init__(self, path: Path, claim: Kind, named: Named) -> None:
+        setting = claim.metric, claim.cost, Rules(**claim.rules)
+        super().__init__(path, claim.algorithm, setting, partial(game_of, claim), named)
+        self.claim = claim
         # What needs no code is checked all the same.
-        if self.lacks_code and not _is_feasible(lap):
+        if self.lacks_code and isinstance(claim, Certificate) and not _is_feasible(claim):
             self.lacks_code, self.obstacle = False, "rejected: the offline schedule is infeasible"
 
     def _check(self, game: Game) -> Checked:
-        verdict = verify_lap(game, self.lap)
+        verdict = self.claim.check(game)
+        measured = getattr(verdict, "ratio", self.claim.value)
         if not verdict.valid:
-            too_high = bool(game.bound and (verdict.ratio or 0) > game.bound * (1 + CLAIM))
-            return Checked(None, f"rejected: {verdict.reason}", too_high)
-        self.lap = as_verified(self.lap, verdict)
+            above = self.claim.side == "lower" and (measured or 0) > (game.bound or math.inf) * (
+                1 + CLAIM
+            )
+            return Checked(None, f"rejected: {verdict.reason}", above)
+        self.claim = self.claim.as_verified(verdict)
         one_seed = ONE_SEED if game.randomized else None
-        return Checked(verdict.ratio, verdict.reason if verdict.spread else one_seed)
+        return Checked(measured, verdict.reason if getattr(verdict, "spread", None) else one_seed)
 
 
-class CeilingClaim(Subject):
-    def __init__(self, path: Path, ceiling: Ceiling, named: Named) -> None:
-        setting = ceiling.metric, ceiling.cost, ceiling
-        super().__init__(path, ceiling.algorithm, setting, partial(game_under, ceiling), named)
-        self.ceiling = ceiling
+def claims_of(kind: type[Kind], subjects: Iterable[Subject]) -> list[StoredClaim[Kind]]:
+    return [
+        each for each in subjects if isinstance(each, StoredClaim) and isinstance(each.claim, kind)
+    ]
 
-    def speaks_of(self, other: Subject) -> bool:
-        if self.game and other.game:
-            return self.algorithm == other.algorithm and self.ceiling.speaks_of(other.game)
-        return self.key == other.key
 
-    def _check(self, game: Game) -> Checked:
-        if isinstance(checked := checked_ceiling(game, self.ceiling), list):
-            return Checked(None, f"rejected: {checked[0].reason}")
-        self.ceiling = checked
-        return Checked(checked.ceiling)
+def speaks_of(stored: StoredClaim[Ceiling], other: Subject) -> bool:
+    if stored.game and other.game:
+        return stored.algorithm == other.algorithm and stored.claim.speaks_of(other.game)
+    return stored.key == other.key
 
 
 def verify_command(path: object, algorithm: Spec) -> str:

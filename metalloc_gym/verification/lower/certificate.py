@@ -3,11 +3,13 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
+from typing import ClassVar, Self
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.model.requests import Requests
+from metalloc_gym.model.metrics import Metric
+from metalloc_gym.model.requests import CostKind, Requests
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.named_parameters import Spec
@@ -17,12 +19,17 @@ from metalloc_gym.support.validation import (
     check_count,
     check_number,
 )
+from metalloc_gym.verification.claim import Side
 from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.lower.verifier import Verdict, verify_lap
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate(Rules):
     """A claim, which counts once `verify` accepts it. An unbounded `ratio` is ∞."""
+
+    kind: ClassVar[str] = "certificate"
+    side: ClassVar[Side] = "lower"
 
     instance: Instance  # its requests are one lap
     algorithm: Spec
@@ -56,6 +63,32 @@ class Certificate(Rules):
         lap = f"a lap of {len(self.instance.requests):,} requests on {self.instance.metric}"
         return f"<Certificate: ratio {self.ratio:.6g} against {self.algorithm}, by {lap}{origin}>"
 
+    @property
+    def value(self) -> float:
+        return self.ratio
+
+    @property
+    def metric(self) -> Metric:
+        return self.instance.metric
+
+    @property
+    def start(self) -> Floats:
+        return self.instance.start
+
+    @property
+    def cost(self) -> CostKind:
+        return self.instance.requests.cost
+
+    def check(self, game: Game) -> Verdict:
+        return verify_lap(game, self)
+
+    def as_verified(self, verdict: Verdict) -> Self:
+        """With the verifier's own mean, and with what its proof really assumes."""
+        if self.exact:
+            exact = dataclasses.replace(self.exact, assumes=verdict.assumes)
+            return dataclasses.replace(self, exact=exact)
+        return dataclasses.replace(self, ratio=verdict.spread.mean) if verdict.spread else self
+
     def unrolled(self) -> Requests:
         """The attack as one finite play: the prefix, then a few thousand requests of laps."""
         lap = self.instance.requests
@@ -67,7 +100,3 @@ class Certificate(Rules):
         other.of_requests(self.prefix)
         own = other.of_requests(self.instance.requests)
         return dataclasses.replace(own, start=self.instance.start, **self.rules)
-
-
-def sustained_ratio(online: float, offline: float) -> float:
-    return online / offline if offline > 0 else math.inf

@@ -66,3 +66,7 @@ def total_over(player: Player, lap: Requests, times: int) -> Floats:
     most = max(20_000 // len(lap), 1)
     blocks = (lap * min(most, times - done) if times > 1 else lap for done in range(0, times, most))
     return sum((player.play(block).sum(axis=0) for block in blocks), np.zeros(2))
+
+
+def sustained_ratio(online: float, offline: float) -> float:
+    return online / offline if offline > 0 else math.inf

@@ -1,10 +1,13 @@
 """The verifier. It trusts nothing in a certificate, and a kernel only for the warm-up."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,8 +21,13 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.grades import Grade
-from metalloc_gym.verification.lower.certificate import Certificate, sustained_ratio
-from metalloc_gym.verification.lower.closure import drift, least_cost, repeat, what_moved
+from metalloc_gym.verification.lower.closure import (
+    drift,
+    least_cost,
+    repeat,
+    sustained_ratio,
+    what_moved,
+)
 from metalloc_gym.verification.lower.persistence import Outlook
 from metalloc_gym.verification.lower.randomized import (
     fault_in_mean,
@@ -27,6 +35,9 @@ from metalloc_gym.verification.lower.randomized import (
     least_laps,
     window,
 )
+
+if TYPE_CHECKING:
+    from metalloc_gym.verification.lower.certificate import Certificate
 
 
 @dataclass(frozen=True)
@@ -60,16 +71,7 @@ def accepted(game: Game, draft: Certificate) -> Certificate | None:
     checkpoint()
     with within("verifying", 0, 1):
         verdict = _whole_verdict(draft.game(game), draft, None)
-    return as_verified(draft, verdict) if verdict.valid else None
-
-
-def as_verified(lap: Certificate, verdict: Verdict) -> Certificate:
-    """`lap`, with what only the verifier can say: its mean, and what its proof assumes."""
-    if lap.exact:
-        return dataclasses.replace(
-            lap, exact=dataclasses.replace(lap.exact, assumes=verdict.assumes)
-        )
-    return dataclasses.replace(lap, ratio=verdict.spread.mean) if verdict.spread else lap
+    return draft.as_verified(verdict) if verdict.valid else None
 
 
 def _whole_verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -> Verdict:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
@@ -13,6 +13,7 @@ from metalloc_gym.model.requests import COST_KINDS, CostKind
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import CLAIM, MAX_CEILING, check_choice, check_number
+from metalloc_gym.verification.claim import Side
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.grades import Grade, graded
 from metalloc_gym.verification.lower.certificate import Certificate
@@ -21,9 +22,24 @@ from metalloc_gym.verification.upper.potential import Potential
 _ROUNDING = 1e-7  # may put a lap that attains the ceiling a hair above it
 
 
+@dataclass(frozen=True)
+class CeilingVerdict:
+    """`ceiling` and `grade` are None unless it is valid. `state` is one that breaks it."""
+
+    valid: bool
+    reason: str
+    ceiling: float | None = None
+    grade: Grade | None = None
+    state: dict[str, Any] | None = None
+    assumes: str | None = None  # what it rests on, if it is conditional
+
+
 @dataclass(frozen=True, eq=False)
 class Ceiling(Rules):
     """A claim, which counts once `verify` accepts it."""
+
+    kind: ClassVar[str] = "ceiling"
+    side: ClassVar[Side] = "upper"
 
     metric: Metric
     algorithm: Spec
@@ -53,6 +69,29 @@ class Ceiling(Rules):
         other.check_metric(self.metric)
         self.online_problem.check(self.metric)
         return dataclasses.replace(other, cost=self.cost, start=self.start, **self.rules)
+
+    @property
+    def value(self) -> float:
+        return self.ceiling
+
+    def check(self, game: Game) -> CeilingVerdict:
+        if isinstance(checked := self.checked(game), list):
+            return CeilingVerdict(False, checked[0].reason, state=checked[0].state)
+        reason = checked.potential.claim(self.game(game))
+        return CeilingVerdict(True, reason, self.ceiling, checked.grade, None, checked.assumes)
+
+    def checked(self, game: Game, most_flaws: int | None = 1) -> Self | list[Flaw]:
+        """Itself with the grade that it deserves, which a file may overstate, or its flaws."""
+        game = self.game(game)
+        if misfit := self.misfit(game):
+            return [Flaw(misfit)]
+        if isinstance(potential := self.potential.checked(game, self.ceiling, most_flaws), list):
+            return potential
+        return dataclasses.replace(self, grade=potential.grade, potential=potential)
+
+    def as_verified(self, verdict: CeilingVerdict) -> Self:
+        potential = self.potential.assuming(verdict.assumes)
+        return dataclasses.replace(self, grade=verdict.grade or self.grade, potential=potential)
 
     def speaks_of(self, game: Game) -> bool:
         """Whether it bounds the laps of `game`, given that the algorithm is the same."""
@@ -100,44 +139,9 @@ class Ceiling(Rules):
         return f"<Ceiling: {self} for {self.algorithm} on {self.metric}>"
 
     def __str__(self) -> str:
-        return self.shown(self.grade, self.assumes)
-
-    def shown(self, grade: Grade, assumes: str | None) -> str:
         sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
         scope = f", for tasks of the sizes {sizes}" if sizes else ""
-        return f"{rounded_up(self.ceiling):g} ({graded(grade, assumes)}{scope})"
-
-
-@dataclass(frozen=True)
-class CeilingVerdict:
-    """`ceiling` and `grade` are None unless it is valid. `state` is one that breaks it."""
-
-    valid: bool
-    reason: str
-    ceiling: float | None = None
-    grade: Grade | None = None
-    state: dict[str, Any] | None = None
-    assumes: str | None = None  # what it rests on, if it is conditional
-
-
-def verify_ceiling(game: Game, ceiling: Ceiling) -> CeilingVerdict:
-    """Check a ceiling's claim against the algorithm of `game`."""
-    if isinstance(checked := checked_ceiling(game, ceiling), list):
-        return CeilingVerdict(False, checked[0].reason, state=checked[0].state)
-    reason = checked.potential.claim(checked.game(game))
-    return CeilingVerdict(True, reason, checked.ceiling, checked.grade, None, checked.assumes)
-
-
-def checked_ceiling(
-    game: Game, ceiling: Ceiling, most_flaws: int | None = 1
-) -> Ceiling | list[Flaw]:
-    """The ceiling with the grade that it deserves, which a file may overstate, or its flaws."""
-    game = ceiling.game(game)
-    if misfit := ceiling.misfit(game):
-        return [Flaw(misfit)]
-    if isinstance(potential := ceiling.potential.checked(game, ceiling.ceiling, most_flaws), list):
-        return potential
-    return dataclasses.replace(ceiling, grade=potential.grade, potential=potential)
+        return f"{rounded_up(self.ceiling):g} ({graded(self.grade, self.assumes)}{scope})"
 
 
 def rounded_up(number: float, digits: int = 4) -> float:

@@ -38,6 +38,9 @@ class Potential(ABC):
     def grade(self) -> Grade:
         return "conditional" if self.assumes else self.best_grade
 
+    def assuming(self, assumes: str | None) -> Self:
+        return self
+
     def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
         """Itself with what it really assumes, or else its flaws."""
         return list(islice(self.flaws(game, ceiling), most_flaws)) or self

@@ -1,5 +1,6 @@
 """The potential of an algorithm with finitely many states: the table behind its exact ratio."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -32,6 +33,9 @@ class FinitePotential(Potential):
     @property
     def assumes(self) -> str | None:
         return self.exact.assumes
+
+    def assuming(self, assumes: str | None) -> Self:
+        return type(self)(dataclasses.replace(self.exact, assumes=assumes))
 
     def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
         found = self.exact.checked(game, Fraction(ceiling))

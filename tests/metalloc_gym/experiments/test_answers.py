@@ -12,12 +12,11 @@ import pytest
 
 from adversaries import attack, evaluate
 from metalloc_gym import load_certificate, save_certificate
-from metalloc_gym.experiments.report import stored_claims
 from metalloc_gym.experiments.results.figures import learning_figure
 from metalloc_gym.files.ceilings import load_ceiling, save_ceiling
 from metalloc_gym.loading.best_known import known_lap
 from metalloc_gym.support.named_parameters import Spec
-from metalloc_gym.verification.upper.ceiling import CeilingVerdict
+from metalloc_gym.verification.upper.ceiling import Ceiling, CeilingVerdict
 from tests.games import SAMPLES, make_game
 
 pytestmark = pytest.mark.xdist_group("studies")
@@ -93,9 +92,7 @@ def test_a_lap_of_outside_code_still_needs_a_feasible_schedule(reported):
 
 
 def test_a_lap_above_a_ceiling_is_loud(reported, metalloc, monkeypatch):
-    monkeypatch.setattr(
-        stored_claims, "verify_ceiling", lambda *_: CeilingVerdict(True, "", 9, "proved")
-    )
+    monkeypatch.setattr(Ceiling, "check", lambda *_: CeilingVerdict(True, "", 9, "proved"))
     ceiling_file("low.json", ceiling=9.0)
     outcome = metalloc("report", "low.json", "collection/tree-4")
     assert outcome.status != 0 and "above the ceiling 9 (proved)" in outcome.err
@@ -105,7 +102,7 @@ def test_a_lap_above_a_ceiling_is_loud(reported, metalloc, monkeypatch):
 
 def test_a_searched_ceiling_is_followed_by_the_lowest_proved_one(reported, monkeypatch):
     accepted = CeilingVerdict(True, "", 9.5, "searched")
-    monkeypatch.setattr(stored_claims, "verify_ceiling", lambda *_: accepted)
+    monkeypatch.setattr(Ceiling, "check", lambda *_: accepted)
     ceiling_file("low.json", ceiling=9.5, grade="searched")
     text = opening(reported("low.json"))
     assert "at most 9.5 (searched)" in text and "with a proof is 10 (proved)" in text

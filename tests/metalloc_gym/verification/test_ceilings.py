@@ -22,7 +22,7 @@ from metalloc_gym.experiments import ceiling
 from metalloc_gym.loading import best_known
 from metalloc_gym.loading.algorithms import algorithm_class
 from metalloc_gym.loading.best_known import known_ceiling
-from metalloc_gym.loading.games import game_of, game_under
+from metalloc_gym.loading.games import game_of
 from metalloc_gym.shipped import collection_file, shipped_ceilings
 from metalloc_gym.verification.upper.ceiling import rounded_up
 from metalloc_gym.verification.upper.electrical_flow import Network
@@ -85,7 +85,7 @@ def test_an_audit_sees_a_lowered_number():
 )
 def test_the_potential_holds_on_the_kernel_in_a_climb_over_whole_states(name):
     top = load_ceiling(f"collection/{name}-ceiling")
-    game, rng, n = game_under(top), np.random.default_rng(0), top.metric.n
+    game, rng, n = game_of(top), np.random.default_rng(0), top.metric.n
 
     def at(genes, r, free):
         x = np.maximum(1 + genes[0], 0) + np.eye(n)[r] / 9  # some points are empty
@@ -142,7 +142,7 @@ def test_the_state_that_is_shown_breaks_the_ceiling_on_the_kernel(name, harm, me
     rho[0], lead[0], gap = grown * rho[0], grown * lead[0], grown * max(gap, 1e-3 * rho[0])
     scale = 0.5 * x[0] / max(gap, abs(lead).max(), 1)
     requests = (Request(0, x[0] + scale * gap, 10.0**-power) for power in range(3, 11))
-    game, y = game_under(top), x - scale * lead
+    game, y = game_of(top), x - scale * lead
     assert max(excess(top, game, x, scale * rho, y, request) for request in requests) > 0
 
 
