@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from adversaries.cycle_extraction import NO_LAP, cut_lap, why_no_lap
+from adversaries.cycle_extraction import NO_LAP, extract_lap, why_no_lap
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.env.core import Core
 from metalloc_gym.game.episode import Episode, episode_of
@@ -90,7 +90,7 @@ class LiveAdversary(Adversary):
                     plays = self.play(game, size, copy.deepcopy(rng))
                     play = plays[0]
                     if game.has_laps:
-                        cut_lap(incumbent, plays, part, self.name)
+                        extract_lap(incumbent, plays, part, self.name)
                 if size == steps:
                     break
                 size *= 4

@@ -19,8 +19,8 @@ from adversaries.scripted.random_play import RandomPlay
 from adversaries.search.blocks.symmetric_adversary import search_blocks
 from adversaries.search.plans.levels_adversary import search_plans
 from adversaries.search.polishing.local_search import improve
-from adversaries.search.polishing.working_lap import Workpiece
-from adversaries.second_process import Background
+from adversaries.search.polishing.working_lap import WorkingLap
+from adversaries.second_process import SecondProcess
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
@@ -73,7 +73,7 @@ class _Portfolio:
 
     def __init__(self, incumbent: Incumbent, budget: Budget, seed: int) -> None:
         self.incumbent, self.game, self.budget, self.seed = incumbent, incumbent.game, budget, seed
-        self._second, self._doing = Background(incumbent, budget), ""
+        self._second, self._doing = SecondProcess(incumbent, budget), ""
         self._learns = budget.seconds >= _LEAST_SECONDS_TO_LEARN
 
     def lead(self) -> None:
@@ -161,7 +161,7 @@ class _Portfolio:
     def polish(self, budget: Budget) -> None:
         with budget:
             if self.incumbent.lap:
-                improve(Workpiece(self.incumbent), budget, self._rng)
+                improve(WorkingLap(self.incumbent), budget, self._rng)
 
 
 class _Phase(NamedTuple):

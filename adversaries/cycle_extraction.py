@@ -25,14 +25,14 @@ _FINALISTS = 6
 NO_LAP = "no lap closed. The adversary may need more steps"
 
 
-class Candidate(NamedTuple):
+class NearCycle(NamedTuple):
     estimate: float
     play: Requests
     begin: int
     end: int
 
 
-def cut_lap(
+def extract_lap(
     incumbent: Incumbent,
     plays: Sequence[Requests],
     budget: Budget,
@@ -50,7 +50,7 @@ def why_no_lap(game: Game, play: Requests) -> str:
     """What keeps the most promising lap of `play` from counting, and what to try."""
     if not game.has_laps:
         return f"the algorithm {NO_MEMORY}"
-    last = Candidate(0.0, play, max(len(play) - 2 * game.metric.n, 0), len(play))
+    last = NearCycle(0.0, play, max(len(play) - 2 * game.metric.n, 0), len(play))
     found = _candidates(LapEstimator(game), play, 1)
     _, _, begin, end = max(found, key=lambda each: each.estimate, default=last)
     lap, prefix, budget = play[begin:end], play[:begin], WARMUP_BUDGET // 100
@@ -76,7 +76,7 @@ def draft_laps(
 
     Under a time limit both steps leave time for the next, and for the verifier.
     """
-    estimator, candidates, drafts = LapEstimator(game), list[Candidate](), list[Certificate]()
+    estimator, candidates, drafts = LapEstimator(game), list[NearCycle](), list[Certificate]()
     with budget.part(0.35):
         for play in plays:
             candidates.extend(_candidates(estimator, play, len(plays)))
@@ -90,7 +90,7 @@ def draft_laps(
 def _add_drafts(
     drafts: list[Certificate],
     game: Game,
-    candidates: list[Candidate],
+    candidates: list[NearCycle],
     found_by: str | None,
     warmup: int,
 ) -> None:
@@ -121,7 +121,7 @@ def _rounded(ratio: float) -> float:
     return float(f"{ratio:.5g}")
 
 
-def _candidates(estimator: LapEstimator, play: Requests, plays: int) -> Iterator[Candidate]:
+def _candidates(estimator: LapEstimator, play: Requests, plays: int) -> Iterator[NearCycle]:
     game, player = estimator.game, estimator.game.player()
     # Candidates come from the end of a play, when the algorithm has had the longest to adapt.
     played = max(len(play) - 2 * _longest_lap(game), len(play) // 4)
@@ -133,7 +133,7 @@ def _candidates(estimator: LapEstimator, play: Requests, plays: int) -> Iterator
         lap = _one_period(play[skipped + begin : played])
         laps = min(max(1024 // len(lap) // game.slowness, 3), 32)
         if estimate := estimator.ratio(player.copy(), lap, laps):
-            yield Candidate(estimate, play, played - len(lap), played)
+            yield NearCycle(estimate, play, played - len(lap), played)
 
 
 def _one_period(lap: Requests) -> Requests:

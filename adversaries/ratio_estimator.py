@@ -8,7 +8,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.flow_network import Routes
 from metalloc_gym.offline.min_cost_flow import solve_flow
-from metalloc_gym.offline.ramps import Terms, unavoidable_cost
+from metalloc_gym.offline.ramps import Ramps, unavoidable_cost
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.offline.static_optimum import best_fixed_allocation
 from metalloc_gym.online.player import Player
@@ -40,10 +40,10 @@ class LapEstimator:
         metric, length = self.game.metric, len(lap)
         # A short lap takes several rounds to forget the start.
         rounds = 2 + min(6, 4 * metric.n // length)
-        terms = Terms.of(lap * rounds, metric.diameter)
+        terms = Ramps.of(lap * rounds, metric.diameter)
         solution = solve_flow(self._routes, terms.envelope(), self.game.start, rounds * length)
         if terms.convex:
             return float(solution.growth[-length:].sum()) + unavoidable_cost(lap)
-        fixed = best_fixed_allocation(Terms.of(lap, metric.diameter), self.game.start)
+        fixed = best_fixed_allocation(Ramps.of(lap, metric.diameter), self.game.start)
         schedules = np.tile(fixed, (length, 1)), solution.rows[-length:]
         return min(price(metric, lap, rows, None).total for rows in schedules)

@@ -22,7 +22,7 @@ Search = Callable[[Incumbent, Budget], Any]
 _SEARCHING, _OVERTIME = 0.95, 0.15
 
 
-class Background:
+class SecondProcess:
     """It has `failed` if the search is left to the caller: before `start`, without a spare core,
     or where the other process dies, has other code, or sends something that does not verify.
     """

@@ -18,7 +18,7 @@ from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, LARGEST_TERM
-from metalloc_gym.verification.finite.state_machine import Machine
+from metalloc_gym.verification.finite.state_machine import StateMachine
 
 
 class Replies(NamedTuple):
@@ -28,7 +28,7 @@ class Replies(NamedTuple):
     paid: Ints
 
 
-class Worst(NamedTuple):
+class MaxRatioCycle(NamedTuple):
     """The ratio is online/offline, in lowest terms. If it is unbounded, there is no potential."""
 
     online: int
@@ -36,7 +36,7 @@ class Worst(NamedTuple):
     potential: Ints
 
 
-def replies_to(machine: Machine, servers: int | None) -> Replies:
+def replies_to(machine: StateMachine, servers: int | None) -> Replies:
     n = len(machine.distances)
     listed = list(map(frozenset, itertools.combinations(range(n), servers or 1)))
     column = {held: index for index, held in enumerate(listed)}
@@ -53,11 +53,11 @@ def replies_to(machine: Machine, servers: int | None) -> Replies:
     return Replies(table[..., 0].copy(), table[..., 1].copy())
 
 
-def worst_cycle(machine: Machine, replies: Replies) -> Worst:
+def worst_cycle(machine: StateMachine, replies: Replies) -> MaxRatioCycle:
     online, offline = 0, 1
     while offline:
         potential = np.zeros((len(machine.paid), replies.paid.shape[1]), np.int64)
-        worst, chosen = Worst(online, offline, potential), np.full(potential.shape, -1)
+        worst, chosen = MaxRatioCycle(online, offline, potential), np.full(potential.shape, -1)
         while not (cycle := _best_cycle(machine, replies, chosen)):
             checkpoint()
             report("solving", 0, 1, f"the ratio is at least {online / offline:.6g}")
@@ -66,10 +66,12 @@ def worst_cycle(machine: Machine, replies: Replies) -> Worst:
         online, offline = (each // int(np.gcd(*cycle)) for each in cycle)
         if max(online, offline) > LARGEST_TERM:
             raise NumericalError("the exact ratio has too many digits")
-    return Worst(1, 0, np.empty((0, 0), np.int64))
+    return MaxRatioCycle(1, 0, np.empty((0, 0), np.int64))
 
 
-def gains(machine: Machine, replies: Replies, worst: Worst) -> Iterator[tuple[int, int, Ints]]:
+def gains(
+    machine: StateMachine, replies: Replies, worst: MaxRatioCycle
+) -> Iterator[tuple[int, int, Ints]]:
     """For each request and reply, what each node gains by that arc and the potential behind it."""
     for r in range(len(replies.paid)):
         ahead = worst.potential[machine.following[:, r]] + worst.offline * machine.paid[:, [r]]
@@ -77,7 +79,7 @@ def gains(machine: Machine, replies: Replies, worst: Worst) -> Iterator[tuple[in
             yield r, j, ahead[:, replies.following[r, :, j]] - worst.online * replies.paid[r, :, j]
 
 
-def _raised(machine: Machine, replies: Replies, worst: Worst, chosen: Ints) -> bool:
+def _raised(machine: StateMachine, replies: Replies, worst: MaxRatioCycle, chosen: Ints) -> bool:
     """One round, in place. `chosen` keeps the arc by which each node last gained."""
     raised = False
     for r, j, gain in gains(machine, replies, worst):
@@ -89,7 +91,7 @@ def _raised(machine: Machine, replies: Replies, worst: Worst, chosen: Ints) -> b
     return raised
 
 
-def _best_cycle(machine: Machine, replies: Replies, chosen: Ints) -> tuple[int, int] | None:
+def _best_cycle(machine: StateMachine, replies: Replies, chosen: Ints) -> tuple[int, int] | None:
     """Both sides' costs on the worst cycle of chosen arcs. Each such cycle has gained."""
     states, columns = np.nonzero(chosen >= 0)
     r, j = np.divmod(chosen[states, columns], replies.paid.shape[2])

@@ -10,18 +10,18 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from adversaries.exact.max_ratio_cycle import Replies, Worst, components, gains
+from adversaries.exact.max_ratio_cycle import MaxRatioCycle, Replies, components, gains
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.verification.finite.state_machine import Machine
+from metalloc_gym.verification.finite.state_machine import StateMachine
 
 # Limits on the arcs that all searches for a cycle visit, and on the work of trying every lap.
 _VISITS, _WORK = 2e7, 4e8
 
 
-class Lap(NamedTuple):
+class RequestCycle(NamedTuple):
     """Requests by their numbers in the machine."""
 
     prefix: Ints
@@ -29,7 +29,7 @@ class Lap(NamedTuple):
     shortest: bool
 
 
-def short_lap(machine: Machine, replies: Replies, worst: Worst) -> Lap:
+def short_lap(machine: StateMachine, replies: Replies, worst: MaxRatioCycle) -> RequestCycle:
     state, lap = _short_cycle(machine, replies, worst)
     lap = next(lap[:size] for size in range(1, len(lap) + 1) if _has_period(lap, size))
     count, work, shortest = len(machine.requests), 0.0, True
@@ -48,14 +48,14 @@ def short_lap(machine: Machine, replies: Replies, worst: Worst) -> Lap:
     # The way there is a search by breadth too, so it is as short as can be.
     states, requests = np.indices(machine.following.shape).reshape(2, -1)
     arcs = _labelled(states, machine.following.ravel(), requests, len(machine.paid))
-    return Lap(_way(arcs, 0, state), lap, shortest)
+    return RequestCycle(_way(arcs, 0, state), lap, shortest)
 
 
 def _has_period(lap: Ints, size: int) -> bool:
     return len(lap) % size == 0 and np.array_equal(lap, np.roll(lap, size))
 
 
-def _short_cycle(machine: Machine, replies: Replies, worst: Worst) -> tuple[int, Ints]:
+def _short_cycle(machine: StateMachine, replies: Replies, worst: MaxRatioCycle) -> tuple[int, Ints]:
     """Where it begins, and its requests. It is made of the arcs on which the potential is tight."""
     width, found = replies.paid.shape[1], []
     if not worst.offline:  # then of those that are free for the offline player

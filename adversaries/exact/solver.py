@@ -17,7 +17,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.support.validation import check_count
-from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 from metalloc_gym.verification.finite.state_machine import TooManyStates, machine_of
 from metalloc_gym.verification.lower.verifier import verify_lap
 
@@ -83,7 +83,7 @@ class Exact(Adversary):
             incumbent.offer(draft, _WARMUP)
         elif found := draft and verified(game, draft, _WARMUP):
             ratio = Fraction(worst.online, worst.offline)
-            exact = Exactness(ratio, worst.potential, tasks, lap.shortest)
+            exact = ExactRatioProof(ratio, worst.potential, tasks, lap.shortest)
             found = dataclasses.replace(found, ratio=float(ratio), exact=exact)
             if not incumbent.offer(found) and not (verdict := verify_lap(game, found)).valid:
                 reason = f"the verifier rejects the exact ratio {ratio}: {verdict.reason}"

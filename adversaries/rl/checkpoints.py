@@ -12,7 +12,7 @@ from msgspec import Struct, to_builtins
 from stable_baselines3 import SAC
 from torch import Tensor, nn
 
-from adversaries.rl.lagrange_multiplier import Steering
+from adversaries.rl.lagrange_multiplier import LagrangeMultiplier
 from adversaries.rl.sb3_models import Model, optimizers
 from metalloc_gym.files.documents import FORMAT, parse_document, shaped
 from metalloc_gym.files.text import read_bytes, write_atomically
@@ -24,7 +24,7 @@ class Progress(Struct, forbid_unknown_fields=True):
     """What training knows beside its tensors."""
 
     steps: int
-    steering: Steering
+    steering: LagrangeMultiplier
     return_mean: float
     return_variance: float
     return_count: float
@@ -53,7 +53,7 @@ class Progress(Struct, forbid_unknown_fields=True):
         check_number("return_count", self.return_count, 1e-12, 1e100)
 
 
-class Stored(NamedTuple):
+class StoredWeights(NamedTuple):
     path: Path
     tensors: dict[str, Tensor]
     progress: Progress
@@ -90,8 +90,8 @@ class Stored(NamedTuple):
         return {name.removeprefix(prefix): self.tensors[name].clone() for name in like}
 
 
-def snapshot(policy: nn.Module, progress: Progress) -> Stored:
-    return copy.deepcopy(Stored(Path(), _prefixed("policy", policy.state_dict()), progress))
+def snapshot(policy: nn.Module, progress: Progress) -> StoredWeights:
+    return copy.deepcopy(StoredWeights(Path(), _prefixed("policy", policy.state_dict()), progress))
 
 
 def save_policy(path: Path, policy: nn.Module, progress: Progress) -> None:
@@ -108,7 +108,7 @@ def save_checkpoint(path: Path, model: Model, progress: Progress) -> None:
     _save(path, tensors, progress)
 
 
-def read_stored(path: Path) -> Stored:
+def read_stored(path: Path) -> StoredWeights:
     data = read_bytes(path)
     with blaming(path):
         try:
@@ -119,7 +119,7 @@ def read_stored(path: Path) -> Stored:
         progress = shaped(parse_document(note), Progress)
         progress.check()
         try:
-            return Stored(path, safetensors.torch.load(data), progress)
+            return StoredWeights(path, safetensors.torch.load(data), progress)
         except (safetensors.SafetensorError, KeyError, ValueError, RuntimeError) as error:
             raise InputError(f"it is truncated or damaged: {error}") from None
 

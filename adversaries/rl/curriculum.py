@@ -29,7 +29,7 @@ _SAVING_BUDGET, _SAVING_ENTROPY = 0.15, 3.0
 _SAVING_HASTE = 2.25  # the price on the memory stands in for a long sight
 
 
-class Lesson(NamedTuple):
+class CurriculumStage(NamedTuple):
     """A stretch of training on one game. The last one goes on for as long as the run does."""
 
     game: Game
@@ -61,23 +61,32 @@ class Lesson(NamedTuple):
         )
 
 
-def lessons_for(game: Game, config: TrainConfig, from_scratch: bool) -> list[Lesson]:
+def curriculum_for(game: Game, config: TrainConfig, from_scratch: bool) -> list[CurriculumStage]:
     alone = config.environment == "v0" or game.classic or not from_scratch
     small = game if alone else _practice_game(game) or game
     unit = training_steps(small) // (4 if config.learner == "sac" else 1)
     if alone or (game.cost == "step" and small is game):
-        return [Lesson(game, unit)]
+        return [CurriculumStage(game, unit)]
     if game.cost == "step":
-        return [Lesson(small, unit // 2), Lesson(game, unit // 2, "best", (0.5, 0.25))]
-    lessons = [Lesson(small, unit // 5, entropy=(1, 0.7), thorough_from=math.inf)]
+        return [
+            CurriculumStage(small, unit // 2),
+            CurriculumStage(game, unit // 2, "best", (0.5, 0.25)),
+        ]
+    lessons = [CurriculumStage(small, unit // 5, entropy=(1, 0.7), thorough_from=math.inf)]
     if can_save(small, config) and can_save(game, config):
-        lessons.append(Lesson(small, unit // 3, "saving", (2.3, 0.7), thorough_from=math.inf))
+        lessons.append(
+            CurriculumStage(small, unit // 3, "saving", (2.3, 0.7), thorough_from=math.inf)
+        )
     # A policy of halved requests does not carry over to other games.
     halvings = (0.2, 0.45) if small is game and config.learner != "sac" else ()
-    lessons.append(Lesson(small, 5 * unit // 8, "best", (0.7, 0.2), (1, 0.25), halvings, 0.6))
+    lessons.append(
+        CurriculumStage(small, 5 * unit // 8, "best", (0.7, 0.2), (1, 0.25), halvings, 0.6)
+    )
     if small is not game:
         steps = unit // 12 if game.metric.is_uniform else unit // 2
-        lessons.append(Lesson(game, steps, "best", (0.3, 0.2), (0.3, 0.1), thorough_from=0.6))
+        lessons.append(
+            CurriculumStage(game, steps, "best", (0.3, 0.2), (0.3, 0.1), thorough_from=0.6)
+        )
     return lessons
 
 

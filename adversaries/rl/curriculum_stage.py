@@ -6,13 +6,13 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from adversaries.rl.checkpoints import Progress
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.curriculum import Lesson, faded
+from adversaries.rl.curriculum import CurriculumStage, faded
 from adversaries.rl.deep_sets_policy import SharedPolicy
 from adversaries.rl.sb3_models import ROUND, make_core, make_model
 from metalloc_gym.env.action_menus import FINER_DURATIONS
 from metalloc_gym.env.actions import FIRST_GAP
 from metalloc_gym.env.batch_state import OFFLINE
-from metalloc_gym.env.core import Step
+from metalloc_gym.env.core import StepResult
 from metalloc_gym.env.rewards import SavingReward
 from metalloc_gym.env.sb3 import MetricAllocationVecEnv
 from metalloc_gym.support.arrays import Floats
@@ -22,14 +22,14 @@ _RESTARTING, _LATE_EPISODE = 16, 4  # one game in so many, after so many first e
 _REWARD, _SAVED, _TURNOVER = OFFLINE + 1, OFFLINE + 2, OFFLINE + 3
 
 
-class Pupil:
+class StageLearner:
     """It has new weights, and all else from `progress`, which it keeps up to date.
 
     With `warm_start`, the caller replaces those weights by stored ones.
     """
 
     def __init__(
-        self, lesson: Lesson, config: TrainConfig, progress: Progress, warm_start: bool
+        self, lesson: CurriculumStage, config: TrainConfig, progress: Progress, warm_start: bool
     ) -> None:
         self.lesson, self.progress = lesson, progress
         self.config = config = lesson.config(config, progress.steering.saving)
@@ -142,7 +142,7 @@ class Pupil:
         if steering.saving:
             self._core.set_memory_price(steering.memory_price)
 
-    def _count(self, step: Step) -> None:
+    def _count(self, step: StepResult) -> None:
         self._sums[:_REWARD] += step.costs[self._counted].sum(axis=0)
         self._sums[_REWARD] += step.rewards[self._counted].sum()
         if isinstance(self._core.reward, SavingReward):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.lagrange_multiplier import Steering
+from adversaries.rl.lagrange_multiplier import LagrangeMultiplier
 from adversaries.rl.sb3_models import Greed, Policy, make_core, play_policy
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
@@ -19,14 +19,14 @@ _SHORTEST, _SHORTEST_SAVING = 512, 3072
 _HEAD_START = 2  # steps on the menu of durations
 
 
-class Exam(NamedTuple):
+class EvaluationGames(NamedTuple):
     plays: list[Requests]  # the last is the likeliest to hold a good lap
     totals: Floats  # the games' mean costs
 
 
-def examine(
-    policy: Policy, steering: Steering, game: Game, config: TrainConfig, longest: int
-) -> Exam:
+def play_evaluation(
+    policy: Policy, steering: LagrangeMultiplier, game: Game, config: TrainConfig, longest: int
+) -> EvaluationGames:
     """Training is not monotone, and the greedy policy is often the weaker. So both play."""
     n, spends = game.metric.n, config.has_styles and not steering.saving
     greed, length = [_GREEDY] + [_SAMPLED] * (GAMES - 1), max(_SHORTEST, 2 * n * n)
@@ -50,4 +50,4 @@ def examine(
         return actions
 
     plays = play_policy(policy, core, greed, length, hurried if spends else None)
-    return Exam(plays, core.table.totals.mean(axis=0))
+    return EvaluationGames(plays, core.table.totals.mean(axis=0))

@@ -13,7 +13,7 @@ from msgspec import Struct
 _LOWEST, _HIGHEST = 1e-3, 1e6
 
 
-class Steering(Struct, forbid_unknown_fields=True):
+class LagrangeMultiplier(Struct, forbid_unknown_fields=True):
     price: float = 2.0
     ratio: float = 2.0  # that of live play, smoothed
     rebate: float = 0.0  # the logarithm of a factor by which the price is lowered

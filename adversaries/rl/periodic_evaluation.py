@@ -5,12 +5,12 @@ import sys
 from pathlib import Path
 
 from adversaries.base import Finding
-from adversaries.cycle_extraction import cut_lap, draft_laps
-from adversaries.rl.checkpoints import Progress, Stored, save_policy, snapshot
+from adversaries.cycle_extraction import draft_laps, extract_lap
+from adversaries.rl.checkpoints import Progress, StoredWeights, save_policy, snapshot
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.evaluation_games import GAMES, LONGEST, Exam, examine
+from adversaries.rl.evaluation_games import GAMES, LONGEST, EvaluationGames, play_evaluation
 from adversaries.rl.sb3_models import Policy
-from adversaries.rl.tensorboard_logging import Board
+from adversaries.rl.tensorboard_logging import TensorBoardLog
 from metalloc_gym.candidates.incumbent import Incumbent, verified
 from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.files.certificates import load_certificate, save_certificate
@@ -31,7 +31,7 @@ _SAVING_LEAD = 1.1
 _PLAYING, _POLICY_SECONDS = 0.015, 3e-4
 
 
-def trials_due(done: int, steps: int) -> int:
+def evaluations_due(done: int, steps: int) -> int:
     """How many trials a run should have held by now. It holds one more at its end.
 
     A short run has fewer, or they would take most of its time. A long one keeps holding them.
@@ -40,16 +40,18 @@ def trials_due(done: int, steps: int) -> int:
     return min(early, done // 2**15) + max(done - _LONG_RUN, 0) // 2**18
 
 
-class Trials:
+class PeriodicEvaluation:
     def __init__(
-        self, game: Game, config: TrainConfig, folder: Path, board: Board, budget: Budget
+        self, game: Game, config: TrainConfig, folder: Path, board: TensorBoardLog, budget: Budget
     ) -> None:
         self._budget = budget
         self.game, self.config, self.folder, self.board = game, config, folder, board
         self._attacked, self._longest = game, LONGEST
         self.best: Certificate | None = None
         self.without_lap = Finding()
-        self.champion: Stored | None = None  # the policy that did best in its own lesson's game
+        self.champion: StoredWeights | None = (
+            None  # the policy that did best in its own lesson's game
+        )
         self._champions_merit = 0.0
         self._drawn: Certificate | None = None
         self._last_play = Requests()
@@ -101,7 +103,7 @@ class Trials:
         lap = None
         self._last_play = plays[-1]
         if self.game.has_laps:
-            cut_lap(found := Incumbent(self.game), plays[cut], budget, "learned", warmup)
+            extract_lap(found := Incumbent(self.game), plays[cut], budget, "learned", warmup)
             lap = found.lap
         if lap and trained_on is self._attacked:
             self._note(policy, progress, lap.ratio)
@@ -121,8 +123,8 @@ class Trials:
             plays, totals, *(each.ratio if each else None for each in (lap, self.best))
         )
 
-    def _play(self, policy: Policy, progress: Progress, game: Game) -> Exam:
-        return examine(policy, progress.steering, game, self.config, self._longest)
+    def _play(self, policy: Policy, progress: Progress, game: Game) -> EvaluationGames:
+        return play_evaluation(policy, progress.steering, game, self.config, self._longest)
 
     def _note(self, policy: Policy, progress: Progress, ratio: float) -> bool:
         """Take down a lap on the lesson's own game. Returns whether it is the lesson's best."""

@@ -51,7 +51,7 @@ class ConfigFields(Struct, forbid_unknown_fields=True):
 
 
 @dataclasses.dataclass(frozen=True)
-class Record:
+class RunRecord:
     """A config file. It holds the metric itself, so no path in it is ever opened."""
 
     config: TrainConfig
@@ -69,7 +69,7 @@ def is_run(path: PathLike) -> bool:
     return Path(path, CONFIG).is_file()
 
 
-def read_record(folder: PathLike) -> Record:
+def read_record(folder: PathLike) -> RunRecord:
     if not is_run(folder):
         raise InputError(f"{folder} is not a run folder: it has no {CONFIG}")
     document = read_document(Path(folder, CONFIG))
@@ -82,10 +82,10 @@ def read_record(folder: PathLike) -> Record:
         for name, value in vars(config).items():
             if value is None and name not in ("start", *USUAL_RULES):
                 raise InputError(f"the config has no value for {name}")
-        return Record(config, fields)
+        return RunRecord(config, fields)
 
 
-def new_record(config: TrainConfig, game: Game, init: PathLike | None) -> Record:
+def new_record(config: TrainConfig, game: Game, init: PathLike | None) -> RunRecord:
     versions = {"metalloc-gym": metalloc_gym.__version__, "python": platform.python_version()}
     fields = ConfigFields(
         format=1,
@@ -97,10 +97,10 @@ def new_record(config: TrainConfig, game: Game, init: PathLike | None) -> Record
         versions=versions | {name: version(name) for name in _LIBRARIES},
         init=None if init is None else str(init),
     )
-    return Record(config, fields)
+    return RunRecord(config, fields)
 
 
-def write_record(folder: Path, record: Record) -> None:
+def write_record(folder: Path, record: RunRecord) -> None:
     fields = {name: getattr(record.fields, name) for name in ConfigFields.__struct_fields__[1:]}
     config = dataclasses.asdict(record.config)
     del config["environment"]  # the id says it

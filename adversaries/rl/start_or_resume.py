@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from adversaries.base import Finding
-from adversaries.rl import run_folder as folders
+from adversaries.rl import run_folder
 from adversaries.rl.checkpoints import read_stored
 from adversaries.rl.config import TrainConfig, check_same_requests
-from adversaries.rl.curriculum import lessons_for
+from adversaries.rl.curriculum import curriculum_for
 from adversaries.rl.sb3_models import one_thread
 from adversaries.rl.training_loop import Trainer
 from metalloc_gym.files.locking import locked
@@ -100,21 +100,21 @@ def _start(
 ) -> Run:
     if init is not None:
         config = _in_environment_of(init, config)
-        check_same_requests(folders.read_record(init).config, game)
+        check_same_requests(run_folder.read_record(init).config, game)
     config = config.completed(game)
-    lessons = lessons_for(game, config, init is None)
+    lessons = curriculum_for(game, config, init is None)
     config = dataclasses.replace(config, steps=config.steps or sum(each.steps for each in lessons))
     policy = None if init is None else read_stored(Path(init, POLICY))
     trainer = Trainer(game, config, lessons, None, policy)
-    folder = folders.unused_folder(config) if out is None else Path(out)
-    with locked(folder), folders.new_run(folder, overwrite):
-        return _run(trainer, folder, folders.new_record(config, game, init), budget)
+    folder = run_folder.unused_folder(config) if out is None else Path(out)
+    with locked(folder), run_folder.new_run(folder, overwrite):
+        return _run(trainer, folder, run_folder.new_record(config, game, init), budget)
 
 
 def _resume(folder: Path, given: dict[str, Any], budget: Budget) -> Run:
-    folders.read_record(folder)  # so that no lock is left in a folder that holds no run
+    run_folder.read_record(folder)  # so that no lock is left in a folder that holds no run
     with locked(folder):
-        record = folders.read_record(folder)
+        record = run_folder.read_record(folder)
         game = record.game(given.get("algorithm"))
         asked = plain(given) | {"algorithm": game.name}
         if "metric" in asked:
@@ -145,17 +145,17 @@ def _resume(folder: Path, given: dict[str, Any], budget: Budget) -> Run:
             raise InputError(f"{folder} has no {CHECKPOINT}. Start a new run from it with --init")
         else:  # it was killed before its first step
             checkpoint = None
-        lessons = lessons_for(game, config, record.fields.init is None)
+        lessons = curriculum_for(game, config, record.fields.init is None)
         trainer = Trainer(game, config, lessons, checkpoint, None)
         run = _run(trainer, folder, dataclasses.replace(record, config=config), budget)
         drop_replaced(folder)
         return run
 
 
-def _run(trainer: Trainer, folder: Path, record: folders.Record, budget: Budget) -> Run:
+def _run(trainer: Trainer, folder: Path, record: run_folder.RunRecord, budget: Budget) -> Run:
     try:
         with deferred_stop() as stop:
-            folders.write_record(folder, record)
+            run_folder.write_record(folder, record)
             trainer.run(folder, budget.part(), stop)
     except (Interrupted, AlgorithmError) as ended:
         algorithm = record.config.algorithm
@@ -171,7 +171,7 @@ def _run(trainer: Trainer, folder: Path, record: folders.Record, budget: Budget)
 
 def _in_environment_of(run: PathLike, config: TrainConfig) -> TrainConfig:
     """A policy means something only with the actions that it was trained on."""
-    its = folders.read_record(run).config.environment
+    its = run_folder.read_record(run).config.environment
     if config.environment not in (None, its):
         raise InputError(f"{run} was trained in the environment {its}, not {config.environment}")
     return dataclasses.replace(config, environment=its)

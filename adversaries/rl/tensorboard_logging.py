@@ -15,7 +15,7 @@ from adversaries.rl.checkpoints import Progress
 from adversaries.rl.config import TrainConfig
 from adversaries.rl.event_writer import EventFile, replace_settings
 from metalloc_gym.analysis.paper_audit import audit_in
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.game.episode import episode_ratio
 from metalloc_gym.game.game import Game
@@ -51,7 +51,7 @@ def _summary(tag: str, value: Any) -> Any:
     return summary.scalar(tag, value)
 
 
-class Board:
+class TensorBoardLog:
     """Use it in a `with` block."""
 
     def __init__(self, folder: Path, game: Game, config: TrainConfig, first_step: int) -> None:
@@ -130,7 +130,7 @@ class Board:
                 self.logger.record(f"requests/{column}", values)
 
     def best_lap(self, certificate: Certificate) -> None:
-        figure = card_figure(Trace.of(self.game, certificate))
+        figure = card_figure(Trajectory.of(self.game, certificate))
         self.logger.record("best_lap/figure", Image(pixels(figure), "HWC"))
         length = len(certificate.instance.requests)
         self._scalars({"best_lap/length": length, "ratio/sustained_best": certificate.ratio})

@@ -11,14 +11,14 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from adversaries.attack_runner import run_attack
-from adversaries.rl.checkpoints import Progress, Stored, read_stored, save_checkpoint
+from adversaries.rl.checkpoints import Progress, StoredWeights, read_stored, save_checkpoint
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.curriculum import Lesson, can_save
-from adversaries.rl.curriculum_stage import Pupil
-from adversaries.rl.lagrange_multiplier import Steering
-from adversaries.rl.periodic_evaluation import Trials, trials_due
+from adversaries.rl.curriculum import CurriculumStage, can_save
+from adversaries.rl.curriculum_stage import StageLearner
+from adversaries.rl.lagrange_multiplier import LagrangeMultiplier
+from adversaries.rl.periodic_evaluation import PeriodicEvaluation, evaluations_due
 from adversaries.rl.sb3_models import Model
-from adversaries.rl.tensorboard_logging import Board
+from adversaries.rl.tensorboard_logging import TensorBoardLog
 from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.env.core import check_size
@@ -42,21 +42,21 @@ class Trainer(BaseCallback):
         self,
         game: Game,
         config: TrainConfig,
-        lessons: list[Lesson],
-        checkpoint: Stored | None,
-        init: Stored | None,
+        lessons: list[CurriculumStage],
+        checkpoint: StoredWeights | None,
+        init: StoredWeights | None,
     ) -> None:
         super().__init__()
         assert config.steps
         check_size(game, config.games)  # now, and not after the practice
         self.game, self.config, self.steps, self.lessons = game, config, config.steps, lessons
-        steering = init.progress.steering if init else Steering()
+        steering = init.progress.steering if init else LagrangeMultiplier()
         first = Progress(0, steering, *_NO_RETURNS, 0)
         self.progress = checkpoint.progress if checkpoint else first
         self.progress.lesson = min(self.progress.lesson, len(lessons) - 1)
         self.progress.steering.saving &= can_save(game, config)
         warm_start = bool(checkpoint or init)
-        self.pupil = Pupil(lessons[self.progress.lesson], config, self.progress, warm_start)
+        self.pupil = StageLearner(lessons[self.progress.lesson], config, self.progress, warm_start)
         if checkpoint:
             checkpoint.load_model(self.learner)
         elif init:
@@ -69,10 +69,10 @@ class Trainer(BaseCallback):
 
     def run(self, folder: Path, budget: Budget, stop: StopSignal) -> None:
         self.folder, self.budget, self._learning = folder, budget, budget.until(_LEARNING)
-        with Board(folder, self.game, self.config, self.progress.steps) as self.board:
+        with TensorBoardLog(folder, self.game, self.config, self.progress.steps) as self.board:
             self.learner.set_logger(self.board.logger)
             try:
-                self.trials = Trials(self.game, self.config, folder, self.board, budget)
+                self.trials = PeriodicEvaluation(self.game, self.config, folder, self.board, budget)
                 self._save()
                 with budget.polling(stop.check):
                     self._learn()
@@ -143,7 +143,10 @@ class Trainer(BaseCallback):
         progress = self.pupil.present()
         progress.lesson, progress.lesson_began = progress.lesson + 1, progress.steps
         lesson, best = self.lessons[progress.lesson], None
-        progress.steering, progress.lesson_ratio = Steering(saving=lesson.policy == "saving"), None
+        progress.steering, progress.lesson_ratio = (
+            LagrangeMultiplier(saving=lesson.policy == "saving"),
+            None,
+        )
         progress.return_mean, progress.return_variance, progress.return_count = _NO_RETURNS
         if lesson.policy == "best" and (self.folder / POLICY).exists():
             # A resumed run has no champion yet, and takes the policy of the best lap.
@@ -153,7 +156,7 @@ class Trainer(BaseCallback):
             if lesson.game is not self.pupil.lesson.game:
                 lap = self.trials.best
                 progress.lesson_ratio = min(lap.ratio, sys.float_info.max) if lap else None
-        self.pupil = Pupil(lesson, self.config, progress, warm_start=best is not None)
+        self.pupil = StageLearner(lesson, self.config, progress, warm_start=best is not None)
         self.learner.set_logger(self.board.logger)
         if best:
             best.load_policy(self.learner.policy)
@@ -175,7 +178,7 @@ class Trainer(BaseCallback):
             with watching(None), self._learning.part(1 / 3) as part:
                 self._hold_trial(part)
             self.next_trial = self.budget.used + _BETWEEN_TRIALS
-        self.progress.trials = trials_due(done, self.steps)
+        self.progress.trials = evaluations_due(done, self.steps)
         self._dump()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self._save()
@@ -193,7 +196,7 @@ class Trainer(BaseCallback):
         return self.progress.lesson_ratio
 
     def _trial_is_due(self) -> bool:
-        by_steps = trials_due(self.learner.num_timesteps, self.steps) > self.progress.trials
+        by_steps = evaluations_due(self.learner.num_timesteps, self.steps) > self.progress.trials
         return by_steps or self.budget.used > self.next_trial
 
     def _dump(self) -> None:

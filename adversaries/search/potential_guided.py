@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adversaries.cycle_extraction import cut_lap
+from adversaries.cycle_extraction import extract_lap
 from adversaries.search.polishing.local_search import improve
-from adversaries.search.polishing.working_lap import Workpiece
+from adversaries.search.polishing.working_lap import WorkingLap
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests, charge
@@ -40,12 +40,12 @@ def guided_attack(incumbent: Incumbent, budget: Budget, rng: np.random.Generator
     for haste in _HASTES:
         with budget.part(0.3) as part:
             play = guide.play(haste, 30 * game.metric.n, part.part(0.5))
-            cut_lap(incumbent, [play], part, NAME, _WARMUP)
+            extract_lap(incumbent, [play], part, NAME, _WARMUP)
     steps = _FIRST_POLISH // game.slowness
     while incumbent.lap and steps < ENDLESS and not incumbent.is_optimal:
         checkpoint()
         steps = 4 * steps + 1
-        improve(Workpiece(incumbent), budget.part(steps=steps), rng)
+        improve(WorkingLap(incumbent), budget.part(steps=steps), rng)
 
 
 class _Guide:

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
 from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.online.general_costs.implicit_euler import Marching
-from metalloc_gym.online.general_costs.step_control import March
+from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel
+from metalloc_gym.online.general_costs.step_control import ImplicitCall
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.named_parameters import parameters_of
 
 from .implicit import march_baseline_flow
-from .kernel import Law, run_baseline_flow
+from .kernel import BaselineLaw, run_baseline_flow
 
 
 @dataclass(eq=False)
-class BaselineAlgorithm(CompiledAlgorithm, Marching):
+class BaselineAlgorithm(CompiledAlgorithm, HasImplicitKernel):
     """The state holds ρ = b − x. With S = Σb − 1, the rounding error in Σx grows exponentially."""
 
     costs = "convex"
@@ -52,9 +52,9 @@ class BaselineAlgorithm(CompiledAlgorithm, Marching):
             if name not in BaselineEquations._fields or value != defaults[name]
         }
 
-    def law(self) -> Law:
+    def law(self) -> BaselineLaw:
         equations = self.equations()
-        return Law(*equations, equations.empty_fall, self.floor)
+        return BaselineLaw(*equations, equations.empty_fall, self.floor)
 
     @cached_property
     def weights(self) -> Floats:
@@ -62,13 +62,13 @@ class BaselineAlgorithm(CompiledAlgorithm, Marching):
         return self.metric.spokes
 
     @cached_property
-    def _law(self) -> Law:
+    def _law(self) -> BaselineLaw:
         return self.law()
 
-    def run(self, job: Job) -> None:
+    def run(self, job: KernelCall) -> None:
         run_baseline_flow(self._law, self.weights, job)
 
-    def march(self, march: March) -> None:
+    def march(self, march: ImplicitCall) -> None:
         march_baseline_flow(self._law, self.weights, march)
 
     def first_rho(self) -> Floats:

@@ -10,21 +10,21 @@ its time on either tangent. An outer search finds μ.
 import math
 from typing import NamedTuple
 
-from metalloc_gym.online.general_costs.curve_table import Pieces, cost_on, piece_at
+from metalloc_gym.online.general_costs.curve_table import CurveTable, cost_on, piece_at
 from metalloc_gym.online.general_costs.step_control import (
     END,
     NOW,
     PACE,
     STEP,
     TRIALS,
-    March,
+    ImplicitCall,
     conclude,
     running,
 )
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 
-from .kernel import Law
+from .kernel import BaselineLaw
 
 # What is unknown about a point: its gain, its share of time left of a kink, or h·λ.
 PIECE, KINK, FLOOR = 0, 1, 2
@@ -39,7 +39,7 @@ class Point(NamedTuple):
     base: float  # δS
 
 
-class Trial(NamedTuple):
+class TrialStep(NamedTuple):
     before: Floats
     after: Floats
     h: float
@@ -54,7 +54,7 @@ class Landing(NamedTuple):
     margin: float  # about how far a kink or the floor is from letting it gain, and 0 off those
 
 
-class Bracket(NamedTuple):
+class RootBracket(NamedTuple):
     """Two arguments with values of opposite signs. The second is the newer."""
 
     old: float
@@ -64,7 +64,7 @@ class Bracket(NamedTuple):
 
 
 @inline_kernel
-def _guess(bracket: Bracket) -> float:
+def _guess(bracket: RootBracket) -> float:
     old, at_old, new, at_new = bracket
     # From the end that is nearer to the root, where nothing cancels.
     if abs(at_old) < abs(at_new):
@@ -73,21 +73,23 @@ def _guess(bracket: Bracket) -> float:
 
 
 @inline_kernel
-def _narrow(bracket: Bracket, guess: float, value: float) -> Bracket:
+def _narrow(bracket: RootBracket, guess: float, value: float) -> RootBracket:
     """False position, in Anderson and Björck's form."""
     if (value > 0) != (bracket.at_new > 0):
-        return Bracket(bracket.new, bracket.at_new, guess, value)
+        return RootBracket(bracket.new, bracket.at_new, guess, value)
     shrink = 1 - value / bracket.at_new
-    return Bracket(bracket.old, bracket.at_old * (shrink if shrink > 0 else 0.5), guess, value)
+    return RootBracket(bracket.old, bracket.at_old * (shrink if shrink > 0 else 0.5), guess, value)
 
 
 @inline_kernel
-def _closed(bracket: Bracket) -> bool:
+def _closed(bracket: RootBracket) -> bool:
     return abs(bracket.new - bracket.old) <= 1e-15 * abs(bracket.new)
 
 
 @inline_kernel
-def _land(law: Law, pieces: Pieces, point: Point, piece: int, kind: int, unknown: float) -> Landing:
+def _land(
+    law: BaselineLaw, pieces: CurveTable, point: Point, piece: int, kind: int, unknown: float
+) -> Landing:
     gain = unknown if kind == PIECE else pieces.low[piece] - point.x
     cost = max(cost_on(pieces, piece, point.x, gain), 0.0)
     share, lift = unknown if kind == KINK else 0.0, unknown if kind == FLOOR else 0.0
@@ -112,7 +114,7 @@ def _land(law: Law, pieces: Pieces, point: Point, piece: int, kind: int, unknown
 
 @leaf_kernel
 def _root(
-    law: Law, pieces: Pieces, point: Point, piece: int, kind: int, bracket: Bracket
+    law: BaselineLaw, pieces: CurveTable, point: Point, piece: int, kind: int, bracket: RootBracket
 ) -> Landing:
     for _ in range(SEARCHES):
         guess = _guess(bracket)
@@ -124,17 +126,19 @@ def _root(
 
 
 @inline_kernel
-def _on_floor(law: Law, pieces: Pieces, point: Point, piece: int, excess: float) -> Landing:
+def _on_floor(
+    law: BaselineLaw, pieces: CurveTable, point: Point, piece: int, excess: float
+) -> Landing:
     """A lift lowers the excess by about its own size, unless ρ pulls and falls with it."""
     lift, lifted = excess / 2 + 1e-300, math.inf
     while lifted > 0:
         lift *= 4
         lifted = _land(law, pieces, point, piece, FLOOR, lift).excess
-    return _root(law, pieces, point, piece, FLOOR, Bracket(lift, lifted, 0.0, excess))
+    return _root(law, pieces, point, piece, FLOOR, RootBracket(lift, lifted, 0.0, excess))
 
 
 @inline_kernel
-def _settle(law: Law, pieces: Pieces, point: Point, i: int) -> Landing:
+def _settle(law: BaselineLaw, pieces: CurveTable, point: Point, i: int) -> Landing:
     """Walk along the curve of point i, to the nearest solution of its equation."""
     piece, gain = piece_at(pieces, i, point.x), 0.0
     excess = _land(law, pieces, point, piece, PIECE, gain).excess
@@ -143,7 +147,7 @@ def _settle(law: Law, pieces: Pieces, point: Point, i: int) -> Landing:
         end = (pieces.high[piece] if onward else max(pieces.low[piece], -1e3)) - point.x
         at_end = _land(law, pieces, point, piece, PIECE, end).excess
         if at_end == 0 or (at_end < 0) != onward:
-            return _root(law, pieces, point, piece, PIECE, Bracket(end, at_end, gain, excess))
+            return _root(law, pieces, point, piece, PIECE, RootBracket(end, at_end, gain, excess))
         if piece == (pieces.last[i] if onward else pieces.first[i]):
             if onward or not law.floor:
                 return Landing(0.0, math.nan, 0.0, 0.0, 0.0)
@@ -151,13 +155,15 @@ def _settle(law: Law, pieces: Pieces, point: Point, i: int) -> Landing:
         kink, piece, gain = piece + onward, piece + (1 if onward else -1), end
         excess = _land(law, pieces, point, piece, PIECE, gain).excess
         if excess != 0 and (excess < 0) != onward:
-            bracket = Bracket(1.0 * onward, at_end, 1.0 - onward, excess)
+            bracket = RootBracket(1.0 * onward, at_end, 1.0 - onward, excess)
             return _root(law, pieces, point, kink, KINK, bracket)
     return _land(law, pieces, point, piece, PIECE, gain)
 
 
 @leaf_kernel
-def _try(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> tuple[float, float]:
+def _try(
+    law: BaselineLaw, w: Floats, pieces: CurveTable, trial: TrialStep, mu: float
+) -> tuple[float, float]:
     """Fill `after`, with the gains in place of x. Returns their sum, and the sum of their sizes.
 
     Where every point is held, many μ fit. Only the least has no point pull without cause, so the
@@ -176,7 +182,7 @@ def _try(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> tuple[
 
 
 @inline_kernel
-def _apply(pieces: Pieces, before: Floats, after: Floats) -> bool:
+def _apply(pieces: CurveTable, before: Floats, after: Floats) -> bool:
     """Turn the gains into x, if a point that is on no knot can take what the search left over."""
     freest, most, surplus = 0, -1.0, after[: len(pieces.first)].sum()
     for i in range(len(pieces.first)):
@@ -192,9 +198,9 @@ def _apply(pieces: Pieces, before: Floats, after: Floats) -> bool:
 
 
 @leaf_kernel
-def _balance(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> float:
+def _balance(law: BaselineLaw, w: Floats, pieces: CurveTable, trial: TrialStep, mu: float) -> float:
     """Returns μ, for which `mu` is a guess. The sum of the gains falls as μ rises."""
-    bracket, factor = Bracket(mu, 0.0, mu, 0.0), 1.01
+    bracket, factor = RootBracket(mu, 0.0, mu, 0.0), 1.01
     for _ in range(SEARCHES):
         total, size = _try(law, w, pieces, trial, mu)
         enclosed = bracket.at_old != 0
@@ -204,7 +210,7 @@ def _balance(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> fl
             bracket = _narrow(bracket, mu, total)
             mu = _guess(bracket)
         else:
-            bracket, factor = Bracket(mu, 0.0, mu, total), min(factor * factor, 1e6)
+            bracket, factor = RootBracket(mu, 0.0, mu, total), min(factor * factor, 1e6)
             mu = mu * factor if total > 0 else mu / factor
     # In a steady state the gains hang on μ's last digits.
     noise = 1e-10 * trial.base / law.delta + 1e-15
@@ -215,14 +221,20 @@ def _balance(law: Law, w: Floats, pieces: Pieces, trial: Trial, mu: float) -> fl
 
 @leaf_kernel
 def _step(
-    law: Law, w: Floats, march: March, before: Floats, after: Floats, h: float, mu: float
+    law: BaselineLaw,
+    w: Floats,
+    march: ImplicitCall,
+    before: Floats,
+    after: Floats,
+    h: float,
+    mu: float,
 ) -> float:
     """Returns μ. S at the end is foreseen from its pace, and corrected by secants if that fails."""
     n = len(w)
     start = before[n:-1].sum()
     scale, last, last_miss = max(start + h * march.states[PACE, n:-1].sum(), start / 2), 0.0, 0.0
     for _ in range(6):
-        mu = _balance(law, w, march.pieces, Trial(before, after, h, law.delta * scale), mu)
+        mu = _balance(law, w, march.pieces, TrialStep(before, after, h, law.delta * scale), mu)
         reached = after[n:-1].sum()
         miss = reached - scale
         if math.isnan(mu) or law.delta * abs(miss) <= 1e-3 * abs(reached - start) + 1e-13 * start:
@@ -233,7 +245,7 @@ def _step(
 
 
 @leaf_kernel
-def march_baseline_flow(law: Law, w: Floats, march: March) -> None:
+def march_baseline_flow(law: BaselineLaw, w: Floats, march: ImplicitCall) -> None:
     states, mu = march.states, 1.0
     while running(march):
         for before, after, share in TRIALS:

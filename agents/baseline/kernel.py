@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.compiled.algorithm import Job
+from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import SPECK
@@ -33,7 +33,18 @@ from .pools import (
     until_pool_empties,
 )
 from .series import product, rise, time_to_rise
-from .state import EVENT, GAP, INFLOW, NEARLY_ALL, SCALE, SERVED, SPEED, TOTAL, Law as Law, Work
+from .state import (
+    EVENT,
+    GAP,
+    INFLOW,
+    NEARLY_ALL,
+    SCALE,
+    SERVED,
+    SPEED,
+    TOTAL,
+    BaselineLaw as BaselineLaw,
+    SeriesWorkspace,
+)
 
 ORDER = 12
 TOLERANCE = 2e-8
@@ -50,12 +61,12 @@ class Expansion(NamedTuple):
     reach: float  # how many units they are good for
 
 
-def run_baseline_flow(law: Law, weights: Floats, job: Job) -> None:
+def run_baseline_flow(law: BaselineLaw, weights: Floats, job: KernelCall) -> None:
     _start(law, weights, pools_of(weights) if len(weights) >= LEAST_POINTS else None, job)
 
 
 @kernel
-def _start(law: Law, weights: Floats, pools: Pools | None, job: Job) -> None:
+def _start(law: BaselineLaw, weights: Floats, pools: Pools | None, job: KernelCall) -> None:
     # An error in the mass is paid for at the heaviest weight, so a wide spread needs more care.
     tolerance = TOLERANCE / min(max(weights.max() / weights.min() / 10, 1.0), 100.0)
     counts = weights  # never read without pools
@@ -64,11 +75,11 @@ def _start(law: Law, weights: Floats, pools: Pools | None, job: Job) -> None:
         counts = np.ones(len(weights))
     n = len(weights)
     rho, series = np.empty((n, ORDER + 1)), np.empty((7, ORDER + 1))
-    _run(law, Work(tolerance, weights, counts, np.empty(n), rho, series), pools, job)
+    _run(law, SeriesWorkspace(tolerance, weights, counts, np.empty(n), rho, series), pools, job)
 
 
 @inline_kernel
-def _sort_points(law: Law, work: Work, x: Floats, rho: Floats, r: int) -> float:
+def _sort_points(law: BaselineLaw, work: SeriesWorkspace, x: Floats, rho: Floats, r: int) -> float:
     """Set who gives and whose baseline falls. Returns Σ 1/w_i over the givers."""
     conductance = 0.0
     for i in range(len(x)):
@@ -84,14 +95,19 @@ def _sort_points(law: Law, work: Work, x: Floats, rho: Floats, r: int) -> float:
 
 
 @inline_kernel
-def _count(work: Work, pools: Pools | None, row: int) -> float:
+def _count(work: SeriesWorkspace, pools: Pools | None, row: int) -> float:
     """Without pools this is a constant, which the compiler drops."""
     return 1.0 if pools is None else work.counts[row]
 
 
 @inline_kernel
 def _start_series(
-    law: Law, work: Work, pools: Pools | None, r: int, gap: float, conductance: float
+    law: BaselineLaw,
+    work: SeriesWorkspace,
+    pools: Pools | None,
+    r: int,
+    gap: float,
+    conductance: float,
 ) -> None:
     scale = others = 0.0
     for i in range(len(work.growth)):
@@ -106,13 +122,13 @@ def _start_series(
 
 
 @inline_kernel
-def _fall(law: Law, work: Work, r: int, k: int) -> float:
+def _fall(law: BaselineLaw, work: SeriesWorkspace, r: int, k: int) -> float:
     """Coefficient k of the rate at which b_r falls above the switch."""
     return (law.fall_gap * work.series[GAP, k] + law.fall_rho * work.rho[r, k]) / work.weights[r]
 
 
 @inline_kernel
-def _mode(law: Law, work: Work, r: int) -> int:
+def _mode(law: BaselineLaw, work: SeriesWorkspace, r: int) -> int:
     gap = work.series[GAP, 0]
     above = work.rho[r, 0] - law.switch * gap
     if above < -1e-13 * gap:
@@ -122,7 +138,7 @@ def _mode(law: Law, work: Work, r: int) -> int:
 
 
 @inline_kernel
-def _time_unit(law: Law, work: Work, r: int) -> float:
+def _time_unit(law: BaselineLaw, work: SeriesWorkspace, r: int) -> float:
     """A time in which nothing changes much, so that no coefficient overflows."""
     series, fastest = work.series, 0.0
     for growth in work.growth:
@@ -134,8 +150,8 @@ def _time_unit(law: Law, work: Work, r: int) -> float:
 
 @inline_kernel
 def _next_order(
-    law: Law,
-    work: Work,
+    law: BaselineLaw,
+    work: SeriesWorkspace,
     pools: Pools | None,
     r: int,
     mode: int,
@@ -173,7 +189,9 @@ def _next_order(
 
 
 @inline_kernel
-def _relative_size(law: Law, work: Work, r: int, gap_scale: float, k: int) -> float:
+def _relative_size(
+    law: BaselineLaw, work: SeriesWorkspace, r: int, gap_scale: float, k: int
+) -> float:
     """The largest coefficient k, each against the quantity that it changes."""
     size = abs(work.series[GAP, k]) / gap_scale
     base = law.delta * work.series[SCALE, 0]
@@ -185,8 +203,8 @@ def _relative_size(law: Law, work: Work, r: int, gap_scale: float, k: int) -> fl
 
 @inline_kernel
 def _expand(
-    law: Law,
-    work: Work,
+    law: BaselineLaw,
+    work: SeriesWorkspace,
     pools: Pools | None,
     r: int,
     mode: int,
@@ -203,7 +221,9 @@ def _expand(
 
 
 @inline_kernel
-def _until_switch(law: Law, work: Work, r: int, mode: int, order: int, end: float) -> float:
+def _until_switch(
+    law: BaselineLaw, work: SeriesWorkspace, r: int, mode: int, order: int, end: float
+) -> float:
     """When the rule for b_r changes, if that is before `end`."""
     series, event = work.series, work.series[EVENT]
     if mode != RISING and law.switch != 1:
@@ -222,7 +242,7 @@ def _until_switch(law: Law, work: Work, r: int, mode: int, order: int, end: floa
 
 
 @inline_kernel
-def _until_empty(work: Work, x: Floats, order: int, end: float) -> float:
+def _until_empty(work: SeriesWorkspace, x: Floats, order: int, end: float) -> float:
     """When a giver's mass or an empty point's baseline reaches 0, if that is before `end`."""
     for i in range(len(x)):
         if work.growth[i] != 0:
@@ -233,7 +253,14 @@ def _until_empty(work: Work, x: Floats, order: int, end: float) -> float:
 
 @inline_kernel
 def _advance(
-    law: Law, work: Work, pools: Pools | None, x: Floats, rho: Floats, r: int, order: int, t: float
+    law: BaselineLaw,
+    work: SeriesWorkspace,
+    pools: Pools | None,
+    x: Floats,
+    rho: Floats,
+    r: int,
+    order: int,
+    t: float,
 ) -> tuple[float, float]:
     """Move all points but x_r to time t. Returns the mass that left, and what that cost."""
     rho[r] = max(rho[r] + rise(work.rho[r if pools is None else 0], order, t), 0.0)
@@ -258,7 +285,13 @@ def _advance(
 
 @inline_kernel
 def _close_remainder(
-    law: Law, work: Work, pools: Pools | None, x: Floats, rho: Floats, r: int, remainder: float
+    law: BaselineLaw,
+    work: SeriesWorkspace,
+    pools: Pools | None,
+    x: Floats,
+    rho: Floats,
+    r: int,
+    remainder: float,
 ) -> float:
     """Move the last of a gap by the present shares. Returns what that cost."""
     base = law.delta * work.series[SCALE, 0]
@@ -275,7 +308,9 @@ def _close_remainder(
 
 
 @inline_kernel
-def _serve(law: Law, work: Work, pools: Pools | None, job: Job, k: int) -> None:
+def _serve(
+    law: BaselineLaw, work: SeriesWorkspace, pools: Pools | None, job: KernelCall, k: int
+) -> None:
     x, rho, paid = job.x[job.games[k]], job.rho[job.games[k]], job.paid[k]
     r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]
     span = stop - x[r]
@@ -326,7 +361,7 @@ def _serve(law: Law, work: Work, pools: Pools | None, job: Job, k: int) -> None:
 
 
 @leaf_kernel
-def _run(law: Law, work: Work, pools: Pools | None, job: Job) -> None:
+def _run(law: BaselineLaw, work: SeriesWorkspace, pools: Pools | None, job: KernelCall) -> None:
     for k, game in enumerate(job.games):
         _serve(law, work, pools, job, k)
         if pools is not None:

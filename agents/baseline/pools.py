@@ -19,7 +19,7 @@ from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints, Records
 
 from .series import rise, time_to_rise
-from .state import EVENT, NEARLY_ALL, Law, Work
+from .state import EVENT, NEARLY_ALL, BaselineLaw, SeriesWorkspace
 
 # With fewer points than these, in all or to a weight, pooling saves nothing.
 LEAST_POINTS, _LEAST_POINTS_A_WEIGHT = 64, 8
@@ -59,7 +59,7 @@ def _by_weight(weights: bytes) -> tuple[Floats, Ints, Ints]:
 
 
 @leaf_kernel
-def settle_pools(work: Work, pools: Pools, rho: Floats) -> None:
+def settle_pools(work: SeriesWorkspace, pools: Pools, rho: Floats) -> None:
     """Bring the ρ of the empty points up to date. The points must then be sorted again."""
     for c, pool in enumerate(pools.tallies):
         if pool.empty:
@@ -73,7 +73,9 @@ def settle_pools(work: Work, pools: Pools, rho: Floats) -> None:
 
 
 @leaf_kernel
-def _sort(law: Law, work: Work, pools: Pools, x: Floats, rho: Floats, r: int) -> None:
+def _sort(
+    law: BaselineLaw, work: SeriesWorkspace, pools: Pools, x: Floats, rho: Floats, r: int
+) -> None:
     settle_pools(work, pools, rho)
     for c, pool in enumerate(pools.tallies):
         first, end = pools.bounds[c], pools.bounds[c + 1]
@@ -96,7 +98,9 @@ def _sort(law: Law, work: Work, pools: Pools, x: Floats, rho: Floats, r: int) ->
 
 
 @inline_kernel
-def sort_pools(law: Law, work: Work, pools: Pools, x: Floats, rho: Floats, r: int) -> float:
+def sort_pools(
+    law: BaselineLaw, work: SeriesWorkspace, pools: Pools, x: Floats, rho: Floats, r: int
+) -> float:
     """Set the rows of the work. Returns Σ 1/w_i over the givers."""
     for pool in pools.tallies:
         if pool.stale:
@@ -115,7 +119,13 @@ def sort_pools(law: Law, work: Work, pools: Pools, x: Floats, rho: Floats, r: in
 
 @inline_kernel
 def _set_rows(
-    work: Work, row: int, growth: float, count: int, least: float, most: float, total: float
+    work: SeriesWorkspace,
+    row: int,
+    growth: float,
+    count: int,
+    least: float,
+    most: float,
+    total: float,
 ) -> None:
     least = min(least, most)
     upper = min(max((total - count * least) / (most - least), 0.0), count) if most > least else 0.0
@@ -125,7 +135,7 @@ def _set_rows(
 
 
 @inline_kernel
-def _line(work: Work, row: int, order: int, t: float) -> tuple[float, float, float]:
+def _line(work: SeriesWorkspace, row: int, order: int, t: float) -> tuple[float, float, float]:
     """(least, change, slope): by time t, a ρ of this pool grows by change + slope·(ρ − least)."""
     least, width = work.rho[row, 0], work.rho[row + 1, 0] - work.rho[row, 0]
     change = rise(work.rho[row], order, t)
@@ -134,7 +144,7 @@ def _line(work: Work, row: int, order: int, t: float) -> tuple[float, float, flo
 
 @inline_kernel
 def until_pool_empties(
-    work: Work, pools: Pools, x: Floats, rho: Floats, order: int, end: float
+    work: SeriesWorkspace, pools: Pools, x: Floats, rho: Floats, order: int, end: float
 ) -> float:
     """When a giver's mass or an empty point's baseline reaches 0, if that is before `end`."""
     for c, pool in enumerate(pools.tallies):
@@ -157,7 +167,13 @@ def until_pool_empties(
 
 @inline_kernel
 def advance_pools(
-    law: Law, work: Work, pools: Pools, x: Floats, rho: Floats, order: int, t: float
+    law: BaselineLaw,
+    work: SeriesWorkspace,
+    pools: Pools,
+    x: Floats,
+    rho: Floats,
+    order: int,
+    t: float,
 ) -> tuple[float, float]:
     """Move all points but the requested one to time t. Returns the mass that left, and its cost."""
     moved = movement = 0.0

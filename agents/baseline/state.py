@@ -10,7 +10,7 @@ NEARLY_ALL = 1 - 1e-13
 GAP, SCALE, TOTAL, SPEED, INFLOW, EVENT, SERVED = 0, 1, 2, 3, 4, 5, 6
 
 
-class Law(NamedTuple):
+class BaselineLaw(NamedTuple):
     delta: float
     pull_gap: float
     pull_rho: float
@@ -21,7 +21,7 @@ class Law(NamedTuple):
     floor: bool
 
 
-class Work(NamedTuple):
+class SeriesWorkspace(NamedTuple):
     """A row for each point, or for each end of a pool of points."""
 
     tolerance: float

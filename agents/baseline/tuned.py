@@ -27,9 +27,9 @@ class Tuned(BaselineAlgorithm):
     fall_rho: float | None = None
 
     def twin(self, player: Player) -> Player:
-        from .twin import Constants, PlainStar
+        from .twin import PlainStar, StarConstants
 
-        return PlainStar(player, Constants(*self.equations(), self.floor))
+        return PlainStar(player, StarConstants(*self.equations(), self.floor))
 
 
 @dataclass(eq=False)

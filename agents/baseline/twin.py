@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from metalloc_gym.online.compiled.twin_bdf import Facing, SummingPlayer
+from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, Facing
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
@@ -15,9 +15,9 @@ from .twin_equations import (
     ALPHA,
     SERVICE,
     SLIDING,
-    Constants as Constants,
     Rule,
-    Stretch,
+    StarConstants as StarConstants,
+    StarRegime,
     derivative,
     empty_fall,
     rates,
@@ -29,8 +29,8 @@ from .twin_integrator import integrate
 _CLOSED = 1e-12
 
 
-class PlainStar(SummingPlayer):
-    def __init__(self, player: Player, constants: Constants) -> None:
+class PlainStar(BdfPlayer):
+    def __init__(self, player: Player, constants: StarConstants) -> None:
         super().__init__(player, constants.floor)
         rho, spokes = player.rates(), self.metric.spokes
         assert rho is not None and spokes is not None
@@ -81,19 +81,19 @@ class PlainStar(SummingPlayer):
         raise NumericalError("the plain integrator met too many events in one request")
 
 
-def section_3(n: int, floor: bool) -> Constants:
-    return Constants(1 / n, 1.0, 0.0, switch=1.0, fall_gap=1.0, fall_rho=0.0, floor=floor)
+def section_3(n: int, floor: bool) -> StarConstants:
+    return StarConstants(1 / n, 1.0, 0.0, switch=1.0, fall_gap=1.0, fall_rho=0.0, floor=floor)
 
 
-def section_4(n: int, floor: bool, epsilon: float, delta: float | None) -> Constants:
+def section_4(n: int, floor: bool, epsilon: float, delta: float | None) -> StarConstants:
     delta = delta or 1 / max(n**2, math.exp(3 / epsilon))
     eta = (1 + delta) * math.log(1 + 1 / delta)
-    return Constants(delta, 0.0, eta, switch=2.0, fall_gap=0.0, fall_rho=0.5, floor=floor)
+    return StarConstants(delta, 0.0, eta, switch=2.0, fall_gap=0.0, fall_rho=0.5, floor=floor)
 
 
 @kernel
 def _until_event(
-    constants: Constants,
+    constants: StarConstants,
     w: Floats,
     x: Floats,
     rho: Floats,
@@ -106,7 +106,7 @@ def _until_event(
     n = len(x)
     givers, sinking = np.empty(n, np.bool_), np.empty(n, np.bool_)
     state, sizes, slope = np.empty(2 * n + 2), np.empty(2 * n + 2), np.empty(2 * n + 2)
-    at = Stretch(constants, w, x, r, givers, sinking, last)
+    at = StarRegime(constants, w, x, r, givers, sinking, last)
     scale = rho.sum()
     for i in range(n):
         givers[i] = i != r and (x[i] > 0 or not constants.floor)
@@ -126,7 +126,9 @@ def _until_event(
 
 
 @leaf_kernel
-def _land(at: Stretch, rule: Rule, state: Floats, slope: Floats, soon: float, rho: Floats) -> None:
+def _land(
+    at: StarRegime, rule: Rule, state: Floats, slope: Floats, soon: float, rho: Floats
+) -> None:
     """Write `state` to x and ρ. What would reach 0 as `soon` as this is a tie, and does so now."""
     x, n, moved = at.x, len(rho), 0.0
     for i in range(n):

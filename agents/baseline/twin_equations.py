@@ -12,7 +12,7 @@ ALPHA, SERVICE = -2, -1
 BELOW, SLIDING, ABOVE = -1, 0, 1
 
 
-class Constants(NamedTuple):
+class StarConstants(NamedTuple):
     delta: float
     pull_gap: float
     pull_rho: float
@@ -22,10 +22,10 @@ class Constants(NamedTuple):
     floor: bool
 
 
-class Stretch(NamedTuple):
+class StarRegime(NamedTuple):
     """What stays the same from one event to the next."""
 
-    constants: Constants
+    constants: StarConstants
     w: Floats
     x: Floats  # at its beginning
     r: int
@@ -50,7 +50,7 @@ class Rates(NamedTuple):
 
 
 @leaf_kernel
-def empty_fall(constants: Constants) -> float:
+def empty_fall(constants: StarConstants) -> float:
     """An empty point's baseline falls at this share of its outflow: fall over pull, as α → 0."""
     if constants.pull_rho > 0:
         return constants.fall_rho / constants.pull_rho
@@ -58,7 +58,7 @@ def empty_fall(constants: Constants) -> float:
 
 
 @leaf_kernel
-def _share_out(at: Stretch, speed: float, weights: Floats) -> float:
+def _share_out(at: StarRegime, speed: float, weights: Floats) -> float:
     """Turn each weight into speed·weight/γ, where γ sums r and the givers. Returns x_r′."""
     others = 0.0
     for i in range(len(weights)):
@@ -70,7 +70,7 @@ def _share_out(at: Stretch, speed: float, weights: Floats) -> float:
 
 
 @leaf_kernel
-def rates(at: Stretch, rho: Floats, alpha: float, outflow: Floats) -> Rates:
+def rates(at: StarRegime, rho: Floats, alpha: float, outflow: Floats) -> Rates:
     """Also writes to `outflow` the rate at which each point would give."""
     scale, law, w, r = rho.sum(), at.constants, at.w, at.r
     for i in range(len(rho)):
@@ -80,13 +80,13 @@ def rates(at: Stretch, rho: Floats, alpha: float, outflow: Floats) -> Rates:
 
 
 @leaf_kernel
-def _escape(at: Stretch, now: Rates) -> float:
+def _escape(at: StarRegime, now: Rates) -> float:
     """Positive where the rule above the switch leads away from it."""
     return (at.constants.switch - 1) * now.inflow / -now.above_switch - 1
 
 
 @leaf_kernel
-def rule_at(at: Stretch, rho: Floats, alpha: float, now: Rates) -> Rule:
+def rule_at(at: StarRegime, rho: Floats, alpha: float, now: Rates) -> Rule:
     """The state slides along the switch while both rules push toward it."""
     above, escape = rho[at.r] / alpha - at.constants.switch, _escape(at, now)
     if above < -1e-9:
@@ -97,7 +97,7 @@ def rule_at(at: Stretch, rho: Floats, alpha: float, now: Rates) -> Rule:
 
 
 @leaf_kernel
-def derivative(at: Stretch, rule: Rule, state: Floats, slope: Floats) -> None:
+def derivative(at: StarRegime, rule: Rule, state: Floats, slope: Floats) -> None:
     n = len(at.x)
     rho, given = slope[:n], slope[n:ALPHA]
     now = rates(at, state[:n], state[ALPHA], given)
@@ -114,7 +114,7 @@ def derivative(at: Stretch, rule: Rule, state: Floats, slope: Floats) -> None:
 
 
 @leaf_kernel
-def margins(at: Stretch, rule: Rule, state: Floats, margin: Floats) -> None:
+def margins(at: StarRegime, rule: Rule, state: Floats, margin: Floats) -> None:
     """Write n + 2 numbers, of which one falls to 0 at each event. Those that cannot are 1."""
     n, alpha = len(at.x), state[ALPHA]
     now = rates(at, state[:n], max(alpha, at.last), margin[:n])

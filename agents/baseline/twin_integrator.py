@@ -11,7 +11,7 @@ import numpy as np
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 
-from .twin_equations import Rule, Stretch, derivative, margins
+from .twin_equations import Rule, StarRegime, derivative, margins
 
 ACCURACY = 1e-10
 # A step is taken in 2, 4, … 12 parts, which makes it of order 12.
@@ -19,7 +19,7 @@ _LEVELS = 6
 _MOST_STEPS = 1_000_000
 
 
-class Work(NamedTuple):
+class ExtrapolationTableau(NamedTuple):
     rows: Floats  # a state for each level, and four for scratch
     # The margins at both ends of a step, and within it.
     before: Floats
@@ -28,7 +28,7 @@ class Work(NamedTuple):
 
 
 @leaf_kernel
-def _step(at: Stretch, rule: Rule, state: Floats, length: float, rows: Floats) -> None:
+def _step(at: StarRegime, rule: Rule, state: Floats, length: float, rows: Floats) -> None:
     """Leaves the new state in rows[0], and one of order 10 in rows[1]."""
     first, slope, point = rows[-1], rows[-2], rows[-3]
     derivative(at, rule, state, first)
@@ -76,7 +76,12 @@ def _first_crossing(before: Floats, after: Floats, tilt: float) -> float:
 
 @leaf_kernel
 def _step_to_event(
-    at: Stretch, rule: Rule, state: Floats, length: float, precision: float, work: Work
+    at: StarRegime,
+    rule: Rule,
+    state: Floats,
+    length: float,
+    precision: float,
+    work: ExtrapolationTableau,
 ) -> float:
     """Shorten a step that passes an event, so that it just does. Returns its length."""
     before, after, trial = work.before, work.after, work.trial
@@ -102,14 +107,14 @@ def _step_to_event(
 
 @kernel
 def integrate(
-    at: Stretch, rule: Rule, state: Floats, end: float, unit: float, sizes: Floats
+    at: StarRegime, rule: Rule, state: Floats, end: float, unit: float, sizes: Floats
 ) -> float:
     """Advance `state` to the first event or to the time `end`. Returns the time, or NaN.
 
     Little changes in a `unit` of time. An error counts against its number plus that in `sizes`.
     """
     rows, count = np.empty((_LEVELS + 4, len(state))), len(at.x) + 2
-    work = Work(rows, np.empty(count), np.empty(count), np.empty(count))
+    work = ExtrapolationTableau(rows, np.empty(count), np.empty(count), np.empty(count))
     time, length = 0.0, 0.25 * unit
     for _ in range(_MOST_STEPS):
         length = min(length, end - time)

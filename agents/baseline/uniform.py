@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.online.guarantees import Guarantee, Moment, Proof, Sides, Stretch
+from metalloc_gym.online.guarantees import Guarantee, Moment, Proof, Sides, TimeSlice
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 
@@ -85,7 +85,7 @@ class UniformProof(Proof):
         mismatch = np.maximum(rho + 2 * (x - y), 0).sum()
         return {"P": self.weight * float(primary), "Q": self.weight * float(mismatch)}
 
-    def while_serving(self, stretch: Stretch) -> Sides:
+    def while_serving(self, stretch: TimeSlice) -> Sides:
         service, offline = stretch.service, stretch.offline_service
         p, q = stretch.change("P"), stretch.change("Q")
         # L/S changes along the stretch, so each lemma gets its safe end of the range.

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, Stretch
+from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, TimeSlice
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import check_number
@@ -115,7 +115,7 @@ class WeightedStarProof(Proof):
             "Ψ": 2 * self.eta * float(self.w @ (x + rho)),
         }
 
-    def while_serving(self, stretch: Stretch) -> Sides:
+    def while_serving(self, stretch: TimeSlice) -> Sides:
         rising = float(self.w @ np.maximum(stretch.after.x - stretch.before.x, 0))
         allowed = (1 + self.epsilon) * stretch.offline_service
         return {

@@ -10,31 +10,31 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.general_costs.curve_table import Pieces
+from metalloc_gym.online.general_costs.curve_table import CurveTable
 from metalloc_gym.online.general_costs.step_control import (
     PACE,
     STEP,
     TRIALS,
-    March,
+    ImplicitCall,
     conclude,
     running,
 )
 from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
 
-from ..trees.implicit import VOLTAGE, Network, new_network, step_resistors
+from ..trees.implicit import VOLTAGE, TreeVoltages, new_network, step_resistors
 
 
 class Star(NamedTuple):
     geometry: Geometry  # its weights are rewritten as 1/g_i
-    voltages: Pieces  # the costs, times `scale`
-    network: Network
+    voltages: CurveTable  # the costs, times `scale`
+    network: TreeVoltages
     scale: Floats
     giving: Floats  # θ
 
 
 @kernel
-def _scale_costs(w: Floats, star: Star, costs: Pieces, g: Floats) -> None:
+def _scale_costs(w: Floats, star: Star, costs: CurveTable, g: Floats) -> None:
     total = (star.giving * g).sum()
     for i in range(len(w)):
         others = max(total - star.giving[i] * g[i], 1e-15 * total)
@@ -61,11 +61,11 @@ def _update_giving(star: Star, g: Floats) -> bool:
 
 
 @kernel
-def march_multiplicative(geometry: Geometry, w: Floats, level: float, march: March) -> None:
+def march_multiplicative(geometry: Geometry, w: Floats, level: float, march: ImplicitCall) -> None:
     """`geometry` is that of a star, and is overwritten."""
     costs, states, n = march.pieces, march.states, len(w)
     first, last, low, high, top, bottom, slope = costs
-    voltages = Pieces(first, last, low, high, top.copy(), bottom.copy(), slope.copy())
+    voltages = CurveTable(first, last, low, high, top.copy(), bottom.copy(), slope.copy())
     star = Star(geometry, voltages, new_network(geometry), np.empty(n), np.ones(n))
     g = np.empty(n)
     while running(march):

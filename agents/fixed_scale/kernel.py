@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metalloc_gym.online.compiled.algorithm import Job
+from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 
@@ -45,7 +45,7 @@ def _share_out(
 
 
 @kernel
-def run_multiplicative(weights: Floats, level: float, job: Job) -> None:
+def run_multiplicative(weights: Floats, level: float, job: KernelCall) -> None:
     given, pulls = np.empty(len(weights)), job.pulls
     for k, game in enumerate(job.games):
         x, r, duration = job.x[game], pulls.points[k], pulls.durations[k]

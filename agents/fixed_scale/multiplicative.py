@@ -8,9 +8,9 @@ those shares are nearly constant, and the ratio grows linearly in n.
 from dataclasses import dataclass
 
 from metalloc_gym.model.metrics import StarMetric
-from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
-from metalloc_gym.online.general_costs.implicit_euler import Marching
-from metalloc_gym.online.general_costs.step_control import March
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
+from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel
+from metalloc_gym.online.general_costs.step_control import ImplicitCall
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.validation import check_count
 
@@ -19,7 +19,7 @@ from .kernel import run_multiplicative
 
 
 @dataclass(eq=False)
-class Multiplicative(CompiledAlgorithm, Marching):
+class Multiplicative(CompiledAlgorithm, HasImplicitKernel):
     """§1.1: the classical k-server update at a fixed scale. `servers` is n − 1 by default."""
 
     name = "multiplicative"
@@ -31,11 +31,11 @@ class Multiplicative(CompiledAlgorithm, Marching):
         servers = self.metric.n - 1 if self.servers is None else self.servers
         self.level = 1 / check_count("servers", servers, 1, 1_000_000)
 
-    def run(self, job: Job) -> None:
+    def run(self, job: KernelCall) -> None:
         assert self.metric.spokes is not None
         run_multiplicative(self.metric.spokes, self.level, job)
 
-    def march(self, march: March) -> None:
+    def march(self, march: ImplicitCall) -> None:
         assert self.metric.spokes is not None
         star = StarMetric(self.metric.spokes).geometry
         star = star._replace(weights=star.weights.copy())

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from metalloc_gym.online.compiled.twin_bdf import Facing, SummingPlayer
+from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, Facing
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 
 
-class PlainMultiplicative(SummingPlayer):
+class PlainMultiplicative(BdfPlayer):
     def __init__(self, player: Player, level: float) -> None:
         super().__init__(player, floor=True)
         assert self.metric.spokes is not None

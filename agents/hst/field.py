@@ -15,7 +15,7 @@ RISING, FALLING, RESTING = 0, 1, 2  # b_r
 FELT, SUMMED, COPIED = 0, 1, 2  # the baselines of inner vertices
 
 
-class Law(NamedTuple):
+class HstLaw(NamedTuple):
     inner: int
     pull_gap: float
     pull_rho: float
@@ -31,7 +31,7 @@ class Wiring(NamedTuple):
     deltas: Floats  # for the children of each vertex
 
 
-class Network(NamedTuple):
+class HstVoltages(NamedTuple):
     """Scratch space, a number a vertex. V_u = own_u + passed_u·V_parent(u)."""
 
     giving: Floats  # at a point: 1 if it gives, −empty_fall if its baseline sinks, or else 0
@@ -46,7 +46,7 @@ class Network(NamedTuple):
 
 
 @inline_kernel
-def _set_margins(law: Law, tree: Wiring, net: Network, state: Floats) -> None:
+def _set_margins(law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats) -> None:
     n, root = len(net.giving), len(tree.parents)
     for u in range(n, root + 1):
         net.scale[u] = net.drain[u] = net.own[u] = 0.0
@@ -61,7 +61,7 @@ def _set_margins(law: Law, tree: Wiring, net: Network, state: Floats) -> None:
 
 
 @inline_kernel
-def _reduce_givers(tree: Wiring, net: Network, state: Floats) -> None:
+def _reduce_givers(tree: Wiring, net: HstVoltages, state: Floats) -> None:
     """Beside the path to r, each subtree is one resistor."""
     n = len(net.giving)
     for u in range(n):
@@ -79,7 +79,9 @@ def _reduce_givers(tree: Wiring, net: Network, state: Floats) -> None:
 
 
 @inline_kernel
-def _set_voltages(law: Law, tree: Wiring, net: Network, state: Floats, r: int, pull: float) -> None:
+def _set_voltages(
+    law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats, r: int, pull: float
+) -> None:
     """On the path to r, the mass that enters a vertex is `current` − `leak`·V_parent."""
     root, u = len(tree.parents), tree.parents[r]
     current, leak = tree.ease[r] * pull, tree.ease[r] * (state[r] + net.margin[u])
@@ -95,7 +97,7 @@ def _set_voltages(law: Law, tree: Wiring, net: Network, state: Floats, r: int, p
 
 
 @inline_kernel
-def _inner_slope(law: Law, tree: Wiring, net: Network, state: Floats, u: int) -> float:
+def _inner_slope(law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats, u: int) -> float:
     if law.inner == SUMMED:
         return 0.0
     parent, voltage, rho = tree.parents[u], net.voltage[u], state[u]
@@ -113,7 +115,7 @@ def _inner_slope(law: Law, tree: Wiring, net: Network, state: Floats, u: int) ->
 
 @leaf_kernel
 def derive(
-    law: Law, tree: Wiring, net: Network, r: int, rule: int, state: Floats, slope: Floats
+    law: HstLaw, tree: Wiring, net: HstVoltages, r: int, rule: int, state: Floats, slope: Floats
 ) -> None:
     """Write the state's derivative by the clock to `slope`."""
     speed = state[GAP] + law.pull_rho * state[r]

@@ -29,13 +29,13 @@ import numpy as np
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.geometry import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
-from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
 from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.validation import check_choice, check_number
 
-from .field import COPIED, FELT, SUMMED, Law, Wiring
+from .field import COPIED, FELT, SUMMED, HstLaw, Wiring
 from .kernel import run_hst
 
 _INNER = {"felt": FELT, "summed": SUMMED, "copied": COPIED}
@@ -100,11 +100,11 @@ class Hst(CompiledAlgorithm):
         return Wiring(parents, 1 / self._lengths[below], deltas)
 
     @cached_property
-    def _law(self) -> Law:
+    def _law(self) -> HstLaw:
         rates = self.pull_gap, self.pull_rho, self.fall_gap, self._at_leaves.empty_fall
-        return Law(_INNER[self.inner], *map(float, (*rates, self.follow, self.inherit)))
+        return HstLaw(_INNER[self.inner], *map(float, (*rates, self.follow, self.inherit)))
 
-    def run(self, job: Job) -> None:
+    def run(self, job: KernelCall) -> None:
         run_hst(self._law, self._wiring, self.tree.geometry, job)
 
     def first_rho(self) -> Floats:
@@ -123,8 +123,8 @@ class Hst(CompiledAlgorithm):
         return self._lengths[self._remembered] * (mass + rho)
 
     def twin(self, player: Player) -> Player:
-        from .twin import Constants, PlainHst
+        from .twin import HstConstants, PlainHst
 
-        rules = (self.inner == rival for rival in Constants._fields[:2])
-        rates = (float(getattr(self, name)) for name in Constants._fields[2:])
-        return PlainHst(player, Constants(*rules, *rates), self._remembered)
+        rules = (self.inner == rival for rival in HstConstants._fields[:2])
+        rates = (float(getattr(self, name)) for name in HstConstants._fields[2:])
+        return PlainHst(player, HstConstants(*rules, *rates), self._remembered)

@@ -10,12 +10,24 @@ import numpy as np
 from scipy.integrate import RK45
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.online.compiled.algorithm import Job
+from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import SPECK
 
-from .field import FALLING, GAP, LEAD, RESTING, RISING, SERVICE, TIME, Law, Network, Wiring, derive
+from .field import (
+    FALLING,
+    GAP,
+    LEAD,
+    RESTING,
+    RISING,
+    SERVICE,
+    TIME,
+    HstLaw,
+    HstVoltages,
+    Wiring,
+    derive,
+)
 
 # Time is singular where a gap closes, so a request that may run out of it needs more care.
 TOLERANCE, TIMED_TOLERANCE = 2e-7, 1e-8
@@ -28,7 +40,7 @@ _STAGES = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
 _ERROR, _INTERPOLANT = RK45.E, RK45.P
 
 
-class Work(NamedTuple):
+class HstWorkspace(NamedTuple):
     x: Floats
     state: Floats
     trial: Floats
@@ -39,11 +51,13 @@ class Work(NamedTuple):
 
 
 @kernel
-def run_hst(law: Law, tree: Wiring, metric: Geometry, job: Job) -> None:
+def run_hst(law: HstLaw, tree: Wiring, metric: Geometry, job: KernelCall) -> None:
     n, size = job.x.shape[1], len(tree.parents) + 1
     a, b = np.zeros((7, size)), np.zeros((4, size + 3))
-    net = Network(np.zeros(n), np.zeros(size, np.bool_), a[0], a[1], a[2], a[3], a[4], a[5], a[6])
-    work = Work(np.zeros(n), b[0], b[1], b[2], b[3], np.zeros((7, size + 3)), np.zeros(7))
+    net = HstVoltages(
+        np.zeros(n), np.zeros(size, np.bool_), a[0], a[1], a[2], a[3], a[4], a[5], a[6]
+    )
+    work = HstWorkspace(np.zeros(n), b[0], b[1], b[2], b[3], np.zeros((7, size + 3)), np.zeros(7))
     distances, by_vertex = np.empty(n), np.empty(size)
     for k, game in enumerate(job.games):
         x, r = job.x[game], job.pulls.points[k]
@@ -57,7 +71,7 @@ def run_hst(law: Law, tree: Wiring, metric: Geometry, job: Job) -> None:
 
 
 @inline_kernel
-def _mix(work: Work, stages: int, length: float, out: Floats) -> None:
+def _mix(work: HstWorkspace, stages: int, length: float, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = 0.0
     for stage in range(stages):
@@ -67,7 +81,9 @@ def _mix(work: Work, stages: int, length: float, out: Floats) -> None:
 
 
 @leaf_kernel
-def _step(law: Law, tree: Wiring, net: Network, work: Work, r: int, rule: int, h: float) -> None:
+def _step(
+    law: HstLaw, tree: Wiring, net: HstVoltages, work: HstWorkspace, r: int, rule: int, h: float
+) -> None:
     """Leaves the step's `change`, and in `trial` an estimate of its error."""
     for stage in range(1, 7):
         for earlier in range(stage):
@@ -82,7 +98,7 @@ def _step(law: Law, tree: Wiring, net: Network, work: Work, r: int, rule: int, h
 
 
 @inline_kernel
-def _error(tree: Wiring, net: Network, work: Work, span: float, timed: bool) -> float:
+def _error(tree: Wiring, net: HstVoltages, work: HstWorkspace, span: float, timed: bool) -> float:
     """As a multiple of what is allowed. Time matters less as the gap, and so the speed, shrinks."""
     state, change, error = work.state, work.change, work.trial
     worst = abs(error[SERVICE]) / (state[SERVICE] + abs(change[SERVICE]))
@@ -96,7 +112,7 @@ def _error(tree: Wiring, net: Network, work: Work, span: float, timed: bool) -> 
 
 
 @leaf_kernel
-def _share_to_event(work: Work, j: int, h: float) -> float:
+def _share_to_event(work: HstWorkspace, j: int, h: float) -> float:
     """The share of the step in which entry j, which moves one way, uses up its room."""
     a = b = c = d = 0.0
     for stage in range(7):
@@ -114,7 +130,7 @@ def _share_to_event(work: Work, j: int, h: float) -> float:
 
 
 @inline_kernel
-def _cut_at_event(work: Work, h: float) -> bool:
+def _cut_at_event(work: HstWorkspace, h: float) -> bool:
     t, reached = 1.0, False
     for j in range(len(work.state)):
         if abs(work.change[j]) >= work.room[j]:
@@ -128,7 +144,9 @@ def _cut_at_event(work: Work, h: float) -> bool:
 
 
 @inline_kernel
-def _set_rooms(law: Law, net: Network, work: Work, r: int, last: float, left: float) -> int:
+def _set_rooms(
+    law: HstLaw, net: HstVoltages, work: HstWorkspace, r: int, last: float, left: float
+) -> int:
     """Also sets who gives. Returns the rule for b_r, or −1 if nobody has anything left to give."""
     state, givers = work.state, 0
     work.room[:] = math.inf
@@ -147,7 +165,7 @@ def _set_rooms(law: Law, net: Network, work: Work, r: int, last: float, left: fl
 
 
 @leaf_kernel
-def _advance(net: Network, work: Work) -> None:
+def _advance(net: HstVoltages, work: HstWorkspace) -> None:
     """Add `change` to the state. An entry that has all but used up its room does so exactly."""
     for j in range(len(work.state)):
         if abs(work.change[j]) >= work.room[j] * (1 - 1e-12):
@@ -160,10 +178,10 @@ def _advance(net: Network, work: Work) -> None:
 
 @leaf_kernel
 def _flow(
-    law: Law,
+    law: HstLaw,
     tree: Wiring,
-    net: Network,
-    work: Work,
+    net: HstVoltages,
+    work: HstWorkspace,
     r: int,
     beyond: float,
     left: float,
@@ -212,7 +230,13 @@ def _flow(
 
 @leaf_kernel
 def _serve(
-    law: Law, tree: Wiring, net: Network, work: Work, job: Job, k: int, distances: Floats
+    law: HstLaw,
+    tree: Wiring,
+    net: HstVoltages,
+    work: HstWorkspace,
+    job: KernelCall,
+    k: int,
+    distances: Floats,
 ) -> None:
     x, rho, state = job.x[job.games[k]], job.rho[job.games[k]], work.state
     r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]

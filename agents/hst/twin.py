@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from metalloc_gym.model.metrics.geometry import sums_below
-from metalloc_gym.online.compiled.memory import RememberingPlayer
+from metalloc_gym.online.compiled.memory import PlayerWithMemory
 from metalloc_gym.online.compiled.twin import PlainPlayer
-from metalloc_gym.online.kernel_requests import PullingPlayer
+from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
@@ -17,8 +17,8 @@ from metalloc_gym.support.errors import NumericalError
 from .twin_equations import (
     ALPHA,
     SERVICE,
-    Constants as Constants,
-    Stretch,
+    HstConstants as HstConstants,
+    HstRegime,
     derivative,
     nearest_event,
 )
@@ -30,10 +30,10 @@ _MOST_STEPS = 1_000_000
 _TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:12]])
 
 
-class PlainHst(RememberingPlayer, PlainPlayer):
-    def __init__(self, player: Player, law: Constants, remembered: Ints) -> None:
+class PlainHst(PlayerWithMemory, PlainPlayer):
+    def __init__(self, player: Player, law: HstConstants, remembered: Ints) -> None:
         super().__init__(player, floor=True)
-        assert isinstance(player, PullingPlayer)
+        assert isinstance(player, KernelPlayer)
         self.law, self.remembered = law, remembered
         self.rho = player.coordinates()[len(self.x) :]
         parents, weights = self.metric.geometry[:2]
@@ -53,7 +53,7 @@ class PlainHst(RememberingPlayer, PlainPlayer):
         x[leaves], rho[self.remembered] = self.x, self.rho
         last = s - stop + max(_CLOSED * (stop - self.x[r]), 1e-15 * (s - stop))
         tree, scratch = (parents, self.w, self.children, order), np.zeros((7, size))
-        at = Stretch(self.law, *tree, x, sinking, above, leaf, 0.0, last, scratch)
+        at = HstRegime(self.law, *tree, x, sinking, above, leaf, 0.0, last, scratch)
         service, time = _serve(at, rho, alpha, duration)
         if math.isnan(time):
             raise NumericalError("the plain integrator took too many steps in one request")
@@ -66,7 +66,7 @@ class PlainHst(RememberingPlayer, PlainPlayer):
 
 
 @leaf_kernel
-def _step(at: Stretch, state: Floats, length: float, rows: Floats) -> None:
+def _step(at: HstRegime, state: Floats, length: float, rows: Floats) -> None:
     """Leaves the new state in rows[12], and an estimate of its error in rows[13]."""
     for stage in range(14):
         point = rows[max(stage, 12)]
@@ -84,7 +84,7 @@ def _step(at: Stretch, state: Floats, length: float, rows: Floats) -> None:
 
 
 @leaf_kernel
-def _onto_event(at: Stretch, first: Floats, state: Floats, high: float, rows: Floats) -> float:
+def _onto_event(at: HstRegime, first: Floats, state: Floats, high: float, rows: Floats) -> float:
     """Shorten a step that passes an event, by the Illinois rule. Returns its length."""
     low, length, moved = 0.0, high, 0
     before, after = nearest_event(at, first, state), nearest_event(at, first, rows[12])
@@ -102,7 +102,7 @@ def _onto_event(at: Stretch, first: Floats, state: Floats, high: float, rows: Fl
 
 
 @kernel
-def _until_event(at: Stretch, state: Floats, sizes: Floats, end: float) -> float:
+def _until_event(at: HstRegime, state: Floats, sizes: Floats, end: float) -> float:
     """Advance `state` to the first event or to the time `end`. Returns the time, or NaN."""
     rows, first = np.empty((14, len(state))), state.copy()
     derivative(at, state, rows[0])
@@ -132,7 +132,7 @@ def _until_event(at: Stretch, state: Floats, sizes: Floats, end: float) -> float
 
 
 @kernel
-def _serve(at: Stretch, rho: Floats, alpha: float, duration: float) -> tuple[float, float]:
+def _serve(at: HstRegime, rho: Floats, alpha: float, duration: float) -> tuple[float, float]:
     """Changes `at.x` and ρ. Returns the service and the time."""
     size, x, r, service, time = len(rho), at.x, at.r, 0.0, 0.0
     state, sizes, u, near = np.zeros(2 * size + 2), np.zeros(2 * size + 2), r, 1e-12 * alpha
@@ -149,7 +149,7 @@ def _serve(at: Stretch, rho: Floats, alpha: float, duration: float) -> tuple[flo
             at.sinking[u] = at.children[u] == 0 and u != r and x[u] <= 0 < rho[u]
             state[u], state[size + u], sizes[size + u] = rho[u], 0.0, alpha / 100
         state[ALPHA], state[SERVICE] = alpha, 0.0
-        at = Stretch(*at[:9], side, at.last, at.scratch)
+        at = HstRegime(*at[:9], side, at.last, at.scratch)
         derivative(at, state, np.empty(len(state)))
         for u in range(size):
             sizes[u] = (

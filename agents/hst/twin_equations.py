@@ -11,7 +11,7 @@ from metalloc_gym.support.arrays import Bools, Floats, Ints
 ALPHA, SERVICE = -2, -1
 
 
-class Constants(NamedTuple):
+class HstConstants(NamedTuple):
     summed: bool
     copied: bool
     follow: float
@@ -23,10 +23,10 @@ class Constants(NamedTuple):
     fall_rho: float
 
 
-class Stretch(NamedTuple):
+class HstRegime(NamedTuple):
     """What stays the same from one event to the next. Each array has an entry a vertex."""
 
-    law: Constants
+    law: HstConstants
     parents: Ints
     w: Floats
     children: Ints  # how many
@@ -41,12 +41,12 @@ class Stretch(NamedTuple):
 
 
 @leaf_kernel
-def _gives(at: Stretch, u: int) -> bool:
+def _gives(at: HstRegime, u: int) -> bool:
     return at.children[u] == 0 and u != at.r and at.x[u] > 0
 
 
 @leaf_kernel
-def _solve(at: Stretch, rho: Floats, margin: Floats, pull: float, voltage: Floats) -> None:
+def _solve(at: HstRegime, rho: Floats, margin: Floats, pull: float, voltage: Floats) -> None:
     """Gaussian elimination, children first, of x_u′ − Σ x_child′ = 0 at the inner vertices.
 
     Each x_u′ is mine_u·V_u − theirs_u·V_parent, and r has its pull besides.
@@ -71,7 +71,7 @@ def _solve(at: Stretch, rho: Floats, margin: Floats, pull: float, voltage: Float
 
 
 @leaf_kernel
-def derivative(at: Stretch, state: Floats, slope: Floats) -> None:
+def derivative(at: HstRegime, state: Floats, slope: Floats) -> None:
     law, size, r, alpha = at.law, len(at.w), at.r, state[ALPHA]
     rho, scale, margin, voltage = at.scratch[0], at.scratch[1], at.scratch[2], at.scratch[3]
     scale[:], slope[:] = 0.0, 0.0
@@ -114,7 +114,7 @@ def derivative(at: Stretch, state: Floats, slope: Floats) -> None:
 
 
 @leaf_kernel
-def nearest_event(at: Stretch, first: Floats, state: Floats) -> float:
+def nearest_event(at: HstRegime, first: Floats, state: Floats) -> float:
     """The least of some shares, which are 1 at `first`, and of which one is 0 at each event."""
     least = (state[ALPHA] - at.last) / (first[ALPHA] - at.last)
     if at.side:

@@ -8,8 +8,8 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, Requests
 from metalloc_gym.offline.augmenting_paths import add_request
-from metalloc_gym.offline.flow_network import Network, Routes, begin
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.flow_network import FlowNetwork, Routes, begin
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import check_count
@@ -25,11 +25,11 @@ class FollowOptimum(OnlineAlgorithm):
         super().__init__(metric)
         self.window = check_count("window", window, 1, 100_000)
         self.routes = Routes.of(metric)
-        self.past: Network | None = None
+        self.past: FlowNetwork | None = None
         self.room = 0
 
     def move(self, x: Floats, request: AnyRequest) -> Floats:
-        hinges = Terms.of(Requests([request]), self.metric.diameter).envelope()
+        hinges = Ramps.of(Requests([request]), self.metric.diameter).envelope()
         count = len(hinges.times)
         if not count:
             return x

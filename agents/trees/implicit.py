@@ -12,8 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
-from metalloc_gym.online.general_costs.curve_table import Pieces, cost_on, piece_at
-from metalloc_gym.online.general_costs.step_control import STEP, TRIALS, March, conclude, running
+from metalloc_gym.online.general_costs.curve_table import CurveTable, cost_on, piece_at
+from metalloc_gym.online.general_costs.step_control import (
+    STEP,
+    TRIALS,
+    ImplicitCall,
+    conclude,
+    running,
+)
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 
@@ -23,7 +29,7 @@ RIGID = 1e150  # the resistance of a leaf whose mass is fixed
 SOURCE, INNER, SIBLING_SOURCE, SIBLING_INNER, GAIN, REST, VOLTAGE = 0, 1, 2, 3, 4, 5, 6
 
 
-class Network(NamedTuple):
+class TreeVoltages(NamedTuple):
     vertices: Floats
     piece: Ints  # of each point
     held: Bools  # it is on the jump or floor at the beginning of that piece
@@ -32,24 +38,26 @@ class Network(NamedTuple):
 
 
 @kernel
-def new_network(tree: Geometry) -> Network:
+def new_network(tree: Geometry) -> TreeVoltages:
     n, vertices = len(tree.leaves), np.empty((7, len(tree.parents)))
-    return Network(vertices, np.empty(n, np.int64), np.empty(n, np.bool_), np.empty(n), np.zeros(n))
+    return TreeVoltages(
+        vertices, np.empty(n, np.int64), np.empty(n, np.bool_), np.empty(n), np.zeros(n)
+    )
 
 
 @kernel
-def march_resistors(tree: Geometry, march: March) -> None:
+def march_resistors(tree: Geometry, march: ImplicitCall) -> None:
     _run(tree, new_network(tree), march)
 
 
 @inline_kernel
-def _ceiling(pieces: Pieces, point: int, piece: int) -> float:
+def _ceiling(pieces: CurveTable, point: int, piece: int) -> float:
     """The highest voltage at the beginning of a piece."""
     return math.inf if piece == pieces.first[point] else float(pieces.bottom[piece - 1])
 
 
 @inline_kernel
-def _solve(tree: Geometry, pieces: Pieces, network: Network, x: Floats, h: float) -> None:
+def _solve(tree: Geometry, pieces: CurveTable, network: TreeVoltages, x: Floats, h: float) -> None:
     """Siblings are joined in pairs, which stays exact where a resistance is 0 or rigid."""
     at = network.vertices
     for u in range(len(tree.parents)):
@@ -84,7 +92,7 @@ def _solve(tree: Geometry, pieces: Pieces, network: Network, x: Floats, h: float
 
 @inline_kernel
 def _first_to_leave(
-    tree: Geometry, pieces: Pieces, network: Network, x: Floats
+    tree: Geometry, pieces: CurveTable, network: TreeVoltages, x: Floats
 ) -> tuple[int, float, bool]:
     """The point, or −1; the share of the way at which it leaves its piece; whether toward x = 1."""
     at, first, soonest, onward = network.vertices, -1, math.inf, False
@@ -105,7 +113,7 @@ def _first_to_leave(
 
 
 @inline_kernel
-def _cross(pieces: Pieces, network: Network, i: int, x: float, onward: bool) -> None:
+def _cross(pieces: CurveTable, network: TreeVoltages, i: int, x: float, onward: bool) -> None:
     """Put point i on what comes next along its curve."""
     piece = network.piece[i] + (onward and not network.held[i])
     ceiling, top = _ceiling(pieces, i, piece), pieces.top[piece]
@@ -116,7 +124,12 @@ def _cross(pieces: Pieces, network: Network, i: int, x: float, onward: bool) -> 
 
 @inline_kernel
 def _land(
-    tree: Geometry, pieces: Pieces, network: Network, before: Floats, after: Floats, h: float
+    tree: Geometry,
+    pieces: CurveTable,
+    network: TreeVoltages,
+    before: Floats,
+    after: Floats,
+    h: float,
 ) -> None:
     for i, leaf in enumerate(tree.leaves):
         piece, gain = network.piece[i], network.vertices[GAIN, leaf]
@@ -132,7 +145,12 @@ def _land(
 
 @leaf_kernel
 def step_resistors(
-    tree: Geometry, pieces: Pieces, network: Network, before: Floats, after: Floats, h: float
+    tree: Geometry,
+    pieces: CurveTable,
+    network: TreeVoltages,
+    before: Floats,
+    after: Floats,
+    h: float,
 ) -> None:
     for i in range(len(tree.leaves)):
         piece = piece_at(pieces, i, before[i])
@@ -153,7 +171,7 @@ def step_resistors(
 
 
 @leaf_kernel
-def _run(tree: Geometry, network: Network, march: March) -> None:
+def _run(tree: Geometry, network: TreeVoltages, march: ImplicitCall) -> None:
     states = march.states
     while running(march):
         for before, after, share in TRIALS:

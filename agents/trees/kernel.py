@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.online.compiled.algorithm import Job
+from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 
@@ -27,7 +27,7 @@ class Circuit(NamedTuple):
 
 
 @kernel
-def run_resistors(tree: Geometry, paid_in: Geometry, floor: bool, job: Job) -> None:
+def run_resistors(tree: Geometry, paid_in: Geometry, floor: bool, job: KernelCall) -> None:
     size = len(tree.parents)
     circuit = Circuit(
         np.empty(size, np.int64),
@@ -76,7 +76,7 @@ def _divide_current(tree: Geometry, circuit: Circuit, x: Floats, r: int, floor: 
 
 
 @leaf_kernel
-def _serve(tree: Geometry, floor: bool, circuit: Circuit, job: Job, k: int) -> None:
+def _serve(tree: Geometry, floor: bool, circuit: Circuit, job: KernelCall, k: int) -> None:
     x, paid, pulls = job.x[job.games[k]], job.paid[k], job.pulls
     r, left, step = pulls.points[k], pulls.durations[k], pulls.steps[k]
     short, margin, gained = pulls.stops[k] - x[r], pulls.thresholds[k] - pulls.stops[k], 0.0
@@ -109,7 +109,12 @@ def _serve(tree: Geometry, floor: bool, circuit: Circuit, job: Job, k: int) -> N
 
 @leaf_kernel
 def _run(
-    tree: Geometry, paid_in: Geometry, floor: bool, circuit: Circuit, scratch: Floats, job: Job
+    tree: Geometry,
+    paid_in: Geometry,
+    floor: bool,
+    circuit: Circuit,
+    scratch: Floats,
+    job: KernelCall,
 ) -> None:
     for k, game in enumerate(job.games):
         r = job.pulls.points[k]

@@ -17,11 +17,11 @@ import numpy as np
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.geometry import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
-from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, Job
+from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
 from metalloc_gym.online.compiled.equations import ResistorEquations
-from metalloc_gym.online.general_costs.implicit_euler import Marching
-from metalloc_gym.online.general_costs.step_control import March
-from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, Stretch
+from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel
+from metalloc_gym.online.general_costs.step_control import ImplicitCall
+from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, TimeSlice
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 
@@ -31,7 +31,7 @@ from .kernel import run_resistors
 
 
 @dataclass(eq=False)
-class Tree(CompiledAlgorithm, Marching):
+class Tree(CompiledAlgorithm, HasImplicitKernel):
     """§5.1: mirror descent with a squared-norm regularizer, for costs that need not be convex."""
 
     name = "tree"
@@ -46,10 +46,10 @@ class Tree(CompiledAlgorithm, Marching):
         assert isinstance(self.metric, TreeMetric)
         return self.metric
 
-    def run(self, job: Job) -> None:
+    def run(self, job: KernelCall) -> None:
         run_resistors(self.tree.geometry, self.metric.geometry, self.floor, job)
 
-    def march(self, march: March) -> None:
+    def march(self, march: ImplicitCall) -> None:
         march_resistors(self.tree.geometry, march)
 
     def memory_at(self, x: Floats, rho: Floats) -> Floats:
@@ -93,7 +93,7 @@ class TreeProof(Proof):
             "H": float(weights @ mass),
         }
 
-    def while_serving(self, stretch: Stretch) -> Sides:
+    def while_serving(self, stretch: TimeSlice) -> Sides:
         p, q, h = map(stretch.change, "PQH")
         service, offline, ratio = stretch.service, stretch.offline_service, 3 * self.n - 2
         at_root = service - (stretch.movement + h) / 2

@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from metalloc_gym.model.metrics import TreeMetric
-from metalloc_gym.online.compiled.twin_bdf import DEPTH, Facing, SummingPlayer
+from metalloc_gym.online.compiled.twin_bdf import DEPTH, BdfPlayer, Facing
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
 
 from .embedding import position_in
 
 
-class PlainTree(SummingPlayer):
+class PlainTree(BdfPlayer):
     def __init__(self, player: Player, floor: bool, tree: TreeMetric) -> None:
         super().__init__(player, floor)
         self.tree = tree

@@ -11,9 +11,9 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.discrete_accounting import DiscretePlayer
-from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
-from metalloc_gym.online.guarantees import Moment, Proof, Sides, Stretch
-from metalloc_gym.online.kernel_requests import Pulls
+from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
+from metalloc_gym.online.guarantees import Moment, Proof, Sides, TimeSlice
+from metalloc_gym.online.kernel_requests import KernelRequests
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
@@ -85,7 +85,7 @@ class Ledger:
         return Audit(str(self.game), potentials, self._slack, counts)
 
 
-class _Auditor(FlowingPlayer):
+class _Auditor(ContinuousPlayer):
     """Stands in for the player, so that it sees every tangent of a general cost as well."""
 
     def __init__(
@@ -93,7 +93,7 @@ class _Auditor(FlowingPlayer):
     ) -> None:
         # The proofs are about the continuous path, which a discrete player only follows.
         inner = player.guide if isinstance(player, DiscretePlayer) else player
-        assert isinstance(inner, FlowingPlayer)
+        assert isinstance(inner, ContinuousPlayer)
         self.proof, self.requests, self.rows = proof, requests, rows
         self.inner, self.metric, self.x = inner, game.metric, inner.x
         self.ledger = Ledger(game, len(requests))
@@ -114,7 +114,7 @@ class _Auditor(FlowingPlayer):
             report("audit", time + 1, len(self.requests))
         return self.ledger.audit(history)
 
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
         for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
             gap = s - self.now.y[r]
@@ -122,10 +122,12 @@ class _Auditor(FlowingPlayer):
             for level in np.linspace(self.x[r], stop, _STRETCHES + 1)[1:]:
                 if self.x[r] >= level or paid[k, 2] >= duration:
                     continue
-                costs = self.inner.pull(Pulls.one(r, s, duration - paid[k, 2], step, level))[0]
+                costs = self.inner.pull(
+                    KernelRequests.one(r, s, duration - paid[k, 2], step, level)
+                )[0]
                 before, self.now = self.now, self._moment(self.now.y)
                 offline = offline_rate and offline_rate * costs[2]
-                stretch = Stretch(before, self.now, costs[0], costs[1], offline)
+                stretch = TimeSlice(before, self.now, costs[0], costs[1], offline)
                 self._note(self.proof.while_serving(stretch), costs[0] + costs[1])
                 paid[k] += costs
                 if self.x[r] < level or costs[2] == math.inf:

@@ -18,7 +18,7 @@ from metalloc_gym.verification.lower.verifier import warmed_up
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Trace:
+class Trajectory:
     """Row 0 of `online` and `offline` is where each stood before the first request."""
 
     metric: Metric
@@ -37,7 +37,7 @@ class Trace:
         return f"{self.setting}: {self.result}"
 
     @classmethod
-    def of(cls, game: Game, subject: Instance | Certificate) -> "Trace":
+    def of(cls, game: Game, subject: Instance | Certificate) -> "Trajectory":
         player, requests, offline = opening(game, subject)
         online = np.empty_like(offline)
         online[0] = player.x
@@ -50,7 +50,7 @@ class Trace:
         return cls(game.metric, game.name, requests, *sides, str(game), shown, game.classic)
 
     @classmethod
-    def stored(cls, lap: Certificate) -> "Trace":
+    def stored(cls, lap: Certificate) -> "Trajectory":
         """What a file shows without its algorithm's code. That side is all NaN."""
         metric, requests, name = lap.instance.metric, lap.instance.requests, str(lap.algorithm)
         offline = np.vstack([lap.offline[-1], lap.offline])
@@ -59,7 +59,7 @@ class Trace:
         unknown = offline * np.nan, offline, owed * np.nan, owed
         return cls(metric, name, requests, *unknown, *words, lap.classic)
 
-    def in_own_terms(self) -> "Trace":
+    def in_own_terms(self) -> "Trajectory":
         """With a problem's servers or probabilities as the rows, and costs in its unit."""
         if not (problem := self.problem):
             return self

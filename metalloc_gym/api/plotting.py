@@ -1,6 +1,6 @@
 """Draws a lap or a run to a file."""
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.game.rules import Accounting
 from metalloc_gym.loading.algorithms import AlgorithmLike
@@ -33,6 +33,6 @@ def plot(
             f"the certificate is not valid, so its ratio is not drawn: {verdict.reason}"
         )
     if suffix == "gif":
-        write_atomically(out, animation(Trace.of(game, subject)))
+        write_atomically(out, animation(Trajectory.of(game, subject)))
     else:
-        save_figure(trace_figure(Trace.of(game, subject)), out)
+        save_figure(trace_figure(Trajectory.of(game, subject)), out)

@@ -17,7 +17,7 @@ from metalloc_gym.verification.upper.ceiling import (
     Ceiling,
     CeilingVerdict,
 )
-from metalloc_gym.verification.upper.table_potential import FinitePotential
+from metalloc_gym.verification.upper.table_potential import TablePotential
 
 
 @overload
@@ -61,7 +61,7 @@ def audited(
         return audit_in(game_of(subject, algorithm), subject), None
     check_kind("ceiling", ceiling, Ceiling)
     game = game_of(subject, algorithm or ceiling.algorithm)
-    if isinstance(ceiling.potential, FinitePotential) and game.metric == ceiling.metric:
+    if isinstance(ceiling.potential, TablePotential) and game.metric == ceiling.metric:
         checked = ceiling.checked(game)
         ceiling = checked if isinstance(checked, Ceiling) else ceiling
     return follow(game, subject, ceiling), ceiling

@@ -12,7 +12,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import over_seeds
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.offline.optimum import Search
+from metalloc_gym.offline.optimum import OptimumBounds
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.validation import (
@@ -61,7 +61,7 @@ def draft_certificate(
     if closure is None:
         return None
     instance = Instance(game.metric, lap, game.start)
-    search = Search(instance, lap=True)
+    search = OptimumBounds(instance, lap=True)
     if len(lap) <= _BRANCHED_LENGTH:
         search.branch(node_limit=_BRANCHED_NODES)
     offline = search.result()

@@ -13,12 +13,12 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.support.validation import CLAIM
 from metalloc_gym.verification.claim import Claim
-from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.lower.verifier import accepted
 from metalloc_gym.verification.upper.ceiling import Ceiling
-from metalloc_gym.verification.upper.table_potential import FinitePotential
+from metalloc_gym.verification.upper.table_potential import TablePotential
 
 
 class Incumbent:
@@ -85,8 +85,8 @@ def verified(game: Game, draft: Certificate, warmup: int) -> Certificate | None:
     return accepted(game, draft)
 
 
-def exact_ceiling(game: Game, exact: Exactness) -> Ceiling:
+def exact_ceiling(game: Game, exact: ExactRatioProof) -> Ceiling:
     """That of an exact ratio which the verifier has accepted."""
     number = float(exact.ratio)
     number = number if number >= exact.ratio else math.nextafter(number, math.inf)
-    return Ceiling.of(game, number, FinitePotential(exact))
+    return Ceiling.of(game, number, TablePotential(exact))

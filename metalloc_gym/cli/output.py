@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
-    from metalloc_gym.verification.finite.exact_ratio import Exactness
+    from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON value instead of text.")]
 
@@ -130,7 +130,7 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def exact_fields(exact: "Exactness") -> dict[str, Any]:
+def exact_fields(exact: "ExactRatioProof") -> dict[str, Any]:
     fields = {"exact": str(exact.ratio), **grade_fields(exact)}
     return fields | ({"tasks": list(exact.tasks)} if exact.tasks else {})
 

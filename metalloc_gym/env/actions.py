@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from metalloc_gym.env.action_menus import Menu, whole_menu
-from metalloc_gym.env.batch_state import Table
+from metalloc_gym.env.batch_state import BatchState
 from metalloc_gym.env.options import ActionKind
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
@@ -21,7 +21,7 @@ from metalloc_gym.support.errors import InputError
 LAST_THRESHOLD, FIRST_GAP = 1, 2
 
 
-class Moves(NamedTuple):
+class RequestBatch(NamedTuple):
     points: Ints
     thresholds: Floats
     durations: Floats
@@ -49,7 +49,7 @@ class Encoding(ABC):
         self.short_durations = int((menu.durations < 1).sum())  # they come first
 
     @abstractmethod
-    def decode(self, actions: Any, table: Table) -> Moves:
+    def decode(self, actions: Any, table: BatchState) -> RequestBatch:
         """Check one action a game, and say which requests they stand for."""
 
     def blanked(self, actions: Any, games: Bools) -> Floats:
@@ -58,18 +58,18 @@ class Encoding(ABC):
         return np.where(games[:, None], 0, _rows_of_numbers(actions, len(games), *self.space.shape))
 
     def _moves(
-        self, table: Table, points: Ints, choices: Ints, gaps: Floats, durations: Floats
-    ) -> Moves:
+        self, table: BatchState, points: Ints, choices: Ints, gaps: Floats, durations: Floats
+    ) -> RequestBatch:
         if self.level:
             return self._held(points, durations)
         x, y, thresholds = table.online.x, table.offline.y, np.empty(len(points))
         _fill_thresholds(x, y, table.last_thresholds, points, choices, gaps, thresholds)
-        return Moves(points, thresholds, durations * self.scales[points])
+        return RequestBatch(points, thresholds, durations * self.scales[points])
 
-    def _held(self, points: Ints, durations: Floats) -> Moves:
+    def _held(self, points: Ints, durations: Floats) -> RequestBatch:
         """In a problem only the point counts, and a task's duration."""
         level = np.full(len(points), self.level)
-        return Moves(points, level, np.where(self._endless, np.inf, durations))
+        return RequestBatch(points, level, np.where(self._endless, np.inf, durations))
 
 
 class MenuEncoding(Encoding):
@@ -83,7 +83,7 @@ class MenuEncoding(Encoding):
         self._sizes = np.array([self.n, thresholds, len(self.durations)])
         self.space = spaces.MultiDiscrete(self._sizes)
 
-    def decode(self, actions: Any, table: Table) -> Moves:
+    def decode(self, actions: Any, table: BatchState) -> RequestBatch:
         chosen = _rows_of_numbers(actions, len(table.rows), 3)
         columns = np.empty((3, len(chosen)), np.int64)
         if (bad := _read_choices(chosen, self._sizes, columns)) >= 0:
@@ -108,7 +108,7 @@ class BoxEncoding(Encoding):
         super().__init__(game, menu)
         self.space = spaces.Box(-1, 1, (self.n + 2,), np.float32)
 
-    def decode(self, actions: Any, table: Table) -> Moves:
+    def decode(self, actions: Any, table: BatchState) -> RequestBatch:
         chosen = _rows_of_numbers(actions, len(table.rows), self.n + 2)
         if not np.isfinite(chosen).all():
             raise InputError("an action holds NaN or an infinite number")
@@ -136,13 +136,13 @@ class PlainEncoding(Encoding):
             ]
         )
 
-    def decode(self, actions: Any, table: Table) -> Moves:
+    def decode(self, actions: Any, table: BatchState) -> RequestBatch:
         """`actions` is three arrays, as Gymnasium batches a tuple."""
         requests = Requests.from_columns(*_rows_of_numbers(actions, 3, len(table.rows)))
         requests.check_points(self.n)
         if self.level:
             return self._held(requests.points, requests.durations)
-        return Moves(requests.points, requests.thresholds, requests.durations)
+        return RequestBatch(requests.points, requests.thresholds, requests.durations)
 
     def blanked(self, actions: Any, games: Bools) -> Floats:
         return np.where(games, 0, _rows_of_numbers(actions, 3, len(games)))

@@ -13,7 +13,7 @@ from metalloc_gym.support.arrays import Floats, Ints
 OFFLINE = MOVEMENT + 1
 
 
-class Table:
+class BatchState:
     """Each request is served by the algorithm and added to a running offline solution."""
 
     def __init__(self, game: Game, games: int, window: int, view: View) -> None:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from metalloc_gym.env.action_menus import menu_of
-from metalloc_gym.env.actions import ENCODINGS, Moves
-from metalloc_gym.env.batch_state import OFFLINE, Table
+from metalloc_gym.env.actions import ENCODINGS, RequestBatch
+from metalloc_gym.env.batch_state import OFFLINE, BatchState
 from metalloc_gym.env.observations import Observer
 from metalloc_gym.env.options import ActionKind, Options, Version, View
 from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward, SavingReward
@@ -30,10 +30,10 @@ from metalloc_gym.support.validation import (
 WINDOW = 128
 
 
-class Step(NamedTuple):
+class StepResult(NamedTuple):
     """A row a game."""
 
-    moves: Moves
+    moves: RequestBatch
     costs: Floats  # service, movement, offline
     rewards: Floats
     ended: Bools
@@ -56,7 +56,7 @@ class Core:
         check_choice("actions", actions, ENCODINGS)
         check_choice("observation", observation, get_args(View))
         check_choice("environment", version, get_args(Version))
-        self.game, self.table = game, Table(game, games, WINDOW, observation)
+        self.game, self.table = game, BatchState(game, games, WINDOW, observation)
         self.set_horizon(8 * n * n if horizon is None else horizon)
         self.encoding = ENCODINGS[actions](game, menu_of(game, version))
         self.observer = Observer(game)
@@ -124,13 +124,13 @@ class Core:
         self._deadlines[chosen[self.table.clock[chosen] > 0]] = self.horizon or math.inf
         self.table.restart(chosen)
 
-    def step(self, actions: Any, idle: Bools | None = None) -> Step:
+    def step(self, actions: Any, idle: Bools | None = None) -> StepResult:
         """The batch moves as one, so `idle` games get an empty request in place of their action."""
         if idle is None:
             moves = self.encoding.decode(actions, self.table)
         else:
             asked = self.encoding.decode(self.encoding.blanked(actions, idle), self.table)
-            moves = Moves(*(np.where(idle, 0, column) for column in asked))
+            moves = RequestBatch(*(np.where(idle, 0, column) for column in asked))
         costs = self.table.play(*moves)
         if np.count_nonzero(np.isfinite(costs)) < costs.size:
             raise AlgorithmError(
@@ -138,7 +138,7 @@ class Core:
                 "so its cost is infinite. Use finite durations against it"
             )
         ended = self.table.clock >= self._deadlines
-        return Step(moves, costs, self.reward(self.table, costs), ended)
+        return StepResult(moves, costs, self.reward(self.table, costs), ended)
 
     def observe(self) -> Floats32:
         observations = self.observer.observe(self.table)

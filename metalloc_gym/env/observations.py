@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from metalloc_gym.env.actions import point_scales
-from metalloc_gym.env.batch_state import Table
+from metalloc_gym.env.batch_state import BatchState
 from metalloc_gym.game.game import Game
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats, Floats32, Ints
@@ -38,7 +38,7 @@ class Observer:
         self.size = game.metric.n * POINT_FEATURES + GAME_FEATURES
         self.space = spaces.Box(-1, 1, (self.size,), np.float32)
 
-    def observe(self, table: Table) -> Floats32:
+    def observe(self, table: BatchState) -> Floats32:
         """A fresh array, because learners keep the ones that they were given.
 
         The last three entries are left at 0, for the reward to say what else it depends on.

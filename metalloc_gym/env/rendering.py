@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from metalloc_gym.env.batch_state import OFFLINE, Table
+from metalloc_gym.env.batch_state import OFFLINE, BatchState
 from metalloc_gym.support.validation import check_choice
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
@@ -14,7 +14,7 @@ def check_render_mode(render_mode: str | None) -> str | None:
     return render_mode
 
 
-def draw(table: Table, game: int) -> Any:
+def draw(table: BatchState, game: int) -> Any:
     from metalloc_gym.plots.frames import Frame, frame_pixels
 
     point = int(table.last_times[game].argmax())

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from metalloc_gym.env.actions import point_scales
-from metalloc_gym.env.batch_state import OFFLINE, Table
+from metalloc_gym.env.batch_state import OFFLINE, BatchState
 from metalloc_gym.game.game import Game
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats, Floats32, Ints
@@ -20,10 +20,10 @@ class Reward(ABC):
         self.game, self.length = game, game.metric.diameter / 2
 
     @abstractmethod
-    def __call__(self, table: Table, costs: Floats) -> Floats:
+    def __call__(self, table: BatchState, costs: Floats) -> Floats:
         """The reward for the requests that have just added `costs` to the table's totals."""
 
-    def describe(self, table: Table, horizon: int | None, out: Floats32) -> None:  # noqa: B027
+    def describe(self, table: BatchState, horizon: int | None, out: Floats32) -> None:  # noqa: B027
         """Write to three columns of the observation what else the reward depends on."""
 
 
@@ -32,11 +32,11 @@ class LogRatioReward(Reward):
 
     terminates = True
 
-    def __call__(self, table: Table, costs: Floats) -> Floats:
+    def __call__(self, table: BatchState, costs: Floats) -> Floats:
         logs = self._logs(*self._sides(table.totals), *self._sides(table.totals - costs))
         return (logs[0] - logs[1]) - (logs[2] - logs[3])
 
-    def describe(self, table: Table, horizon: int | None, out: Floats32) -> None:
+    def describe(self, table: BatchState, horizon: int | None, out: Floats32) -> None:
         squashed = np.tanh(self._logs(*self._sides(table.totals)) * 0.25)
         _write_progress(squashed, table.clock, float(horizon or math.inf), out)
 
@@ -63,7 +63,7 @@ class PricedReward(Reward):
         super().__init__(game)
         self.price = price
 
-    def __call__(self, table: Table, costs: Floats) -> Floats:
+    def __call__(self, table: BatchState, costs: Floats) -> Floats:
         return (self.game.score(costs) - self.price * costs[:, OFFLINE]) / self.length
 
 
@@ -74,18 +74,18 @@ class SavingReward(PricedReward):
     looks ahead. A lap must build it up again. This charges for that at once.
     """
 
-    def __init__(self, table: Table, price: float) -> None:
+    def __init__(self, table: BatchState, price: float) -> None:
         super().__init__(table.game, price)
         self.memory_price, self._scales = 0.0, point_scales(table.game.metric)
         self._first, self._held = self._size(table.game.player().rates()), self._now(table)
         self.saved = np.zeros(len(table.rows))  # ΔM of the latest requests
 
-    def __call__(self, table: Table, costs: Floats) -> Floats:
+    def __call__(self, table: BatchState, costs: Floats) -> Floats:
         before, self._held = np.where(table.clock == 1, self._first, self._held), self._now(table)
         self.saved = self._held - before
         return super().__call__(table, costs) + self.memory_price * self.saved / self.length
 
-    def _now(self, table: Table) -> Floats:
+    def _now(self, table: BatchState) -> Floats:
         return self._size(table.seen_memory())
 
     def _size(self, memory: Floats | None) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from metalloc_gym.env.core import Core, Step
+from metalloc_gym.env.core import Core, StepResult
 from metalloc_gym.env.options import Options
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
 from metalloc_gym.env.rewards import PricedReward
@@ -28,14 +28,14 @@ class MetricAllocationVecEnv(VecEnv):
         self._adopt(Core.of(keywords, num_envs), check_render_mode(render_mode), None)
 
     @classmethod
-    def _around(cls, core: Core, watch: Callable[[Step], None]) -> Self:
+    def _around(cls, core: Core, watch: Callable[[StepResult], None]) -> Self:
         """For our own trainer, which keeps hold of the core and is shown every step, not infos."""
         env = cls.__new__(cls)
         env._adopt(core, None, watch)
         return env
 
     def _adopt(
-        self, core: Core, render_mode: str | None, watch: Callable[[Step], None] | None
+        self, core: Core, render_mode: str | None, watch: Callable[[StepResult], None] | None
     ) -> None:
         self._core, self._watch, self.render_mode = core, watch, render_mode
         self._attached: list[dict[str, Any]] = [{} for _ in core.table.rows]
@@ -74,7 +74,7 @@ class MetricAllocationVecEnv(VecEnv):
             self._returns[ended] = 0
         return core.observe(), step.rewards.astype(np.float32), step.ended, infos
 
-    def _infos(self, step: Step) -> list[dict[str, Any]]:
+    def _infos(self, step: StepResult) -> list[dict[str, Any]]:
         columns = {name: total.tolist() for name, total in self._core.totals().items()}
         columns["request"] = list(zip(*(column.tolist() for column in step.moves), strict=True))
         columns["TimeLimit.truncated"] = [False] * self.num_envs

@@ -38,7 +38,7 @@ _LONGEST_LAP = 500
 
 
 @dataclasses.dataclass(frozen=True)
-class Asked:
+class EvaluationOptions:
     """What an evaluation asks for. Where it asks for nothing, a source keeps its own."""
 
     metric: Metric | None
@@ -54,11 +54,11 @@ class Source(ABC):
     seeded: bool
 
     @abstractmethod
-    def place(self, asked: Asked) -> tuple[Metric, str]:
+    def place(self, asked: EvaluationOptions) -> tuple[Metric, str]:
         """The metric that it plays on, and its name."""
 
     @abstractmethod
-    def game(self, algorithm: AlgorithmLike, asked: Asked) -> Game: ...
+    def game(self, algorithm: AlgorithmLike, asked: EvaluationOptions) -> Game: ...
 
     @abstractmethod
     def measure(
@@ -69,16 +69,18 @@ class Source(ABC):
 class Live(Source):
     """A script, a search or a trained policy, which sees the algorithm as it plays."""
 
-    def __init__(self, adversary: Adversary, label: str, actions: str, own: Asked) -> None:
+    def __init__(
+        self, adversary: Adversary, label: str, actions: str, own: EvaluationOptions
+    ) -> None:
         self.adversary, self.label, self.actions, self.own = adversary, label, actions, own
         self.seeded = actions != "greedy" and adversary.seeded
 
-    def place(self, asked: Asked) -> tuple[Metric, str]:
+    def place(self, asked: EvaluationOptions) -> tuple[Metric, str]:
         chosen = asked if asked.metric else self.own
         assert chosen.metric and chosen.metric_name
         return chosen.metric, chosen.metric_name
 
-    def game(self, algorithm: AlgorithmLike, asked: Asked) -> Game:
+    def game(self, algorithm: AlgorithmLike, asked: EvaluationOptions) -> Game:
         rules = self.own.rules | asked.rules
         if rules.get("problem") in ("allocation", "mts") and "servers" not in asked.rules:
             rules["servers"] = None
@@ -118,10 +120,10 @@ class Replay(Source):
         self.label, self.lap = label, fixed if isinstance(fixed, Certificate) else None
         self.instance = fixed.instance if isinstance(fixed, Certificate) else fixed
 
-    def place(self, asked: Asked) -> tuple[Metric, str]:
+    def place(self, asked: EvaluationOptions) -> tuple[Metric, str]:
         return self.instance.metric, metric_name(self.instance.metric)
 
-    def game(self, algorithm: AlgorithmLike, asked: Asked) -> Game:
+    def game(self, algorithm: AlgorithmLike, asked: EvaluationOptions) -> Game:
         instance, rules = self.instance, (self.lap.rules if self.lap else {}) | asked.rules
         if rules.get("problem") in ("paging", "k-server") and not rules.get("servers"):
             own = problem_of(instance.requests, instance.metric.n, [rules["problem"]])
@@ -146,7 +148,7 @@ class Replay(Source):
         return measured(game, seed, episode, draft, reason), draft
 
 
-def sources_of(source: SourceLike, defaults: Asked) -> Iterator[Source]:
+def sources_of(source: SourceLike, defaults: EvaluationOptions) -> Iterator[Source]:
     """A run folder is two sources, sampled and greedy, and the collection is many."""
     if isinstance(source, Certificate | Instance):
         yield Replay(source, type(source).__name__.lower())
@@ -182,5 +184,5 @@ def _policies(folder: Path) -> Iterator[Source]:
     for actions in ("sampled", "greedy"):
         policy = StoredPolicy(folder, greedy=actions == "greedy")
         config = policy.record.config
-        own = Asked(policy.record.metric(), config.metric, None, config.rules)
+        own = EvaluationOptions(policy.record.metric(), config.metric, None, config.rules)
         yield Live(policy, str(folder), actions, own)

@@ -13,10 +13,10 @@ from adversaries.attack_runner import find, keeping
 from adversaries.base import Finding
 from adversaries.best import Best
 from adversaries.search.potential_guided import guided_attack
-from adversaries.second_process import Background
+from adversaries.second_process import SecondProcess
 from metalloc_gym.analysis.bracket_text import between
 from metalloc_gym.candidates.incumbent import Incumbent
-from metalloc_gym.experiments.bracket_folder import Earlier, earlier_in
+from metalloc_gym.experiments.bracket_folder import StoredSides, earlier_in
 from metalloc_gym.experiments.ceiling import OUT_OF_TIME, find_ceiling
 from metalloc_gym.files.ceilings import save_ceiling
 from metalloc_gym.files.certificates import save_certificate
@@ -32,7 +32,7 @@ from metalloc_gym.support.validation import check_seed
 from metalloc_gym.verification.grades import Grade
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling
-from metalloc_gym.verification.upper.table_potential import FinitePotential
+from metalloc_gym.verification.upper.table_potential import TablePotential
 
 PICTURE = "bracket.png"
 USUAL_SECONDS = 120.0
@@ -92,7 +92,7 @@ def bracket_game(
     game: Game, seed: int, budget: Budget, out: PathLike | None, overwrite: bool
 ) -> Bracket:
     check_seed(seed)
-    earlier, incumbent = Earlier(), Incumbent(game)
+    earlier, incumbent = StoredSides(), Incumbent(game)
     if out is not None:
         check_out(Path(out, CERTIFICATE))
         earlier = earlier_in(Path(out), game, overwrite)
@@ -126,7 +126,7 @@ def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[str, s
         above.collect()
         return _have_met(incumbent)
 
-    with Background(incumbent, budget) as above:
+    with SecondProcess(incumbent, budget) as above:
         above.start(partial(_from_above, seed))
         with budget.polling(have_met):
             if is_alone := above.failed:
@@ -154,7 +154,7 @@ def _from_above(seed: int, incumbent: Incumbent, budget: Budget) -> str:
 def _guide(incumbent: Incumbent, budget: Budget, seed: int) -> None:
     """A table needs no guided attack: its own lap attains it."""
     ceiling = incumbent.ceiling
-    if ceiling and not isinstance(ceiling.potential, FinitePotential) and incumbent.game.has_laps:
+    if ceiling and not isinstance(ceiling.potential, TablePotential) and incumbent.game.has_laps:
         incumbent.game = incumbent.game.timed(budget)
         with suppress(InputError, NumericalError):
             guided_attack(incumbent, budget, np.random.default_rng(seed))

@@ -15,7 +15,7 @@ from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
-class Earlier(NamedTuple):
+class StoredSides(NamedTuple):
     """A side counts again only once it is verified again: the user's code may have changed."""
 
     lap: Certificate | None = None
@@ -28,19 +28,19 @@ class Earlier(NamedTuple):
             incumbent.offer_ceiling(self.ceiling)
 
 
-def earlier_in(folder: Path, game: Game, overwrite: bool) -> Earlier:
+def earlier_in(folder: Path, game: Game, overwrite: bool) -> StoredSides:
     """The folder's sides, if they are of `game`. Anything else there needs `overwrite`."""
     try:
         lap = load_certificate(folder / CERTIFICATE) if (folder / CERTIFICATE).exists() else None
         ceiling = load_ceiling(folder / CEILING) if (folder / CEILING).exists() else None
         if all(_is_of(game, side) for side in (lap, ceiling) if side):
-            return Earlier(lap, ceiling)
+            return StoredSides(lap, ceiling)
         held = "the answer for another algorithm or game"
     except InputError as error:
         held = f"a file that we cannot read ({error})"
     if not overwrite:
         raise InputError(f"{folder} holds {held}. Choose another folder, or pass --overwrite")
-    return Earlier()
+    return StoredSides()
 
 
 def _is_of(game: Game, side: Claim) -> bool:

@@ -19,7 +19,7 @@ from metalloc_gym.support.errors import (
 )
 from metalloc_gym.support.validation import check_seed
 from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
-from metalloc_gym.upper_bounds.hinges.cutting_planes import GeneralSearch
+from metalloc_gym.upper_bounds.hinges.cutting_planes import HingeSearch
 from metalloc_gym.upper_bounds.linear_program import NoPotential
 from metalloc_gym.upper_bounds.potential_search import NoCeiling, offer_potentials
 from metalloc_gym.verification.upper.ceiling import Ceiling
@@ -68,7 +68,7 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
             return BaselineSearch(game, law, stages_for(game.metric, law)[0], rng).hunted()[0]
         if law or game.classic or game.randomized or game.metric.n > MOST_POINTS:
             return first_ceiling(game, rng).ceiling
-        return GeneralSearch(game, game.metric.is_uniform, rng).propose()[0]
+        return HingeSearch(game, game.metric.is_uniform, rng).propose()[0]
     return math.inf
 
 

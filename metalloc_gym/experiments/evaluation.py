@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from adversaries.rl.run_folder import EVENTS
-from metalloc_gym.experiments.attack_sources import Asked, Replay, Source, SourceLike, sources_of
+from metalloc_gym.experiments.attack_sources import (
+    EvaluationOptions,
+    Replay,
+    Source,
+    SourceLike,
+    sources_of,
+)
 from metalloc_gym.experiments.results.cells import Cell, Pairing, unfinished
 from metalloc_gym.experiments.results.storage import log_results, save_results
 from metalloc_gym.experiments.results.text_tables import detailed_table
@@ -67,8 +73,8 @@ def evaluate(
         metric = next(filter(None, map(own_metric, algorithms)), None)
     space, name = make_metric(metric, points, closure=closure), metric_name(metric)
     placed = metric is not None or points is not None
-    asked = Asked(space if placed else None, name, cost, rules, steps)
-    defaults = Asked(space, name, None, {})
+    asked = EvaluationOptions(space if placed else None, name, cost, rules, steps)
+    defaults = EvaluationOptions(space, name, None, {})
     sources = [source for given in adversaries for source in sources_of(given, defaults)]
     for actions in {source.actions for source in sources}:  # tables show the actions too
         alike = [source for source in sources if source.actions == actions]
@@ -108,7 +114,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _games(
-    algorithms: Sequence[AlgorithmLike], source: Source, asked: Asked
+    algorithms: Sequence[AlgorithmLike], source: Source, asked: EvaluationOptions
 ) -> list[Game | NotApplicableError]:
     """Where a classic algorithm takes a trace as its problem's, all are counted in its units."""
     games = [_game(each, source, asked) for each in algorithms]
@@ -123,7 +129,9 @@ def _games(
     ]
 
 
-def _game(algorithm: AlgorithmLike, source: Source, asked: Asked) -> Game | NotApplicableError:
+def _game(
+    algorithm: AlgorithmLike, source: Source, asked: EvaluationOptions
+) -> Game | NotApplicableError:
     try:
         return source.game(algorithm, asked)
     except NotApplicableError as error:
@@ -131,7 +139,11 @@ def _game(algorithm: AlgorithmLike, source: Source, asked: Asked) -> Game | NotA
 
 
 def _cell(
-    game: Game | NotApplicableError, called: str, source: Source, asked: Asked, seeds: int
+    game: Game | NotApplicableError,
+    called: str,
+    source: Source,
+    asked: EvaluationOptions,
+    seeds: int,
 ) -> tuple[Cell, Certificate | None]:
     metric, name = source.place(asked)
     paired = partial(

@@ -25,15 +25,15 @@ from metalloc_gym.model.requests import CostKind
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import check_kind
-from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 from metalloc_gym.verification.grades import Grade
 from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
-from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 from metalloc_gym.verification.upper.ceiling import Ceiling
-from metalloc_gym.verification.upper.hinge_potential import RidgePotential
+from metalloc_gym.verification.upper.hinge_potential import HingePotential
 from metalloc_gym.verification.upper.potential import Potential
 from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
-from metalloc_gym.verification.upper.table_potential import FinitePotential
+from metalloc_gym.verification.upper.table_potential import TablePotential
 
 
 class PotentialFields(Struct, tag_field="kind", forbid_unknown_fields=True):
@@ -62,7 +62,7 @@ class BaselineFields(PotentialFields, tag="baseline"):
             float_array(name, getattr(self, name), 2 if name == "coupling" else 1)
             for name in self.__struct_fields__
         )
-        return BaselinePotential(Patches(*arrays))
+        return BaselinePotential(SplineBasis(*arrays))
 
     @staticmethod
     def values_of(potential: Any) -> dict[str, Any]:
@@ -80,14 +80,14 @@ class ResistorFields(PotentialFields, tag="resistors"):
 
 
 class TableFields(PotentialFields, tag="table"):
-    holds: ClassVar[type[Potential]] = FinitePotential
+    holds: ClassVar[type[Potential]] = TablePotential
     ratio: ExactRatio
     table: Table
     tasks: tuple[float, ...] = ()
 
     def made(self) -> Potential:
-        return FinitePotential(
-            Exactness(Fraction(*self.ratio), whole_table(self.table), self.tasks)
+        return TablePotential(
+            ExactRatioProof(Fraction(*self.ratio), whole_table(self.table), self.tasks)
         )
 
     @staticmethod
@@ -98,11 +98,11 @@ class TableFields(PotentialFields, tag="table"):
 
 
 class HingeFields(PotentialFields, tag="hinges"):
-    holds: ClassVar[type[Potential]] = RidgePotential
+    holds: ClassVar[type[Potential]] = HingePotential
     terms: list[list[float]]
 
     def made(self) -> Potential:
-        return RidgePotential(float_array("terms", self.terms, 2))
+        return HingePotential(float_array("terms", self.terms, 2))
 
 
 class CeilingFields(Struct, forbid_unknown_fields=True, kw_only=True):

@@ -26,7 +26,7 @@ from metalloc_gym.shipped import collection_file, in_collection
 from metalloc_gym.support.arrays import Ints
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
-from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, Exactness
+from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, ExactRatioProof
 from metalloc_gym.verification.lower.certificate import Certificate
 
 # The other two are stored as an instance stores its problem.
@@ -120,13 +120,13 @@ def from_document(document: dict[str, Any]) -> Instance | Certificate:
     )
 
 
-def _exactness(fields: CertificateFields) -> Exactness | None:
+def _exactness(fields: CertificateFields) -> ExactRatioProof | None:
     if fields.exact is None and fields.potential is None:
         return None
     if fields.exact is None or fields.potential is None:
         raise InputError("`exact` goes with a `potential`")
     ratio, table = Fraction(*fields.exact.ratio), whole_table(fields.potential)
-    return Exactness(ratio, table, fields.exact.tasks, assumes=fields.exact.assumes)
+    return ExactRatioProof(ratio, table, fields.exact.tasks, assumes=fields.exact.assumes)
 
 
 def whole_table(rows: Table) -> Ints:

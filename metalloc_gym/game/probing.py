@@ -10,15 +10,15 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import ALLOCATION, Player
 from metalloc_gym.runtime.progress import watching
-from metalloc_gym.support.reachable_state import Slots, Survey, changed
+from metalloc_gym.support.reachable_state import ReachableState, Slots, changed
 
 # What a request takes on a compiled kernel, which has slowness 1.
 KERNEL_SECONDS = 5e-6
 _REQUESTS, _LAPS = 64, 64
 
 
-def survey(player: Player, digests: bool = True) -> Survey:
-    return Survey(player.roots(), player.metric, digests)
+def survey(player: Player, digests: bool = True) -> ReachableState:
+    return ReachableState(player.roots(), player.metric, digests)
 
 
 def attributes(player: Player, idle: frozenset[str]) -> Slots:

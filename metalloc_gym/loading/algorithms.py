@@ -58,13 +58,13 @@ AlgorithmLike = (
 )
 
 
-class Made(NamedTuple):
+class LoadedAlgorithm(NamedTuple):
     algorithm: OnlineAlgorithm
     spec: Spec  # what files call it
     reseeded: Callable[[int], OnlineAlgorithm] | None
 
 
-def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Made:
+def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> LoadedAlgorithm:
     spec = algorithm_spec(algorithm)
     if isinstance(algorithm, OnlineAlgorithm):
         if getattr(algorithm, "metric", metric) != metric:
@@ -74,17 +74,17 @@ def make_algorithm(algorithm: AlgorithmLike, metric: Metric) -> Made:
         given = dict(spec.parameters)
         seed = given.get("seed", 0) if "seed" in parameters_of(kind) else given.pop("seed", 0)
         reseeded = partial(_with_generator, kind, metric, Spec(spec.name, given))
-        return Made(reseeded(check_seed(seed)), spec, reseeded)
+        return LoadedAlgorithm(reseeded(check_seed(seed)), spec, reseeded)
     else:
         parameters = spec.checked(kind, 1)
         made = guarded(lambda: kind(metric, **parameters), "being created")
         if not is_outside(spec.name) and not is_as_defined(kind):
             spec = Spec(outside_name(kind), spec.parameters)
     if not isinstance(made, CompiledAlgorithm):
-        return Made(made, spec, None)
+        return LoadedAlgorithm(made, spec, None)
     if made is not algorithm and _is_shipped_class(type(made)):
         spec = Spec(made.name, made.stored_parameters())
-    return Made(made, spec, partial(_with_seed, made) if made.randomized else None)
+    return LoadedAlgorithm(made, spec, partial(_with_seed, made) if made.randomized else None)
 
 
 def _wants_generator(kind: type[OnlineAlgorithm], spec: Spec) -> bool:

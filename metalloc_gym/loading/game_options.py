@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stage:
+class GameSubject:
     """Who is attacked, where and with what. From Python, objects do as well as names."""
 
     algorithm: str = "tree"
@@ -31,7 +31,7 @@ class Stage:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setting(Rules, Stage):
+class Setting(Rules, GameSubject):
     def game(self) -> "Game":
         # Imported late, so that `metalloc --help` does not load the compiler.
         from metalloc_gym.loading.algorithms import own_metric

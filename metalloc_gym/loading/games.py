@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules, rules_of
-from metalloc_gym.loading.algorithms import AlgorithmLike, Made, make_algorithm
+from metalloc_gym.loading.algorithms import AlgorithmLike, LoadedAlgorithm, make_algorithm
 from metalloc_gym.loading.user_code import is_outside
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
@@ -75,7 +75,7 @@ def game_of(
 def _game(
     metric: Metric,
     algorithm: AlgorithmLike,
-    made: Made,
+    made: LoadedAlgorithm,
     cost: CostKind | None,
     start: ArrayLike | None,
     rules: dict[str, Any],

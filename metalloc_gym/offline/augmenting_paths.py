@@ -2,14 +2,14 @@
 
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.dijkstra import DUST, FROM_HINGE, OUT_OF_REACH, search
-from metalloc_gym.offline.flow_network import Network, arrive, charge, depart
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.flow_network import FlowNetwork, arrive, charge, depart
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Ints
 
 
 @inline_kernel
-def _augment(net: Network, side: int, hinge: int, point: int) -> float:
+def _augment(net: FlowNetwork, side: int, hinge: int, point: int) -> float:
     """Send what fits along the path that `side` found, and through `hinge`."""
     labels, arcs, goal = net.labels[side], net.arcs, net.fronts[side].goal
     amount, node = arcs[hinge].room, goal
@@ -31,7 +31,7 @@ def _augment(net: Network, side: int, hinge: int, point: int) -> float:
 
 
 @leaf_kernel
-def serve(net: Network, hinge: int, point: int) -> float:
+def serve(net: FlowNetwork, hinge: int, point: int) -> float:
     """Bring mass to the latest hinge while that pays. Returns how much the optimum has grown."""
     arc, tally = net.arcs[hinge], net.tally[0]
     entry, slope, growth = net.arcs[hinge ^ 1].head, -arc.cost, 0.0
@@ -46,7 +46,7 @@ def serve(net: Network, hinge: int, point: int) -> float:
 
 @leaf_kernel
 def add_request(
-    net: Network, tree: Geometry, terms: Terms, first: int, hinges: Ints, solve: bool
+    net: FlowNetwork, tree: Geometry, terms: Ramps, first: int, hinges: Ints, solve: bool
 ) -> tuple[int, float]:
     """Add the terms of one time, from `first` on, and write their arcs to `hinges`.
 

@@ -11,7 +11,7 @@ import math
 
 from numpy import uint64
 
-from metalloc_gym.offline.flow_network import Network
+from metalloc_gym.offline.flow_network import FlowNetwork
 from metalloc_gym.runtime.jit import inline_kernel
 from metalloc_gym.support.arrays import Records
 
@@ -44,7 +44,7 @@ def _pop(heap: Records, size: int) -> None:
 
 
 @inline_kernel
-def _is_goal(net: Network, side: int, node: int, entry: int, search: int) -> bool:
+def _is_goal(net: FlowNetwork, side: int, node: int, entry: int, search: int) -> bool:
     if side == FROM_END:
         return node == entry
     label = net.labels[FROM_END, uint64(node)]
@@ -52,7 +52,7 @@ def _is_goal(net: Network, side: int, node: int, entry: int, search: int) -> boo
 
 
 @inline_kernel
-def _settle(net: Network, side: int, node: int, entry: int) -> None:
+def _settle(net: FlowNetwork, side: int, node: int, entry: int) -> None:
     labels, front = net.labels[side], net.fronts[side]
     label = labels[uint64(node)]
     label.search, label.distance = -front.search, front.reached
@@ -63,7 +63,7 @@ def _settle(net: Network, side: int, node: int, entry: int) -> None:
 
 
 @inline_kernel
-def _settle_nearest(net: Network, side: int, entry: int) -> bool:
+def _settle_nearest(net: FlowNetwork, side: int, entry: int) -> bool:
     """Returns whether any node was left in reach."""
     heap, front = net.heaps[side], net.fronts[side]
     # Most entries are never needed, so they are put in order only now.
@@ -81,7 +81,7 @@ def _settle_nearest(net: Network, side: int, entry: int) -> bool:
 
 
 @inline_kernel
-def _advance(net: Network, side: int, entry: int, limit: float) -> None:
+def _advance(net: FlowNetwork, side: int, entry: int, limit: float) -> None:
     """Scan one more node."""
     labels, front = net.labels[side], net.fronts[side]
     if front.scanned == front.settled and not _settle_nearest(net, side, entry):
@@ -109,7 +109,7 @@ def _advance(net: Network, side: int, entry: int, limit: float) -> None:
 
 
 @inline_kernel
-def search(net: Network, entry: int, point: int, limit: float) -> int:
+def search(net: FlowNetwork, entry: int, point: int, limit: float) -> int:
     """Look for mass to bring to the node `entry` of `point`, at a reduced cost below `limit`.
 
     Returns the side that finished. Its `goal` is where its path ends, and `via` leads back.

@@ -10,36 +10,36 @@ import numpy as np
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats
 
 
-def bound_from_start(metric: Metric, hinges: Terms, prices: Floats, start: Floats) -> float:
+def bound_from_start(metric: Metric, hinges: Ramps, prices: Floats, start: Floats) -> float:
     return float(start @ settled_cost_to_go(metric, hinges, prices))
 
 
-def bound_on_star(spokes: Floats, hinges: Terms, prices: Floats, start: Floats) -> float:
+def bound_on_star(spokes: Floats, hinges: Ramps, prices: Floats, start: Floats) -> float:
     """`bound_from_start` in O(1) a hinge."""
     prices = np.clip(prices, 0, hinges.slopes)
     earned = _earnings_on_star(spokes, hinges, prices)
     return math.fsum(np.append(prices * hinges.thresholds, -start * earned))
 
 
-def bound_on_lap(metric: Metric, hinges: Terms, prices: Floats, at_end: Floats) -> float:
+def bound_on_lap(metric: Metric, hinges: Ramps, prices: Floats, at_end: Floats) -> float:
     """`at_end` is any guess at the cost to go. On a closed lap it cancels."""
     prices = np.clip(prices, 0, hinges.slopes)
     return float((_cost_to_go(metric.geometry, hinges, prices, at_end.copy()) - at_end).min())
 
 
-def settled_cost_to_go(metric: Metric, hinges: Terms, prices: Floats) -> Floats:
+def settled_cost_to_go(metric: Metric, hinges: Ramps, prices: Floats) -> Floats:
     """From each point, where the end is free. That is also a good `at_end` for a long lap."""
     prices = np.clip(prices, 0, hinges.slopes)
     return _cost_to_go(metric.geometry, hinges, prices, np.zeros(metric.n))
 
 
 @kernel
-def _cost_to_go(geometry: Geometry, hinges: Terms, prices: Floats, to_go: Floats) -> Floats:
+def _cost_to_go(geometry: Geometry, hinges: Ramps, prices: Floats, to_go: Floats) -> Floats:
     distances, scratch = np.empty(len(to_go)), np.empty(len(geometry.parents))
     end = len(prices)
     while end > 0:
@@ -62,7 +62,7 @@ def _cost_to_go(geometry: Geometry, hinges: Terms, prices: Floats, to_go: Floats
 
 
 @kernel
-def _earnings_on_star(spokes: Floats, hinges: Terms, prices: Floats) -> Floats:
+def _earnings_on_star(spokes: Floats, hinges: Ramps, prices: Floats) -> Floats:
     """The most that a speck at each point collects in prices, less its way.
 
     Every way leads through the centre, so a point catches up with that only when it is requested.

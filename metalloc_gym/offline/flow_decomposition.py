@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.offline.flow_network import Network
+from metalloc_gym.offline.flow_network import FlowNetwork
 from metalloc_gym.runtime.jit import kernel
 from metalloc_gym.support.arrays import Floats, Ints
 
 
-class Moves(NamedTuple):
+class Transfers(NamedTuple):
     """Mass that goes from point to point just before a request. In order of time."""
 
     times: Ints
@@ -23,7 +23,9 @@ class Moves(NamedTuple):
 
 
 @kernel
-def trace_rows(net: Network, flows: Floats, start: Floats, first_time: int, rows: Floats) -> None:
+def trace_rows(
+    net: FlowNetwork, flows: Floats, start: Floats, first_time: int, rows: Floats
+) -> None:
     """Fill `rows` with the allocations from `first_time` on. `flows[a]` is the flow on arc 2a."""
     moves = trace_moves(net, flows, start.copy(), first_time + len(rows))
     y, k = start.copy(), 0
@@ -37,7 +39,7 @@ def trace_rows(net: Network, flows: Floats, start: Floats, first_time: int, rows
 
 
 @kernel
-def trace_moves(net: Network, flows: Floats, y: Floats, end_time: int) -> Moves:
+def trace_moves(net: FlowNetwork, flows: Floats, y: Floats, end_time: int) -> Transfers:
     """The moves before `end_time`. They are made on `y`, which is the start."""
     n, time, count = len(y), 0, 0
     top = np.full(len(net.places), -1)
@@ -71,4 +73,4 @@ def trace_moves(net: Network, flows: Floats, y: Floats, end_time: int) -> Moves:
                 y[sink] += moved
                 times[count], origins[count], sinks[count] = time, origin[parcel], sink
                 amounts[count], count = moved, count + 1
-    return Moves(times[:count], origins[:count], sinks[:count], amounts[:count])
+    return Transfers(times[:count], origins[:count], sinks[:count], amounts[:count])

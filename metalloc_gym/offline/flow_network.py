@@ -57,7 +57,7 @@ PLACE = np.dtype([("last", "i4"), ("departed", "i4")], align=True)
 TALLY = np.dtype([("nodes", "i8"), ("arcs", "i8"), ("work", "i8"), ("level", "f8")], align=True)
 
 
-class Network(NamedTuple):
+class FlowNetwork(NamedTuple):
     nodes: Records
     arcs: Records
     labels: Records  # two rows
@@ -90,14 +90,14 @@ class Routes(NamedTuple):
             return cls(table_geometry(metric.table()), n, 2, 2 * n + 4)
         return cls(tree, n, 2 * depth + 1, 8 * depth + 4)
 
-    def allocate(self, terms: int, games: tuple[int, ...] = ()) -> Network:
+    def allocate(self, terms: int, games: tuple[int, ...] = ()) -> FlowNetwork:
         """Room for `terms` terms, in each of `games` networks if that is given.
 
         They share the labels, heaps and fronts, which then stay in the processor's cache.
         """
         places = self.n + len(self.geometry.parents)
         nodes, arcs = places + terms * self.nodes, 2 * places + terms * self.arcs
-        return Network(
+        return FlowNetwork(
             np.empty((*games, nodes), NODE),
             np.empty((*games, arcs), ARC),
             np.zeros((2, nodes), LABEL),
@@ -110,7 +110,7 @@ class Routes(NamedTuple):
 
 
 @inline_kernel
-def add_node(net: Network, place: int, time: int) -> int:
+def add_node(net: FlowNetwork, place: int, time: int) -> int:
     """A later node of `place`, with no arcs yet."""
     index = net.tally[0].nodes
     net.tally[0].nodes += 1
@@ -121,7 +121,7 @@ def add_node(net: Network, place: int, time: int) -> int:
 
 
 @inline_kernel
-def add_arc(net: Network, tail: int, head: int, cost: float, flow: float) -> int:
+def add_arc(net: FlowNetwork, tail: int, head: int, cost: float, flow: float) -> int:
     """An arc with no limit. It lowers the potential of its head as far as it must."""
     index = net.tally[0].arcs
     net.tally[0].arcs += 2
@@ -135,7 +135,7 @@ def add_arc(net: Network, tail: int, head: int, cost: float, flow: float) -> int
 
 
 @inline_kernel
-def _prolong(net: Network, place: int, time: int) -> int:
+def _prolong(net: FlowNetwork, place: int, time: int) -> int:
     earlier = net.places[place].last
     later = add_node(net, place, time)
     add_arc(net, earlier, later, 0.0, net.mass[place] if place < len(net.mass) else 0.0)
@@ -143,7 +143,7 @@ def _prolong(net: Network, place: int, time: int) -> int:
 
 
 @leaf_kernel
-def begin(net: Network, tree: Geometry, start: Floats) -> None:
+def begin(net: FlowNetwork, tree: Geometry, start: Floats) -> None:
     """Empty the network. Node i is point i at the start."""
     n, tally = len(start), net.tally[0]
     tally.nodes, tally.arcs, tally.work, tally.level = 0, 0, 0, 0.0
@@ -163,7 +163,7 @@ def begin(net: Network, tree: Geometry, start: Floats) -> None:
 
 
 @inline_kernel
-def arrive(net: Network, tree: Geometry, point: int, time: int) -> None:
+def arrive(net: FlowNetwork, tree: Geometry, point: int, time: int) -> None:
     """Let mass move into `point`."""
     n = len(net.mass)
     entry = _prolong(net, point, time)
@@ -186,7 +186,7 @@ def arrive(net: Network, tree: Geometry, point: int, time: int) -> None:
 
 
 @inline_kernel
-def charge(net: Network, point: int, time: int, threshold: float, slope: float) -> int:
+def charge(net: FlowNetwork, point: int, time: int, threshold: float, slope: float) -> int:
     """Add a hinge, served by the mass that is there already. Returns its arc."""
     entry, held = net.places[point].last, net.mass[point]
     served = min(held, threshold)
@@ -199,7 +199,7 @@ def charge(net: Network, point: int, time: int, threshold: float, slope: float) 
 
 
 @inline_kernel
-def depart(net: Network, tree: Geometry, point: int, time: int) -> None:
+def depart(net: FlowNetwork, tree: Geometry, point: int, time: int) -> None:
     """Let mass leave `point` for later requests."""
     below = net.places[point].departed = net.places[point].last
     if len(tree.table):

@@ -13,7 +13,7 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
 from metalloc_gym.offline.augmenting_paths import serve
-from metalloc_gym.offline.flow_network import Network, Routes, arrive, begin, charge, depart
+from metalloc_gym.offline.flow_network import FlowNetwork, Routes, arrive, begin, charge, depart
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.validation import FEASIBLE
@@ -53,7 +53,7 @@ class RunningOptimum(RunningOffline):
 
 @leaf_kernel
 def _extend_flows(
-    nets: Network,
+    nets: FlowNetwork,
     tree: Geometry,
     age: Ints,
     window: int,
@@ -63,7 +63,7 @@ def _extend_flows(
     growth: Floats,
 ) -> None:
     for g, point in enumerate(points):
-        net = Network(
+        net = FlowNetwork(
             nets.nodes[g],
             nets.arcs[g],
             nets.labels,
@@ -87,7 +87,7 @@ def _extend_flows(
         age[g] = (age[g] + 1) % window
 
 
-class Window(NamedTuple):
+class SlidingWindow(NamedTuple):
     points: Ints
     thresholds: Floats
     durations: Floats
@@ -100,16 +100,22 @@ class RunningFixed(RunningOffline):
         super().__init__(start, games, window)
         self._geometry, self.y = metric.geometry, np.tile(start, (games, 1))
         shape = (games, window)
-        self._seen = Window(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
+        self._seen = SlidingWindow(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
 
     def extend(self, points: Ints, thresholds: Floats, durations: Floats) -> Floats:
         return _extend_fixed(
-            self._geometry, self.y, self._seen, self.age, Window(points, thresholds, durations)
+            self._geometry,
+            self.y,
+            self._seen,
+            self.age,
+            SlidingWindow(points, thresholds, durations),
         )
 
 
 @leaf_kernel
-def _revise(y: Floats, seen: Window, distances: Floats, taken: Floats, lost: Floats) -> float:
+def _revise(
+    y: Floats, seen: SlidingWindow, distances: Floats, taken: Floats, lost: Floats
+) -> float:
     """Plan to have met the latest request all along: from spare mass first, then from one donor.
 
     Writes what each point gives to `taken`. Returns what that adds to the cost, or ∞.
@@ -149,7 +155,9 @@ def _revise(y: Floats, seen: Window, distances: Floats, taken: Floats, lost: Flo
 
 
 @kernel
-def _extend_fixed(geometry: Geometry, ys: Floats, seen: Window, age: Ints, new: Window) -> Floats:
+def _extend_fixed(
+    geometry: Geometry, ys: Floats, seen: SlidingWindow, age: Ints, new: SlidingWindow
+) -> Floats:
     growth = np.zeros(len(ys))
     distances, taken, lost = np.empty(ys.shape[1]), np.empty(ys.shape[1]), np.empty(ys.shape[1])
     scratch = np.empty(len(geometry.parents))
@@ -160,7 +168,7 @@ def _extend_fixed(geometry: Geometry, ys: Floats, seen: Window, age: Ints, new: 
         if s <= y[r] + FEASIBLE:
             continue
         fill_distances(geometry, r, scratch, distances)
-        window = Window(
+        window = SlidingWindow(
             seen.points[g, : t + 1], seen.thresholds[g, : t + 1], seen.durations[g, : t + 1]
         )
         revised = _revise(y, window, distances, taken, lost)

@@ -11,8 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.augmenting_paths import add_request
 from metalloc_gym.offline.flow_decomposition import trace_rows
-from metalloc_gym.offline.flow_network import Network, Routes, add_arc, arrive, begin
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.flow_network import FlowNetwork, Routes, add_arc, arrive, begin
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
@@ -28,10 +28,10 @@ class Relaxed(NamedTuple):
     cost_to_go: Floats
 
 
-class Program:
+class FlowProgram:
     """One variable an arc, one equation a node. Without a `start`, the flow is a closed lap."""
 
-    def __init__(self, routes: Routes, terms: Terms, length: int, start: Floats | None) -> None:
+    def __init__(self, routes: Routes, terms: Ramps, length: int, start: Floats | None) -> None:
         self.terms, self.length, self.start, self.n = terms, length, start, routes.n
         self.net = net = routes.allocate(len(terms.times) + 2 * routes.n)
         hinges = np.empty(len(terms.times), np.int64)
@@ -119,7 +119,7 @@ def _picks(columns: Ints, width: int) -> Any:
 
 @leaf_kernel
 def _build(
-    net: Network, tree: Geometry, terms: Terms, length: int, lap: bool, hinges: Ints
+    net: FlowNetwork, tree: Geometry, terms: Ramps, length: int, lap: bool, hinges: Ints
 ) -> None:
     net.mass[:] = 0.0
     begin(net, tree, net.mass)

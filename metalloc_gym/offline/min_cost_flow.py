@@ -7,9 +7,9 @@ import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.augmenting_paths import add_request
-from metalloc_gym.offline.flow_decomposition import Moves, trace_moves, trace_rows
-from metalloc_gym.offline.flow_network import Network, Routes, begin
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.flow_decomposition import Transfers, trace_moves, trace_rows
+from metalloc_gym.offline.flow_network import FlowNetwork, Routes, begin
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.runtime.progress import report
@@ -30,14 +30,14 @@ class FlowSolution(NamedTuple):
     growth: Floats  # of the optimum, at each request
 
 
-class _Window(NamedTuple):
-    net: Network
+class _SolvedWindow(NamedTuple):
+    net: FlowNetwork
     flows: Floats
     first_time: int
     end_time: int
 
 
-def solve_flow(routes: Routes, hinges: Terms, start: Floats, length: int) -> FlowSolution:
+def solve_flow(routes: Routes, hinges: Ramps, start: Floats, length: int) -> FlowSolution:
     """`hinges` are the terms of `length` requests."""
     rows, prices = np.empty((length, routes.n)), np.zeros(len(hinges.times))
     y, growth = start.copy(), np.zeros(length)
@@ -48,19 +48,21 @@ def solve_flow(routes: Routes, hinges: Terms, start: Floats, length: int) -> Flo
     return FlowSolution(rows, prices, growth)
 
 
-def solve_moves(routes: Routes, hinges: Terms, start: Floats, length: int) -> tuple[Moves, Floats]:
+def solve_moves(
+    routes: Routes, hinges: Ramps, start: Floats, length: int
+) -> tuple[Transfers, Floats]:
     """The moves and prices of `solve_flow`, without a row for each request."""
     y, prices = start.copy(), np.zeros(len(hinges.times))
     parts = [
-        Moves._make(column.copy() for column in trace_moves(net, flows, y, end_time))
+        Transfers._make(column.copy() for column in trace_moves(net, flows, y, end_time))
         for net, flows, _, end_time in _windows(routes, hinges, y, prices, np.zeros(length))
     ]
-    return Moves(*map(np.concatenate, zip(*parts, strict=True))), prices
+    return Transfers(*map(np.concatenate, zip(*parts, strict=True))), prices
 
 
 def _windows(
-    routes: Routes, hinges: Terms, y: Floats, prices: Floats, growth: Floats
-) -> Iterator[_Window]:
+    routes: Routes, hinges: Ramps, y: Floats, prices: Floats, growth: Floats
+) -> Iterator[_SolvedWindow]:
     """Fills `prices` and `growth`. Each window starts from `y`, which the caller moves on."""
     count, length = len(hinges.times), len(growth)
     widest = int(np.bincount(hinges.times).max(initial=1))
@@ -84,14 +86,14 @@ def _windows(
         # where neither window feels its edge.
         last_time = length if end == count else int(hinges.times[end - 1 - (end - first) // 8])
         flows = net.arcs["room"][1 : net.tally[0]["arcs"] : 2].copy()
-        yield _Window(net, flows, first_time, last_time)
+        yield _SolvedWindow(net, flows, first_time, last_time)
         if end == count:
             return
         first, first_time = int(np.searchsorted(hinges.times, last_time)), last_time
         priced = max(priced, (first + end) // 2)
 
 
-def _affordable(net: Network, terms: int, widest: int) -> bool:
+def _affordable(net: FlowNetwork, terms: int, widest: int) -> bool:
     # A search may scan every point, and gathering a start that is spread takes one search a point.
     n = len(net.mass)
     allowance = WORK_PER_WINDOW + WORK_PER_TERM * terms + n * (n + terms)
@@ -100,9 +102,9 @@ def _affordable(net: Network, terms: int, widest: int) -> bool:
 
 @leaf_kernel
 def _extend(
-    net: Network,
+    net: FlowNetwork,
     tree: Geometry,
-    hinges: Terms,
+    hinges: Ramps,
     term: int,
     stop: int,
     work: int,

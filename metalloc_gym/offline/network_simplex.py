@@ -16,8 +16,8 @@ from numpy import uint64
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.augmenting_paths import add_request
 from metalloc_gym.offline.flow_decomposition import trace_rows
-from metalloc_gym.offline.flow_network import Network, Routes, add_arc, add_node, begin
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.flow_network import FlowNetwork, Routes, add_arc, add_node, begin
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints, Records
 
@@ -28,14 +28,14 @@ _LINKS = ("parent", "up", "depth", "child", "next", "previous")
 VERTEX = np.dtype([("potential", "f8"), *((name, "i4") for name in _LINKS)], align=True)
 
 
-def suits_simplex(routes: Routes, hinges: Terms) -> bool:
+def suits_simplex(routes: Routes, hinges: Ramps) -> bool:
     count = len(hinges.times)
     small = 0 < count <= _MOST_TERMS and (count + routes.n) * routes.arcs <= _MOST_ARCS
     return small and bool(np.isfinite(hinges.slopes).all())
 
 
 def solve_simplex(
-    routes: Routes, hinges: Terms, start: Floats, length: int
+    routes: Routes, hinges: Ramps, start: Floats, length: int
 ) -> tuple[Floats, Floats]:
     """The rows and prices of `solve_flow`. Rounding may stop it early, which the prices show."""
     net, arcs = routes.allocate(len(hinges.times) + routes.n), np.empty_like(hinges.times)
@@ -149,7 +149,7 @@ def _best_arc(tree: Records, arcs: Records, first: int, end: int) -> int:
 
 
 @leaf_kernel
-def _plant(net: Network, tree: Records) -> None:
+def _plant(net: FlowNetwork, tree: Records) -> None:
     """Add the flow's end, and the tree in which all mass stays where it is."""
     root, nodes, arcs = net.tally[0].nodes, net.nodes, net.arcs
     add_node(net, 0, -1)
@@ -170,7 +170,7 @@ def _plant(net: Network, tree: Records) -> None:
 
 @leaf_kernel
 def _solve(
-    net: Network, geometry: Geometry, hinges: Terms, start: Floats, arcs: Ints, tree: Records
+    net: FlowNetwork, geometry: Geometry, hinges: Ramps, start: Floats, arcs: Ints, tree: Records
 ) -> int:
     """Returns how many arcs there are, without those into the flow's end."""
     begin(net, geometry, start)

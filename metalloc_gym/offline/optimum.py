@@ -11,7 +11,7 @@ from metalloc_gym.offline import dual_bounds
 from metalloc_gym.offline.flow_network import Routes
 from metalloc_gym.offline.min_cost_flow import solve_flow, solve_moves
 from metalloc_gym.offline.network_simplex import solve_simplex, suits_simplex
-from metalloc_gym.offline.ramps import Terms, unavoidable_cost
+from metalloc_gym.offline.ramps import Ramps, unavoidable_cost
 from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_up
 from metalloc_gym.offline.sparse_schedule import Changes
 from metalloc_gym.offline.static_optimum import best_fixed_allocation
@@ -53,7 +53,7 @@ def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) 
     check_number("time_limit", time_limit, 0, math.inf)
     if not lap and _held_as_changes(instance):
         return _optimum_on_star(instance)
-    search = Search(instance, lap)
+    search = OptimumBounds(instance, lap)
     if time_limit > 0:
         search.branch(time_limit=time_limit)
     return search.result()
@@ -77,7 +77,7 @@ def _held_as_changes(instance: Instance) -> bool:
     return (
         len(instance.requests) * instance.metric.n > DENSE_ENTRIES
         and instance.metric.spokes is not None
-        and Terms.of(instance.requests, instance.metric.diameter).convex
+        and Ramps.of(instance.requests, instance.metric.diameter).convex
     )
 
 
@@ -85,7 +85,7 @@ def _optimum_on_star(instance: Instance) -> Optimum:
     """For convex costs from the start, in memory that grows with points plus requests."""
     metric, requests, start = instance.metric, instance.requests, instance.start
     assert metric.spokes is not None
-    hinges = Terms.of(requests, metric.diameter).envelope()
+    hinges = Ramps.of(requests, metric.diameter).envelope()
     moves, prices = solve_moves(Routes.of(metric), hinges, start, len(requests))
     # Fetching mass and bringing it back costs less than missing a hinge that is this steep.
     changes = Changes.of(start, len(requests), moves, hinges, steep=2 * metric.diameter)
@@ -103,7 +103,7 @@ def _checked(lower: float, upper: float, held: Floats | Changes, fault: str | No
     return Optimum(min(max(lower, 0.0), upper), upper, held)
 
 
-class Search:
+class OptimumBounds:
     """Keeps the cheapest schedule and the highest lower bound found so far.
 
     Creating it solves the convex envelope, and rounds that where the costs are not convex.
@@ -113,7 +113,7 @@ class Search:
         check_entries(len(instance.requests), instance.metric.n, _ONLY_ON_STARS)
         self.metric, self.requests = instance.metric, instance.requests
         self.start, self.near = None if lap else instance.start, instance.start
-        self.terms = Terms.of(self.requests, self.metric.diameter)
+        self.terms = Ramps.of(self.requests, self.metric.diameter)
         self.routes = Routes.of(self.metric)
         self.lower, self.upper = 0.0, math.inf
         self.rows = np.empty((0, self.metric.n))
@@ -145,9 +145,9 @@ class Search:
         """Close the gap by branch and bound, within HiGHS's `time_limit` or `node_limit`."""
         if self.terms.convex or self.solved or not self._fits_program:
             return
-        from metalloc_gym.offline.linear_program import Program
+        from metalloc_gym.offline.linear_program import FlowProgram
 
-        program = Program(self.routes, self.terms, len(self.requests), self.start)
+        program = FlowProgram(self.routes, self.terms, len(self.requests), self.start)
         # HiGHS stops at an absolute gap of 1e-6, so the answer is scaled to be about 1,000.
         unit = max(self.upper / 1000, 1e-7 * self.metric.diameter)
         solve = functools.partial(program.solve_exactly, unit, **limits)
@@ -161,7 +161,7 @@ class Search:
         lower = self.lower + unavoidable_cost(self.requests)
         return _checked(lower, self.upper, self.rows, infeasibility(self.rows))
 
-    def _solved_by_simplex(self, hinges: Terms) -> bool:
+    def _solved_by_simplex(self, hinges: Ramps) -> bool:
         """It counts only where its prices show that it has come as far as shortest paths would."""
         if self.start is None or not suits_simplex(self.routes, hinges):
             return False
@@ -170,15 +170,15 @@ class Search:
         self.lower = dual_bounds.bound_from_start(self.metric, hinges, prices, self.start)
         return self.lower + unavoidable_cost(self.requests) >= self.upper * (1 - 1e-12)
 
-    def _solve_hinges(self, hinges: Terms) -> tuple[Floats, float]:
+    def _solve_hinges(self, hinges: Ramps) -> tuple[Floats, float]:
         length = len(self.requests)
         if self.start is not None:
             rows, prices, _ = solve_flow(self.routes, hinges, self.start, length)
             return rows, dual_bounds.bound_from_start(self.metric, hinges, prices, self.start)
         if self._fits_program:
-            from metalloc_gym.offline.linear_program import Program
+            from metalloc_gym.offline.linear_program import FlowProgram
 
-            program = Program(self.routes, hinges, length, None)
+            program = FlowProgram(self.routes, hinges, length, None)
             rows, prices, at_end = program.solve_hinges(hinges.slopes)
         else:
             rows = solve_flow(self.routes, hinges, self.near, length).rows

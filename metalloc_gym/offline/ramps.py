@@ -9,7 +9,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.support.arrays import Floats, Ints
 
 
-class Terms(NamedTuple):
+class Ramps(NamedTuple):
     """Term k costs min(cap, slope·[threshold − y]₊) at one point and time. In order of time."""
 
     times: Ints
@@ -19,7 +19,7 @@ class Terms(NamedTuple):
     caps: Floats
 
     @classmethod
-    def of(cls, requests: Requests, diameter: float) -> "Terms":
+    def of(cls, requests: Requests, diameter: float) -> "Ramps":
         durations, steps = requests.durations, requests.steps
         slopes, caps = np.where(steps, math.inf, durations), np.where(steps, durations, math.inf)
         # Fetching mass and bringing it back costs 2·diameter at most. So a steeper hinge, or a
@@ -48,11 +48,11 @@ class Terms(NamedTuple):
     def convex(self) -> bool:
         return bool((self.caps == math.inf).all())
 
-    def envelope(self) -> "Terms":
+    def envelope(self) -> "Ramps":
         """The largest hinges below these terms."""
         return self.hinges(np.minimum(self.slopes, self.caps / self.thresholds))
 
-    def hinges(self, slopes: Floats) -> "Terms":
+    def hinges(self, slopes: Floats) -> "Ramps":
         return self._replace(slopes=slopes, caps=np.full(len(slopes), math.inf))
 
     def shortfalls(self, rows: Floats) -> Floats:

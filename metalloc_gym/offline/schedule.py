@@ -6,7 +6,7 @@ import numpy as np
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import FEASIBLE
 
@@ -52,7 +52,7 @@ def normalize(rows: Floats) -> None:
     rows[off] /= sums[off, None]
 
 
-def top_up(rows: Floats, terms: Terms) -> Floats | None:
+def top_up(rows: Floats, terms: Ramps) -> Floats | None:
     """A copy of `rows` that meets the thresholds that they nearly meet. None if there are none."""
     shortfalls = terms.shortfalls(rows)
     near = shortfalls <= SOLVER_TOLERANCE

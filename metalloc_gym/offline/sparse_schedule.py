@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.requests import Requests, charge, charges
-from metalloc_gym.offline.flow_decomposition import Moves
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.flow_decomposition import Transfers
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.offline.schedule import SOLVER_TOLERANCE, Price, wrong_sum
 from metalloc_gym.runtime.jit import inline_kernel, kernel
 from metalloc_gym.support.arrays import Floats, Ints
@@ -24,7 +24,9 @@ class Changes(NamedTuple):
     values: Floats
 
     @classmethod
-    def of(cls, start: Floats, length: int, moves: Moves, hinges: Terms, steep: float) -> "Changes":
+    def of(
+        cls, start: Floats, length: int, moves: Transfers, hinges: Ramps, steep: float
+    ) -> "Changes":
         """Follow `moves`, and meet the hinges of slope `steep` or more that they nearly meet."""
         return cls(start, length, *_follow(start.copy(), moves, hinges, steep))
 
@@ -60,7 +62,7 @@ def _put(y: Floats, gain: Floats, point: int, value: float) -> None:
 
 
 @kernel
-def _follow(y: Floats, moves: Moves, hinges: Terms, steep: float) -> tuple[Ints, Ints, Floats]:
+def _follow(y: Floats, moves: Transfers, hinges: Ramps, steep: float) -> tuple[Ints, Ints, Floats]:
     gain, needed = np.zeros(2), np.zeros(len(y))
     times, points, values = [0][:0], [0][:0], [0.0][:0]
 

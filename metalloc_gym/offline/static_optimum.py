@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.validation import FEASIBLE
 
@@ -10,7 +10,7 @@ from metalloc_gym.support.validation import FEASIBLE
 _LEVELS, _FRONTIER = 48, 128
 
 
-def best_fixed_allocation(terms: Terms, near: Floats) -> Floats:
+def best_fixed_allocation(terms: Ramps, near: Floats) -> Floats:
     """Counts each term as a step. Mass that no level needs stays where `near` has it."""
     worth = np.minimum(np.minimum(terms.caps, terms.slopes * terms.thresholds), 1e200)
     mass, lost = np.zeros(1), np.zeros(1)

@@ -15,7 +15,7 @@ REMEDY = "Shorten the request, or split it into requests at one point each"
 _TIE = 1e-9  # rounding must not choose between points that cost the same
 
 
-class Leg(NamedTuple):
+class PathSegment(NamedTuple):
     """A part of the path, which is nearly straight from each row to the next."""
 
     service: float  # beside the curves' constants
@@ -23,7 +23,7 @@ class Leg(NamedTuple):
     times: Floats  # of each row, from 0
 
 
-def cheapest(request: GeneralRequest, start: Floats, legs: Iterable[Leg]) -> Floats:
+def cheapest(request: GeneralRequest, start: Floats, legs: Iterable[PathSegment]) -> Floats:
     """The last of the points on the path at which `request` costs least."""
     best, least = start, _rates(request, start[None])[0]
     for _, path, times in legs:

@@ -6,7 +6,15 @@ import numpy as np
 
 from metalloc_gym.model.requests import AnyRequest, Requests, charge, charges
 from metalloc_gym.online.compiled.algorithm import CompiledPlayer
-from metalloc_gym.online.player import MOVEMENT, SERVICE, Batch, Columns, Dynamics, Paid, Player
+from metalloc_gym.online.player import (
+    MOVEMENT,
+    SERVICE,
+    Batch,
+    Dynamics,
+    Paid,
+    Player,
+    RequestColumns,
+)
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 
 
@@ -70,7 +78,7 @@ class DiscreteDynamics(Dynamics):
         self._guide, self._n, self.state = guide, n, guide.state
 
     def serve(
-        self, states: Floats, rows: Ints, requests: Columns, path: Floats | None = None
+        self, states: Floats, rows: Ints, requests: RequestColumns, path: Floats | None = None
     ) -> Floats:
         path = np.empty((len(rows), self._n)) if path is None else path
         paid = self._guide.serve(states, rows, requests, path)

@@ -28,7 +28,7 @@ class Moment(NamedTuple):
     potentials: dict[str, float]
 
 
-class Stretch(NamedTuple):
+class TimeSlice(NamedTuple):
     """A short stretch of one request, during which the offline player stands still."""
 
     before: Moment
@@ -50,7 +50,7 @@ class Proof(ABC):
     def potentials(self, x: Floats, rho: Floats, y: Floats) -> dict[str, float]: ...
 
     @abstractmethod
-    def while_serving(self, stretch: Stretch) -> Sides: ...
+    def while_serving(self, stretch: TimeSlice) -> Sides: ...
 
     @abstractmethod
     def on_offline_move(self, change: dict[str, float], distance: float) -> Sides:

@@ -9,7 +9,7 @@ import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.allocation_path import Leg
+from metalloc_gym.online.allocation_path import PathSegment
 from metalloc_gym.online.player import Paid, Player
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 
@@ -19,7 +19,7 @@ TIME = 2
 NO_PATH = np.empty((0, 0))
 
 
-class Pulls(NamedTuple):
+class KernelRequests(NamedTuple):
     """Hinges and steps, each of which ends early once the mass at its point reaches its stop."""
 
     points: Ints
@@ -29,32 +29,36 @@ class Pulls(NamedTuple):
     stops: Floats
 
     @classmethod
-    def one(cls, point: int, threshold: float, duration: float, step: bool, stop: float) -> "Pulls":
+    def one(
+        cls, point: int, threshold: float, duration: float, step: bool, stop: float
+    ) -> "KernelRequests":
         return cls(*(np.array([value]) for value in (point, threshold, duration, step, stop)))
 
 
-class PullingPlayer(Player):
+class KernelPlayer(Player):
     @abstractmethod
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
         """Serve `pulls` in order. Returns a row (service, movement, time taken) each."""
 
     def follow(self, curve: Curve, duration: float) -> Paid:
         paid = np.zeros(2)
         while duration > 0 and (tangent := curve.tangent(float(self.x[curve.point]))):
             threshold, rate, step, stop = tangent
-            piece = self.pull(Pulls.one(curve.point, threshold, duration * rate, step, stop))[0]
+            piece = self.pull(
+                KernelRequests.one(curve.point, threshold, duration * rate, step, stop)
+            )[0]
             paid += piece[:TIME]
             duration -= piece[TIME] / rate if duration < math.inf else 0.0
             if self.x[curve.point] < stop:
                 break
         return Paid(*paid)
 
-    def last_turns(self, request: GeneralRequest, left: float) -> Iterator[Leg]:
+    def last_turns(self, request: GeneralRequest, left: float) -> Iterator[PathSegment]:
         """Close the gaps of the size of rounding that an integrator leaves, if there is time."""
         if left > 0:
             before = self.x.copy()
             service = sum(self.follow(curve, left).service for curve in request.curves)
-            yield Leg(service, np.array([before, self.x]), np.array([0.0, left]))
+            yield PathSegment(service, np.array([before, self.x]), np.array([0.0, left]))
 
     def coordinates(self) -> Floats:
         """x, followed by the rest of the state in units of mass."""

@@ -16,7 +16,7 @@ from metalloc_gym.support.errors import AlgorithmError, guarded
 ROUNDING = 1e-9
 
 
-class CustomPlayer(Player):
+class NumpyPlayer(Player):
     """What the players of an `OnlineAlgorithm` share: their own copy of it, and the checks."""
 
     def __init__(self, prototype: OnlineAlgorithm, metric: Metric, x: Floats) -> None:
@@ -60,7 +60,7 @@ class CustomPlayer(Player):
         return vector
 
 
-class MovingPlayer(CustomPlayer):
+class MovingPlayer(NumpyPlayer):
     """Pays the distance to the allocation that `move` returns, and the request's cost there."""
 
     slowness = 10

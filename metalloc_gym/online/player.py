@@ -25,7 +25,7 @@ class Paid(NamedTuple):
     movement: float
 
 
-class Columns(NamedTuple):
+class RequestColumns(NamedTuple):
     """Hinges and steps that need no checking."""
 
     points: Ints
@@ -33,8 +33,8 @@ class Columns(NamedTuple):
     durations: Floats
     steps: Bools
 
-    def take(self, part: slice | Ints) -> "Columns":
-        return Columns(
+    def take(self, part: slice | Ints) -> "RequestColumns":
+        return RequestColumns(
             self.points[part], self.thresholds[part], self.durations[part], self.steps[part]
         )
 
@@ -124,7 +124,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def serve(
-        self, states: Floats, rows: Ints, requests: Columns, path: Floats | None = None
+        self, states: Floats, rows: Ints, requests: RequestColumns, path: Floats | None = None
     ) -> Floats:
         """Serve request k on row `rows[k]` of `states`, in place and in order.
 

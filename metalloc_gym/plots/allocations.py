@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.style import MOST_MARKS, OFFLINE, ONLINE, REQUEST, point_ticks, tidy
 from metalloc_gym.support.arrays import Floats, Ints
 
@@ -23,7 +23,7 @@ class Marks(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def of(cls, trace: Trace, room: float = 400) -> "Marks":
+    def of(cls, trace: Trajectory, room: float = 400) -> "Marks":
         """`room` is about the area that all the smallest marks may take together."""
         requests = trace.requests
         shown = range(0, len(requests), len(requests) // MOST_MARKS + 1)
@@ -35,7 +35,7 @@ class Marks(NamedTuple):
         return cls(times + 0.5, points.astype(int), thresholds, least * growth)
 
 
-def ranges(trace: Trace) -> tuple[Floats, Floats]:
+def ranges(trace: Trajectory) -> tuple[Floats, Floats]:
     """The least that either side holds at each point, and a span that takes in the most."""
     both = np.vstack([trace.online, trace.offline])
     least = np.nanmin(both, axis=0)
@@ -43,7 +43,7 @@ def ranges(trace: Trace) -> tuple[Floats, Floats]:
     return least, np.maximum(spans, spans.max() / 4 if spans.max() > 1e-12 else least.max())
 
 
-def draw_lanes(axes: Axes, trace: Trace, marks: Marks) -> None:
+def draw_lanes(axes: Axes, trace: Trajectory, marks: Marks) -> None:
     """A lane a point, with both sides in it. All lanes have one scale, and their own floors."""
     least, spans = ranges(trace)
     gap = 0.35 * spans.mean()
@@ -68,7 +68,7 @@ def draw_lanes(axes: Axes, trace: Trace, marks: Marks) -> None:
     tidy(axes)
 
 
-def label_lanes(axes: Axes, trace: Trace) -> None:
+def label_lanes(axes: Axes, trace: Trajectory) -> None:
     least, spans = ranges(trace)
     digits = max(1 - int(np.floor(np.log10(spans.min()))), 2)
     ends = zip(least, least + spans, strict=True)
@@ -78,7 +78,7 @@ def label_lanes(axes: Axes, trace: Trace) -> None:
     masses.spines["right"].set_visible(False)
 
 
-def draw_heat(sides: list[Axes], trace: Trace, ticks: int) -> Normalize:
+def draw_heat(sides: list[Axes], trace: Trajectory, ticks: int) -> Normalize:
     """A panel a side, on one scale of colours, which it returns."""
     metric, length = trace.metric, len(trace.requests)
     rows = slice(1 if length else 0, None, length // MOST_MARKS + 1)

@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.costs import so_far
 from metalloc_gym.plots.frames import Frame, frame_pixels
 from metalloc_gym.runtime.progress import report
@@ -12,7 +12,7 @@ from metalloc_gym.runtime.progress import report
 _MOST_FRAMES = 120
 
 
-def animation(trace: Trace) -> bytes:
+def animation(trace: Trajectory) -> bytes:
     """A frame after each request, or after evenly spaced ones where there are many."""
     from PIL import Image
 

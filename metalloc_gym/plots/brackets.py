@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from metalloc_gym.analysis.bracket_text import between
 from metalloc_gym.analysis.potential_trace import POTENTIAL, follow
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.game.game import Game
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.style import OFFLINE, ONLINE, POTENTIAL_COLOUR, literal, tidy
@@ -22,7 +22,7 @@ def bracket_figure(game: Game, lap: Certificate, ceiling: Ceiling | None) -> Fig
     game, values = lap.game(game), None
     with suppress(NotApplicableError):  # a table has no value at a fractional offline player
         values = follow(game, lap, ceiling).potentials[POTENTIAL] if ceiling else None
-    trace = Trace.of(game, lap)
+    trace = Trajectory.of(game, lap)
     figure = trace_figure(trace, spare_panels=0 if values is None else 2)
     figure.suptitle(literal(f"{game}:\n{between(lap.ratio, ceiling)}"), wrap=True)
     if ceiling and values is not None:
@@ -31,7 +31,9 @@ def bracket_figure(game: Game, lap: Certificate, ceiling: Ceiling | None) -> Fig
     return figure
 
 
-def _draw_potential(panels: list[Axes], game: Game, trace: Trace, rise: Floats, c: float) -> None:
+def _draw_potential(
+    panels: list[Axes], game: Game, trace: Trajectory, rise: Floats, c: float
+) -> None:
     paid = np.append(0, game.score(trace.online_costs).cumsum())
     allowed = np.append(0, c * trace.offline_costs.sum(axis=1).cumsum())
     panels[0].plot(game.scale * rise, color=POTENTIAL_COLOUR)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.style import OFFLINE, ONLINE, tidy
 from metalloc_gym.support.arrays import Floats
 
@@ -14,7 +14,7 @@ def so_far(costs: Floats) -> Floats:
     return np.insert(costs.cumsum(axis=0), 0, 0.0, axis=0)
 
 
-def draw_costs(axes: Axes, trace: Trace) -> None:
+def draw_costs(axes: Axes, trace: Trajectory) -> None:
     """The algorithm's line is the top of its two parts, which are stacked."""
     unit, trace = trace.problem.unit if trace.problem else "cost", trace.in_own_terms()
     service, movement = so_far(trace.online_costs).T

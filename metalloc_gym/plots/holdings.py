@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.allocations import Marks
 from metalloc_gym.plots.style import MOST_MARKS, OFFLINE, ONLINE, POINT_WORDS, point_ticks, tidy
 
 
-def draw_holdings(sides: list[Axes], trace: Trace, ticks: int, room: float = 2400) -> None:
+def draw_holdings(sides: list[Axes], trace: Trajectory, ticks: int, room: float = 2400) -> None:
     """What each side holds after each request, with a cross on those that it pays for."""
     assert trace.problem
     own, length = trace.in_own_terms(), len(trace.requests)

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.allocations import MOST_LANES, Marks, draw_heat, draw_lanes, label_lanes
 from metalloc_gym.plots.costs import draw_costs
 from metalloc_gym.plots.holdings import draw_holdings
@@ -20,7 +20,7 @@ from metalloc_gym.plots.style import (
 _REQUESTS = "Requests (larger marks last longer)"
 
 
-def trace_figure(trace: Trace, spare_panels: int = 0) -> Figure:
+def trace_figure(trace: Trajectory, spare_panels: int = 0) -> Figure:
     if trace.problem:
         draw, heights = _with_holdings, [4, 4, 3]
     elif trace.metric.n <= MOST_LANES:
@@ -35,7 +35,7 @@ def trace_figure(trace: Trace, spare_panels: int = 0) -> Figure:
     return figure
 
 
-def card_figure(trace: Trace) -> Figure:
+def card_figure(trace: Trajectory) -> Figure:
     """The gist, for TensorBoard's cards, which show a picture about 220 pixels high."""
     figure = new_figure(4.8, 2.7)
     figure.set_dpi(160)
@@ -55,7 +55,7 @@ def card_figure(trace: Trace) -> Figure:
     return figure
 
 
-def _with_holdings(figure: Figure, panels: list[Axes], trace: Trace) -> None:
+def _with_holdings(figure: Figure, panels: list[Axes], trace: Trajectory) -> None:
     draw_holdings(panels, trace, 12)
     for axes in panels:
         tidy(axes, f"{axes.get_title('left')}: shaded is what it holds, and paler in part")
@@ -63,7 +63,7 @@ def _with_holdings(figure: Figure, panels: list[Axes], trace: Trace) -> None:
     figure.legend(*marks, loc="outside lower right", ncols=2, frameon=False)
 
 
-def _with_lanes(figure: Figure, panels: list[Axes], trace: Trace) -> None:
+def _with_lanes(figure: Figure, panels: list[Axes], trace: Trajectory) -> None:
     (requests, lanes), marks = panels, Marks.of(trace)
     requests.scatter(marks.times, marks.thresholds, marks.sizes, REQUEST, clip_on=False, lw=0)
     requests.set_ylabel("threshold")
@@ -73,7 +73,7 @@ def _with_lanes(figure: Figure, panels: list[Axes], trace: Trace) -> None:
     key_above(lanes)
 
 
-def _with_heat(figure: Figure, panels: list[Axes], trace: Trace) -> None:
+def _with_heat(figure: Figure, panels: list[Axes], trace: Trajectory) -> None:
     (requests, *sides), marks = panels, Marks.of(trace)
     norm = draw_heat(sides, trace, 6)
     dots = requests.scatter(marks.times, marks.points, marks.sizes, marks.thresholds, norm=norm)

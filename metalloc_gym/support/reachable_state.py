@@ -40,7 +40,7 @@ class Slot(NamedTuple):
 Slots = dict[tuple[object, ...], Slot]
 
 
-class Survey:
+class ReachableState:
     """The `slots` under `roots`. It does not enter `skipped`.
 
     Without `digests`, it leaves out large containers. They cannot be written, and are slow to read.

@@ -20,7 +20,7 @@ class NoPotential(Exception):
     """No member of the family satisfies the states."""
 
 
-class Program:
+class CeilingProgram:
     """A row (features, OFF, ALG, size) says  features·θ − c·OFF + ALG + margin·size ≤ 0.
 
     Each step pays `inertia` for its length. Without that, θ jumps between far corners, and the

@@ -13,7 +13,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.online.compiled.equations import BaselineEquations, ResistorEquations
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
-from metalloc_gym.upper_bounds.hinges.cutting_planes import LARGEST, GeneralSearch
+from metalloc_gym.upper_bounds.hinges.cutting_planes import LARGEST, HingeSearch
 from metalloc_gym.upper_bounds.linear_program import NoPotential
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
@@ -30,7 +30,7 @@ class NoCeiling(Exception):
     pass
 
 
-class Search(Protocol):
+class PotentialSearch(Protocol):
     def propose(self) -> tuple[float, Potential]: ...
 
     def heed(self, flaws: list[Flaw]) -> None: ...
@@ -76,16 +76,16 @@ def _of_hinges(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -
     family = f"general potentials, up to a ratio of {LARGEST:,.0f},"
     if game.metric.is_uniform:  # points that share their weights need far fewer states
         with suppress(NoCeiling), budget.part(0.7):
-            _settle(incumbent, partial(GeneralSearch, game, True, rng), family)
+            _settle(incumbent, partial(HingeSearch, game, True, rng), family)
     if incumbent.ceiling:
         yield
         if game.metric.n > _FEW_POINTS:
             return
-    _settle(incumbent, partial(GeneralSearch, game, False, rng), family)
+    _settle(incumbent, partial(HingeSearch, game, False, rng), family)
     yield
 
 
-def _settle(incumbent: Incumbent, begin: Callable[[], Search], family: str) -> None:
+def _settle(incumbent: Incumbent, begin: Callable[[], PotentialSearch], family: str) -> None:
     """Lets a search learn from the verifier until that accepts, or until it cannot gain."""
     game = incumbent.game
     try:

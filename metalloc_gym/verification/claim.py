@@ -1,6 +1,6 @@
 """This module defines a claim: a stated bound on the competitive ratio, with its evidence.
 
-A new kind of claim is a class with these members, and one entry in `files/claims.py`. It can then be
+A new kind of claim is a class with these members, and one entry in `files/claims.py`. It is then
 loaded, checked by `metalloc verify`, and listed in a report.
 """
 

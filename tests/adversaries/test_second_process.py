@@ -7,7 +7,7 @@ import math
 import pytest
 
 from adversaries import bracket
-from adversaries.second_process import Background
+from adversaries.second_process import SecondProcess
 from metalloc_gym import load_ceiling, load_certificate
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.code_digest import code_digest
@@ -72,7 +72,7 @@ def test_the_caller_verifies_all_that_it_is_sent(is_forged, monkeypatch):
     if is_forged:
         lap, top = dataclasses.replace(lap, ratio=9.5), dataclasses.replace(top, ceiling=9.5)
     found, budget = Incumbent(make_game(points=4)), Budget(600)
-    with Background(found, budget) as second, budget.polling(second.collect):
+    with SecondProcess(found, budget) as second, budget.polling(second.collect):
         second.start(lambda theirs, _: [theirs._on_better(each) for each in (lap, top)])
         second.wait()
     assert (found.lap is None, found.ceiling is None, second.failed) == (is_forged,) * 3

@@ -15,7 +15,7 @@ import numpy as np
 from adversaries.search.blocks.block import Block
 from adversaries.search.symmetries import powers
 from metalloc_gym.game.game import Game
-from metalloc_gym.online.player import Columns, Dynamics
+from metalloc_gym.online.player import Dynamics, RequestColumns
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.support.arrays import Floats, Ints
 
@@ -26,7 +26,7 @@ _CONSERVED = 1e-6
 _ENTRIES_A_CALL = 1 << 18
 
 
-class Linear(NamedTuple):
+class Linearization(NamedTuple):
     """A block's derivatives at its fixed point. J is that of the end state by the first."""
 
     inverse: Floats  # of 1 − J
@@ -35,7 +35,7 @@ class Linear(NamedTuple):
 
 
 def played(
-    dynamics: Dynamics, requests: Columns, turn: Ints, state: Floats, times: int = 1
+    dynamics: Dynamics, requests: RequestColumns, turn: Ints, state: Floats, times: int = 1
 ) -> tuple[Floats, Floats]:
     """The state after so many blocks, with their turns undone, and all (service, movement)."""
     if times > 1:
@@ -48,7 +48,7 @@ def played(
     return states.reshape(-1, len(turn))[:, turn].ravel(), paid.sum(axis=0)
 
 
-def linearized(game: Game, dynamics: Dynamics, block: Block, state: Floats) -> Linear:
+def linearized(game: Game, dynamics: Dynamics, block: Block, state: Floats) -> Linearization:
     n, size, length = len(block.turn), len(state), len(block)
     states = _trajectory(dynamics, block.requests, state)
     nudge = max(_NUDGE * np.abs(np.diff(states, axis=0)).max(axis=1).mean(), 1e-12)
@@ -68,10 +68,10 @@ def linearized(game: Game, dynamics: Dynamics, block: Block, state: Floats) -> L
     within = np.eye(size) - np.outer(mass, mass)
     inverse = np.linalg.pinv(within @ (np.eye(size) - by_state[:size, :size]) @ within, _CONSERVED)
     costate = by_state[size, :size] @ inverse
-    return Linear(inverse, costate, np.append(costate, 1) @ by_request)
+    return Linearization(inverse, costate, np.append(costate, 1) @ by_request)
 
 
-def _trajectory(dynamics: Dynamics, requests: Columns, state: Floats) -> Floats:
+def _trajectory(dynamics: Dynamics, requests: RequestColumns, state: Floats) -> Floats:
     """The state before each request, and after the last."""
     states, row = np.tile(state, (len(requests.points) + 1, 1)), np.zeros(1, np.int64)
     for t in range(1, len(states)):
@@ -81,7 +81,7 @@ def _trajectory(dynamics: Dynamics, requests: Columns, state: Floats) -> Floats:
 
 
 def _partials(
-    game: Game, dynamics: Dynamics, requests: Columns, states: Floats, nudge: float
+    game: Game, dynamics: Dynamics, requests: RequestColumns, states: Floats, nudge: float
 ) -> Floats:
     """Entry [t, i, j] is the derivative of (state, cost)_j by (state, threshold, duration)_i."""
     length, size = states.shape

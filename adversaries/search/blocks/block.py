@@ -13,7 +13,7 @@ from adversaries.search.request_table import DURATION, POINT, STEP, THRESHOLD, a
 from adversaries.search.symmetries import period, powers, symmetry_of, unrolled
 from metalloc_gym.model.requests import Requests, charges
 from metalloc_gym.offline.schedule import price
-from metalloc_gym.online.player import Columns
+from metalloc_gym.online.player import RequestColumns
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.verification.lower.certificate import Certificate
 
@@ -57,7 +57,9 @@ class Block:
         points, stops = rows[:, POINT].astype(np.int64), rows[:, WHEN].astype(np.int64)
         self.held, self.free = schedule.held[:, stops, points], schedule.free[stops, points]
         thresholds = np.minimum(np.maximum(self.free + rows[:, GAP], 0), 1)
-        self.requests = Columns(points, thresholds, rows[:, DURATION].copy(), rows[:, STEP] > 0)
+        self.requests = RequestColumns(
+            points, thresholds, rows[:, DURATION].copy(), rows[:, STEP] > 0
+        )
 
     @classmethod
     def of(cls, certificate: Certificate) -> Self:

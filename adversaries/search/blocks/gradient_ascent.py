@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from adversaries.search.blocks.block import GAP, ON_LEVEL, Block, Schedule
-from adversaries.search.blocks.steady_state import UNBOUNDED, Orbit
+from adversaries.search.blocks.steady_state import UNBOUNDED, SteadyState
 from adversaries.search.request_table import DURATION, POINT
 from adversaries.search.symmetries import cycles
 from metalloc_gym.support.arrays import Floats, Ints
@@ -16,7 +16,7 @@ _FLAT, _CANCELLED = 1e-7, 1e-3
 _SAMPLED, _DIFFERENCE = 12, 0.03
 
 
-class Knobs:
+class BlockParameters:
     """The numbers that may move, as offsets from a block.
 
     Gaps and durations move in logarithms. A threshold on the offline player's level is a kink,
@@ -54,7 +54,7 @@ class Knobs:
         held, _, movement = block.schedule
         return Block(rows, block.turn, Schedule.of(held + shifts @ self._shifts(), movement))
 
-    def gradient(self, orbit: Orbit, slopes: Floats) -> Floats:
+    def gradient(self, orbit: SteadyState, slopes: Floats) -> Floats:
         """Of the logarithm of the ratio, at an orbit of one of our blocks."""
         block = orbit.block
         total = slopes / orbit.cost - block.offline_slopes() / block.offline
@@ -74,7 +74,9 @@ class Knobs:
         return (gains - gains.sum(axis=1, keepdims=True) * shares) / 2
 
 
-def ascended(orbit: Orbit, durations: Floats, rng: np.random.Generator, steps: int) -> Orbit:
+def ascended(
+    orbit: SteadyState, durations: Floats, rng: np.random.Generator, steps: int
+) -> SteadyState:
     """Tries `steps` steps, and takes those that gain.
 
     The ratio has ridges and cliffs, at which L-BFGS stalls. So the direction is one that rises
@@ -82,7 +84,7 @@ def ascended(orbit: Orbit, durations: Floats, rng: np.random.Generator, steps: i
     """
     if not 0 < orbit.ratio < UNBOUNDED / 2:
         return orbit
-    knobs, stride = Knobs(orbit.block, durations), _FIRST_STRIDE
+    knobs, stride = BlockParameters(orbit.block, durations), _FIRST_STRIDE
     offsets, (least, most) = np.zeros(len(knobs.bounds)), knobs.bounds.T
     sampled = rng.permutation(len(offsets))[:_SAMPLED]
     with orbit.budget:  # what it has gained stands, even if the time is up
@@ -120,7 +122,7 @@ def _common_direction(gradients: Floats) -> Floats | None:
     return mean / length if length > _CANCELLED else None
 
 
-def _gradient(orbit: Orbit, knobs: Knobs, offsets: Floats, sampled: Ints) -> Floats:
+def _gradient(orbit: SteadyState, knobs: BlockParameters, offsets: Floats, sampled: Ints) -> Floats:
     if (slopes := orbit.slopes()) is not None:
         return knobs.gradient(orbit, slopes)
     gradient = np.zeros(len(offsets))
@@ -128,7 +130,7 @@ def _gradient(orbit: Orbit, knobs: Knobs, offsets: Floats, sampled: Ints) -> Flo
     return gradient
 
 
-def _difference(orbit: Orbit, knobs: Knobs, offsets: Floats, index: int) -> float:
+def _difference(orbit: SteadyState, knobs: BlockParameters, offsets: Floats, index: int) -> float:
     nudged = offsets.copy()
     step = _DIFFERENCE if offsets[index] + _DIFFERENCE <= knobs.bounds[index, 1] else -_DIFFERENCE
     nudged[index] += step

@@ -7,8 +7,8 @@ import numpy as np
 
 from adversaries.search.blocks.block import GAP, LONGEST_LAP, Block
 from adversaries.search.blocks.gradient_ascent import ascended
-from adversaries.search.blocks.mutations import Mover
-from adversaries.search.blocks.steady_state import UNBOUNDED, Orbit
+from adversaries.search.blocks.mutations import BlockMutator
+from adversaries.search.blocks.steady_state import UNBOUNDED, SteadyState
 from adversaries.search.request_table import DURATION
 from adversaries.search.successive_halving import length_penalty
 from metalloc_gym.candidates.drafts import WARMUP_BUDGET, draft_certificate
@@ -23,7 +23,7 @@ _LONGER = 1, 8, 64
 FINALISTS = 4
 
 
-def merit(orbit: Orbit) -> float:
+def merit(orbit: SteadyState) -> float:
     return orbit.ratio / length_penalty(len(orbit.block), orbit.block.period)
 
 
@@ -33,7 +33,11 @@ class Climb:
     lead: ClassVar[float] = 1.01
 
     def __init__(
-        self, orbit: Orbit, mover: Mover, found_by: str | None, prefix: Requests | None = None
+        self,
+        orbit: SteadyState,
+        mover: BlockMutator,
+        found_by: str | None,
+        prefix: Requests | None = None,
     ) -> None:
         self.orbit, self.mover, self._found_by, self._prefix = orbit, mover, found_by, prefix
         self._gains, self._tries = np.ones((2, len(mover.moves)))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from adversaries.search.blocks.block import GAP, LONGEST_LAP, Block, Schedule
-from adversaries.search.blocks.mutations import Mover
+from adversaries.search.blocks.mutations import BlockMutator
 from adversaries.search.request_table import DURATION, POINT
 from adversaries.search.symmetries import period, powers
 from metalloc_gym.game.game import Game
@@ -25,7 +25,7 @@ _ROUNDS, _LAST_SLACK = np.array([10, 25, 25]), 3e-4
 _DECOY_POINTS = range(6, 65)
 
 
-def grown(game: Game, mover: Mover, turn: Ints, budget: Budget) -> tuple[Block, Player]:
+def grown(game: Game, mover: BlockMutator, turn: Ints, budget: Budget) -> tuple[Block, Player]:
     """A random block, and a player that has nearly settled into it."""
     rng, n = mover.rng, game.metric.n
     # Few free requests make a block that is quick to try, so most blocks have few. Those settle
@@ -45,7 +45,7 @@ def has_room_for_decoy(game: Game, budget: Budget) -> bool:
     return fits and 200 * n * _ROUNDS.sum() <= budget.steps
 
 
-def with_decoy(game: Game, mover: Mover, budget: Budget) -> tuple[Block, Player]:
+def with_decoy(game: Game, mover: BlockMutator, budget: Budget) -> tuple[Block, Player]:
     """A large costly request and then smaller ones, at other points in every second block.
 
     An algorithm that remembers the large one takes mass from there, and so is slow to take back
@@ -64,7 +64,7 @@ def with_decoy(game: Game, mover: Mover, budget: Budget) -> tuple[Block, Player]
 
 def _refilled(
     game: Game,
-    mover: Mover,
+    mover: BlockMutator,
     turn: Ints,
     budget: Budget,
     costly: Floats,
@@ -89,7 +89,7 @@ def _refilled(
     return Block(np.array(rows), turn, Schedule.resting(np.full(n, 1 / n))), player
 
 
-def _costly_rows(mover: Mover, length: float) -> Floats:
+def _costly_rows(mover: BlockMutator, length: float) -> Floats:
     """At different points, and of different sizes. `length` 0 is the shortest, and 1 a spoke."""
     rng, n = mover.rng, mover.n
     points = rng.permutation(n)[: rng.integers(_MOST_COSTLY) + 1]
@@ -101,7 +101,7 @@ def _costly_rows(mover: Mover, length: float) -> Floats:
     return rows
 
 
-def _refill(game: Game, mover: Mover, player: Player, slack: float, most: int) -> list[int]:
+def _refill(game: Game, mover: BlockMutator, player: Player, slack: float, most: int) -> list[int]:
     """The points of `most` free requests, or of as many as leave `slack` of the shortfall."""
     level, points = 1 / mover.n, list[int]()
     lacking = np.maximum(level - player.x, 0)

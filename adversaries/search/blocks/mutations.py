@@ -18,7 +18,7 @@ _SHORTEST, _LONGEST = 2e-3, 1e3
 Move = Callable[[Block, int], Block | None]
 
 
-class Mover:
+class BlockMutator:
     """Each of `moves` changes a block at or near a row, or gives None where it does not apply."""
 
     def __init__(self, game: Game, rng: np.random.Generator) -> None:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adversaries.search.blocks.adjoint import Linear, linearized, played
+from adversaries.search.blocks.adjoint import Linearization, linearized, played
 from adversaries.search.blocks.block import Block
 from adversaries.search.symmetries import period
 from metalloc_gym.game.game import Game
-from metalloc_gym.online.player import Columns, Dynamics, Player
+from metalloc_gym.online.player import Dynamics, Player, RequestColumns
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
@@ -36,7 +36,7 @@ _SETTLED = 1e-6
 
 
 @dataclass
-class Orbit(ABC):
+class SteadyState(ABC):
     game: Game
     budget: Budget
     block: Block
@@ -48,7 +48,7 @@ class Orbit(ABC):
             return 0.0
         return self.cost / max(self.block.offline, self.cost / UNBOUNDED)
 
-    def under(self, block: Block, to_beat: float = 0.0) -> "Orbit | None":
+    def under(self, block: Block, to_beat: float = 0.0) -> "SteadyState | None":
         """Where a similar block leads from here. None if its ratio is plainly below `to_beat`."""
         try:
             return self._under(block, to_beat * block.offline)
@@ -56,7 +56,7 @@ class Orbit(ABC):
             return None
 
     @abstractmethod
-    def _under(self, block: Block, least: float) -> "Orbit | None":
+    def _under(self, block: Block, least: float) -> "SteadyState | None":
         """`least` is the cost of a block that is worth having."""
 
     def slopes(self) -> Floats | None:
@@ -64,22 +64,22 @@ class Orbit(ABC):
         return None
 
 
-def orbit_of(game: Game, budget: Budget, block: Block, player: Player) -> Orbit:
+def steady_state_of(game: Game, budget: Budget, block: Block, player: Player) -> SteadyState:
     """Where `block` leads a copy of `player`."""
     dynamics = player.dynamics() if game.metric.n <= _MOST_POINTS else None
-    start: Orbit = PlayedOrbit(game, budget, block, 0.0, player)
+    start: SteadyState = SimulatedSteadyState(game, budget, block, 0.0, player)
     if dynamics and _follows(game, dynamics, block.turn):
         start = FixedPoint(game, budget, block, 0.0, dynamics, dynamics.state, None)
     return start.under(block) or start
 
 
 @dataclass
-class PlayedOrbit(Orbit):
+class SimulatedSteadyState(SteadyState):
     """For any algorithm: plays whole laps until they repeat."""
 
     player: Player
 
-    def _under(self, block: Block, least: float) -> Orbit | None:
+    def _under(self, block: Block, least: float) -> SteadyState | None:
         game, lap, player = self.game, block.lap(), self.player.copy()
         repeats, laps, last = len(lap) // len(block), 1, math.inf
         with watching(None):
@@ -105,7 +105,7 @@ class PlayedOrbit(Orbit):
 
 
 @dataclass
-class FixedPoint(Orbit):
+class FixedPoint(SteadyState):
     """Solves for the state that one block brings back, once its turn is undone.
 
     Broyden's method starts from the derivatives at a fixed point nearby. Their costate also
@@ -114,7 +114,7 @@ class FixedPoint(Orbit):
 
     dynamics: Dynamics
     state: Floats
-    linear: Linear | None
+    linear: Linearization | None
 
     def slopes(self) -> Floats | None:
         self.budget.spent += (len(self.state) + _OVERHEAD) * len(self.block)
@@ -123,14 +123,14 @@ class FixedPoint(Orbit):
             return self.linear.slopes
         return None
 
-    def _under(self, block: Block, least: float) -> Orbit | None:
+    def _under(self, block: Block, least: float) -> SteadyState | None:
         if block.turn is not self.block.turn and not _follows(self.game, self.dynamics, block.turn):
             return None
         if self.linear is None:
             return self._from_afar(block)
         return self._solved(block, least, self.linear)
 
-    def _from_afar(self, block: Block) -> Orbit | None:
+    def _from_afar(self, block: Block) -> SteadyState | None:
         """The algorithm itself must come near, or we might solve for a state that repels it."""
         state, blocks, most = self.state, 2, max(min(2**12 // len(block), 256), 16)
         while blocks <= most:
@@ -150,7 +150,7 @@ class FixedPoint(Orbit):
             blocks *= 2
         return None
 
-    def _solved(self, block: Block, least: float, linear: Linear) -> Orbit | None:
+    def _solved(self, block: Block, least: float, linear: Linearization) -> SteadyState | None:
         n, state, inverse = len(block.turn), self.state, linear.inverse
         before, missed = state, np.zeros(len(state))
         for tries in range(16):
@@ -184,7 +184,7 @@ def _follows(game: Game, dynamics: Dynamics, turn: Ints) -> bool:
     if period(turn) == 1:
         return True
     sample = game.sample()
-    requests = Columns(sample.points, sample.thresholds, sample.durations, sample.steps)
+    requests = RequestColumns(sample.points, sample.thresholds, sample.durations, sample.steps)
     still = np.arange(len(turn))
     moved = dynamics.state.reshape(-1, len(turn))[:, turn.argsort()].ravel()
     turned = played(dynamics, requests._replace(points=turn[requests.points]), turn, moved)[0]

@@ -12,12 +12,12 @@ import numpy as np
 from adversaries.base import Adversary
 from adversaries.search.blocks.hill_climbing import FINALISTS, Climb
 from adversaries.search.blocks.initial_solutions import grown, has_room_for_decoy, with_decoy
-from adversaries.search.blocks.mutations import Mover
-from adversaries.search.blocks.steady_state import orbit_of
+from adversaries.search.blocks.mutations import BlockMutator
+from adversaries.search.blocks.steady_state import steady_state_of
 from adversaries.search.successive_halving import Candidate, ranked, report_estimate, search
 from adversaries.search.symmetries import longest_turn
 from adversaries.search.tables.annealing import HOT, Chain, TableEstimator
-from adversaries.search.tables.mutations import Editor
+from adversaries.search.tables.mutations import TableMutator
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
@@ -51,23 +51,23 @@ def search_blocks(
 ) -> None:
     game = incumbent.game
     if game.classic:  # the offline player must move, so blocks are annealed
-        editor = Editor(game, rng, 8 * game.metric.n)
+        editor = TableMutator(game, rng, 8 * game.metric.n)
         for turn, share in ((longest_turn(game.metric), 0.4), (np.arange(game.metric.n), 1)):
             part = searching.part(share, searching.steps / 2)
             search(_TASK, partial(_random_chain, editor, turn), incumbent, part, closing, 1)
         return
     try_decoy(incumbent, searching.part(0.5), rng)
-    starts = partial(_random_blocks, game, Mover(game, rng))
+    starts = partial(_random_blocks, game, BlockMutator(game, rng))
     search(_TASK, starts, incumbent, searching, closing, FINALISTS)
 
 
 def try_decoy(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> None:
     """This block is not climbed. It is so long that it would use up the others' budget."""
-    game, mover = incumbent.game, Mover(incumbent.game, rng)
+    game, mover = incumbent.game, BlockMutator(incumbent.game, rng)
 
     def starts(budget: Budget, found: list[Candidate]) -> list[Candidate]:
         if has_room_for_decoy(game, budget):
-            orbit = orbit_of(game, budget, *with_decoy(game, mover, budget))
+            orbit = steady_state_of(game, budget, *with_decoy(game, mover, budget))
             found.append(Climb(orbit, mover, Symmetric.name))
         return []
 
@@ -76,7 +76,7 @@ def try_decoy(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) ->
 
 
 def _random_chain(
-    editor: Editor, turn: Ints, budget: Budget, found: list[Candidate]
+    editor: TableMutator, turn: Ints, budget: Budget, found: list[Candidate]
 ) -> list[Candidate]:
     estimate, table = TableEstimator(editor.game, budget, turn), editor.random_lap()
     settled = estimate(editor.game.player(), table)
@@ -85,12 +85,12 @@ def _random_chain(
 
 
 def _random_blocks(
-    game: Game, mover: Mover, budget: Budget, found: list[Candidate]
+    game: Game, mover: BlockMutator, budget: Budget, found: list[Candidate]
 ) -> Sequence[Candidate]:
     turns, lengths = (longest_turn(game.metric), np.arange(game.metric.n)), {}
     while budget.used < _SAMPLING or not found:
         block, player = grown(game, mover, turns[int(mover.rng.uniform() < 0.3)], budget)
-        climb = Climb(orbit_of(game, budget, block, player), mover, Symmetric.name)
+        climb = Climb(steady_state_of(game, budget, block, player), mover, Symmetric.name)
         found[:], lengths[id(climb)] = ranked([*found, climb])[:_CLIMBS], len(block)
         report_estimate(_TASK, budget, found[0].ratio)
         if found[0].is_unbeatable:

@@ -10,7 +10,7 @@ import numpy as np
 from adversaries.search.blocks.block import GAP, LONGEST_LAP, ON_LEVEL, WHEN, Block, Schedule
 from adversaries.search.symmetries import cycle_count, cycles, is_turn, longest_turn, period, powers
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.online.kernel_requests import PullingPlayer
+from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.arrays import Floats, Ints
@@ -51,7 +51,7 @@ def _features(player: Player, levels: Floats) -> Floats:
 def _shifted(player: Player, change: Floats) -> Player:
     """Moving the levels under an algorithm would upset it for long, so it moves along if it can."""
     player = player.copy()
-    if isinstance(player, PullingPlayer) and (player.x + change).min() > 0:
+    if isinstance(player, KernelPlayer) and (player.x + change).min() > 0:
         player.shift(np.pad(change, (0, len(player.coordinates()) - len(change))))
     return player
 

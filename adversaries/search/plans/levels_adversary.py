@@ -10,8 +10,8 @@ import numpy as np
 
 from adversaries.base import Adversary
 from adversaries.search.blocks.symmetric_adversary import search_blocks
-from adversaries.search.plans.mutations import PlanMover, first_plans
-from adversaries.search.plans.plan import Levels, Plan, Rehearsal, Stretch, schedule_of, written
+from adversaries.search.plans.mutations import PlanMutator, first_plans
+from adversaries.search.plans.plan import Levels, Plan, PlanExecution, Segment, schedule_of, written
 from adversaries.search.successive_halving import Candidate, length_penalty, ranked, search
 from metalloc_gym.candidates.drafts import WARMUP_BUDGET, replayed
 from metalloc_gym.candidates.incumbent import Incumbent
@@ -35,7 +35,7 @@ _SETTLED, _UNSETTLED, _PATIENCE, _MOST_PLAYED = 0.02, 0.25, 3000, 200_000
 _MOST_LAPS, _CLIMBS, _FINALISTS, _FIRST_SHARE = 48, 4, 3, 0.5
 
 
-class Trial(NamedTuple):
+class ScoredPlan(NamedTuple):
     plan: Plan
     ratio: float  # an estimate
     length: int
@@ -85,7 +85,7 @@ class PlanClimb:
     """Hill-climbing on one plan."""
 
     plans: "PlanSpace"
-    trial: Trial
+    trial: ScoredPlan
     is_unbeatable = False
     lead: ClassVar[float] = 1.02
 
@@ -117,13 +117,13 @@ class PlanSpace:
 
     def __init__(self, game: Game, budget: Budget, rng: np.random.Generator) -> None:
         self.game, self.budget, self.levels = game, budget, Levels(game.metric)
-        self.mover = PlanMover(self.levels, rng)
+        self.mover = PlanMutator(self.levels, rng)
         self.climbs: list[PlanClimb] = []
         self.lenders: list[Plan] = []
 
-    def tried(self, plan: Plan, player: Player, to_beat: float) -> Trial | None:
+    def tried(self, plan: Plan, player: Player, to_beat: float) -> ScoredPlan | None:
         """What a lap changes in the state may have paid for it, so that counts as offline cost."""
-        rehearsal, played, ratio = Rehearsal(self.game, self.levels, plan), 0, 0.0
+        rehearsal, played, ratio = PlanExecution(self.game, self.levels, plan), 0, 0.0
         leading = max((climb.ratio for climb in self.climbs), default=0.0)
         most = min(self.budget.steps / 4, _MOST_PLAYED)
         for laps in range(1, _MOST_LAPS + 1):
@@ -139,11 +139,13 @@ class PlanSpace:
             hopeful = (gains or ratio > leading) and played < most
             if moved <= _SETTLED or (laps >= 4 and played > _PATIENCE and not hopeful):
                 break
-        return Trial(plan, ratio / (1 + moved), length, player) if moved <= _UNSETTLED else None
+        return (
+            ScoredPlan(plan, ratio / (1 + moved), length, player) if moved <= _UNSETTLED else None
+        )
 
-    def _lap(self, rehearsal: Rehearsal, player: Player) -> tuple[list[Stretch], float, float]:
+    def _lap(self, rehearsal: PlanExecution, player: Player) -> tuple[list[Segment], float, float]:
         """A lap that fails or grows too long has no cost."""
-        stretches, cost, offline, length = list[Stretch](), 0.0, 0.0, 0
+        stretches, cost, offline, length = list[Segment](), 0.0, 0.0, 0
         with suppress(NumericalError), watching(None):
             for stretch, paid, offline_paid in rehearsal.lap(player):
                 stretches.append(stretch)
@@ -156,15 +158,15 @@ class PlanSpace:
                 return stretches, cost, offline
         return stretches, 0.0, 0.0
 
-    def zoomed(self, plan: Plan, laps: int = 0) -> tuple[Player, list[Stretch]]:
+    def zoomed(self, plan: Plan, laps: int = 0) -> tuple[Player, list[Segment]]:
         """An algorithm that learns the scale is slow to follow a sudden drop, so costs shrink by
         halves before so many `laps` of the plan itself."""
-        player, played = self.game.player(), list[Stretch]()
+        player, played = self.game.player(), list[Segment]()
         most = max(act.size * (act.duration if act.kind == "push" else 1) for act in plan.acts)
         learns = (memory := player.memory()) is None or len(memory) > 0
         for halvings in [*range(learns * int(-math.log2(min(4 * most, 1))), 0, -1), *[0] * laps]:
             larger = plan._replace(acts=tuple(act.enlarged(2**halvings) for act in plan.acts))
-            played += self._lap(Rehearsal(self.game, self.levels, larger), player)[0]
+            played += self._lap(PlanExecution(self.game, self.levels, larger), player)[0]
         return player, played
 
     def closed(self, plan: Plan) -> Certificate | None:
@@ -172,7 +174,7 @@ class PlanSpace:
         # Feints must be timed well, so a lap with them is fixed only once it has settled.
         laps = 12 if any(act.feint for act in plan.acts) else 3
         game, (player, prefix) = self.game, self.zoomed(plan, laps)
-        stretches, cost, _ = self._lap(Rehearsal(game, self.levels, plan), player)
+        stretches, cost, _ = self._lap(PlanExecution(game, self.levels, plan), player)
         if not 0 < cost < math.inf:
             return None
         lap, schedule = written(stretches), schedule_of(stretches)

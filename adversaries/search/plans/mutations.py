@@ -58,7 +58,7 @@ def _plans_at(levels: Levels, level: int, held: Digits) -> Iterator[Plan]:
         yield Plan(held, (heap._replace(counts=two, size=0.02, refills=1), decoy))
 
 
-class PlanMover:
+class PlanMutator:
     def __init__(self, levels: Levels, rng: np.random.Generator) -> None:
         self.widths, self.shortest, self.rng = levels.widths, levels.shortest, rng
 

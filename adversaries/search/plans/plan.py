@@ -16,7 +16,7 @@ import numpy as np
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.online.kernel_requests import TIME, PullingPlayer, Pulls
+from metalloc_gym.online.kernel_requests import TIME, KernelPlayer, KernelRequests
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.support.arrays import Floats, Ints
@@ -95,15 +95,15 @@ class Plan(NamedTuple):
     acts: tuple[Act, ...]
 
 
-class Stretch(NamedTuple):
-    requests: Pulls
+class Segment(NamedTuple):
+    requests: KernelRequests
     offline: Floats  # where that player stands
 
 
-Played = tuple[Stretch, float, float]  # with what it cost the algorithm, and the offline player
+Played = tuple[Segment, float, float]  # with what it cost the algorithm, and the offline player
 
 
-class Rehearsal:
+class PlanExecution:
     """Plays a plan against a live algorithm."""
 
     def __init__(self, game: Game, levels: Levels, plan: Plan) -> None:
@@ -132,12 +132,12 @@ class Rehearsal:
                 yield self._push(player, point, y[point] + act.size, act.duration, y)
             else:
                 before, y = y, self._offline(places)
-                yield Stretch(_free(np.empty(0, int), y[:0], 0), y), 0.0, metric.distance(before, y)
+                yield Segment(_free(np.empty(0, int), y[:0], 0), y), 0.0, metric.distance(before, y)
             yield from self._refills(player, act, point, y)
 
     def _push(self, player: Player, point: int, to: float, diameters: float, y: Floats) -> Played:
         threshold, duration = min(to, 1.0), diameters * self.game.metric.diameter
-        push = Stretch(Pulls.one(point, threshold, duration, False, threshold), y)
+        push = Segment(KernelRequests.one(point, threshold, duration, False, threshold), y)
         return push, self._serve(player, push.requests), (threshold - y[point]) * duration
 
     def _offline(self, places: list[int]) -> Floats:
@@ -167,26 +167,26 @@ class Rehearsal:
             points = (-urgency).argsort(kind="stable")[:count]
             thresholds = y[points] - (1 - act.reach) * lack[points]
             requests = _free(points, thresholds, _FREE_DURATION * metric.diameter)
-            yield Stretch(requests, y), self._serve(player, requests), 0.0
+            yield Segment(requests, y), self._serve(player, requests), 0.0
             lack, left = np.maximum(y - player.x, 0), left - count
 
-    def _serve(self, player: Player, requests: Pulls) -> float:
+    def _serve(self, player: Player, requests: KernelRequests) -> float:
         checkpoint()
-        if isinstance(player, PullingPlayer):
+        if isinstance(player, KernelPlayer):
             return float(self.game.score(player.pull(requests)[:, :TIME].sum(axis=0)))
         return float(self.game.score(player.play(Requests.from_columns(*requests[:4])).sum(axis=0)))
 
 
-def _free(points: Ints, thresholds: Floats, duration: float) -> Pulls:
+def _free(points: Ints, thresholds: Floats, duration: float) -> KernelRequests:
     durations, steps = np.full(len(points), float(duration)), np.zeros(len(points), bool)
-    return Pulls(points, thresholds, durations, steps, thresholds)
+    return KernelRequests(points, thresholds, durations, steps, thresholds)
 
 
-def written(stretches: list[Stretch]) -> Requests:
+def written(stretches: list[Segment]) -> Requests:
     columns = zip(*(stretch.requests[:4] for stretch in stretches), strict=True)
     return Requests.from_columns(*map(np.concatenate, columns))
 
 
-def schedule_of(stretches: list[Stretch]) -> Floats:
+def schedule_of(stretches: list[Segment]) -> Floats:
     lengths = [len(stretch.requests.points) for stretch in stretches]
     return np.repeat([stretch.offline for stretch in stretches], lengths, axis=0)

@@ -6,11 +6,11 @@ import numpy as np
 
 from adversaries.search.blocks.block import Block
 from adversaries.search.blocks.hill_climbing import FINALISTS, Climb, merit
-from adversaries.search.blocks.mutations import Mover
-from adversaries.search.blocks.steady_state import Orbit, orbit_of
+from adversaries.search.blocks.mutations import BlockMutator
+from adversaries.search.blocks.steady_state import SteadyState, steady_state_of
 from adversaries.search.blocks.symmetry_folding import folds
 from adversaries.search.polishing import simplifications
-from adversaries.search.polishing.working_lap import Workpiece
+from adversaries.search.polishing.working_lap import WorkingLap
 from adversaries.search.successive_halving import (
     Candidate,
     length_penalty,
@@ -19,7 +19,7 @@ from adversaries.search.successive_halving import (
 )
 from adversaries.search.symmetries import cycle_count
 from adversaries.search.tables.annealing import WARM, Chain, TableEstimator
-from adversaries.search.tables.mutations import Editor
+from adversaries.search.tables.mutations import TableMutator
 from metalloc_gym.runtime.budget import Budget
 
 # This share of the climbing goes to trying folds, of which so many are climbed beside the lap.
@@ -28,7 +28,7 @@ _FOLDING, _FOLDS = 0.2, 3
 _CLOSING = 4
 
 
-def improve(work: Workpiece, budget: Budget, rng: np.random.Generator) -> None:
+def improve(work: WorkingLap, budget: Budget, rng: np.random.Generator) -> None:
     """Under a time limit each step leaves time to verify what it has found."""
     if work.incumbent.is_optimal:
         return
@@ -46,14 +46,14 @@ def improve(work: Workpiece, budget: Budget, rng: np.random.Generator) -> None:
         _anneal(work, annealing, rng)
     if not work.incumbent.is_optimal:
         searching = budget.part(0.65, (1 - share) * budget.steps)
-        starts = partial(_climbs, work, Mover(work.game, rng))
+        starts = partial(_climbs, work, BlockMutator(work.game, rng))
         search("climbing", starts, work.incumbent, searching, budget, FINALISTS)
         work.reset()
 
 
-def _anneal(work: Workpiece, budget: Budget, rng: np.random.Generator) -> None:
+def _anneal(work: WorkingLap, budget: Budget, rng: np.random.Generator) -> None:
     """The chain's tables are closed by the workpiece, which keeps the lap's prefix and symmetry."""
-    editor = Editor(work.game, rng, max(2 * len(work.table), 8 * work.game.metric.n))
+    editor = TableMutator(work.game, rng, max(2 * len(work.table), 8 * work.game.metric.n))
     turn, chain, work.spent = work.turn, None, 0
     with budget.part(0.5) as part:
         estimate = TableEstimator(work.game, part, turn)
@@ -68,14 +68,14 @@ def _anneal(work: Workpiece, budget: Budget, rng: np.random.Generator) -> None:
 
 
 def _best_folds(
-    work: Workpiece, block: Block, budget: Budget, rng: np.random.Generator
-) -> list[Orbit]:
+    work: WorkingLap, block: Block, budget: Budget, rng: np.random.Generator
+) -> list[SteadyState]:
     """Those whose turn has few cycles begin low, but have the fewest unknowns and climb fastest."""
     orbits = []
     for folded, player in folds(block, work.player, rng):
         if budget.used > _FOLDING:
             break
-        if (orbit := orbit_of(work.game, budget, folded, player)).ratio:
+        if (orbit := steady_state_of(work.game, budget, folded, player)).ratio:
             orbits.append(orbit)
     orbits.sort(key=merit, reverse=True)
     others = sorted(orbits[1:], key=lambda orbit: cycle_count(orbit.block.turn))
@@ -83,10 +83,10 @@ def _best_folds(
 
 
 def _climbs(
-    work: Workpiece, mover: Mover, budget: Budget, found: list[Candidate]
+    work: WorkingLap, mover: BlockMutator, budget: Budget, found: list[Candidate]
 ) -> list[Candidate]:
     block, origin = Block.of(work.draft), (work.found_by, work.draft.prefix)
-    found.append(Climb(orbit_of(work.game, budget, block, work.player), mover, *origin))
+    found.append(Climb(steady_state_of(work.game, budget, block, work.player), mover, *origin))
     if block.period == 1:
         found += [
             Climb(each, mover, *origin) for each in _best_folds(work, block, budget, mover.rng)

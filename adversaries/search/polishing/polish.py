@@ -8,7 +8,7 @@ import numpy as np
 from adversaries.attack_runner import keeping
 from adversaries.search.polishing.local_search import improve
 from adversaries.search.polishing.shrinking import round_numbers, shorten
-from adversaries.search.polishing.working_lap import Workpiece
+from adversaries.search.polishing.working_lap import WorkingLap
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.algorithms import AlgorithmLike
@@ -81,7 +81,7 @@ def polish_lap(
     work, incumbent.game = None, incumbent.game.timed(budget)
     with budget:
         _offer_as_its_own(incumbent, certificate)
-        work = Workpiece(incumbent)
+        work = WorkingLap(incumbent)
         if steps := STEPS // incumbent.game.slowness if steps is None else steps:
             with budget.part(0.6, steps) as part:
                 improve(work, part, rng)
@@ -101,7 +101,7 @@ def _offer_as_its_own(incumbent: Incumbent, lap: Certificate) -> None:
     incumbent.lap = dataclasses.replace(lap.as_verified(verdict), ratio=verdict.ratio)
 
 
-def _shrink(work: Workpiece, least: float, budget: Budget) -> None:
+def _shrink(work: WorkingLap, least: float, budget: Budget) -> None:
     """Under a time limit each step ends at its share of it, and what it has is verified."""
     work.confirm()
     with budget.until(0.72):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from adversaries.search.blocks.block import Block
-from adversaries.search.blocks.steady_state import orbit_of
+from adversaries.search.blocks.steady_state import steady_state_of
 from adversaries.search.polishing import simplifications
-from adversaries.search.polishing.working_lap import Workpiece
+from adversaries.search.polishing.working_lap import WorkingLap
 from adversaries.search.request_table import DURATION, THRESHOLD
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import report, watching
@@ -17,7 +17,7 @@ _LONGEST_TO_CUT = 64
 _FOR_ROUNDING = 1e-3
 
 
-def shorten(work: Workpiece, least: float, task: str) -> None:
+def shorten(work: WorkingLap, least: float, task: str) -> None:
     work.spent = 0
     with watching(None):
         paid = work.player.copy().play(work.draft.instance.requests).sum(axis=1)
@@ -36,10 +36,10 @@ def shorten(work: Workpiece, least: float, task: str) -> None:
             size //= 2
 
 
-def _prune(work: Workpiece, least: float, task: str) -> None:
+def _prune(work: WorkingLap, least: float, task: str) -> None:
     """Drops single requests, the most needless first, by estimates against the present schedule."""
     budget = Budget()
-    orbit = orbit_of(work.game, budget, Block.of(work.draft), work.player)
+    orbit = steady_state_of(work.game, budget, Block.of(work.draft), work.player)
     for loss in np.geomspace(1e-6, 1e-2, 9):
         orbit.slopes()
         for at in reversed(range(len(orbit.block))):
@@ -53,7 +53,7 @@ def _prune(work: Workpiece, least: float, task: str) -> None:
         work.take(np.column_stack(orbit.block.requests), least)
 
 
-def round_numbers(work: Workpiece, least: float) -> None:
+def round_numbers(work: WorkingLap, least: float) -> None:
     """All numbers of a column at once, and then one by one."""
     if work.game.servers:
         return
@@ -75,7 +75,7 @@ def round_numbers(work: Workpiece, least: float) -> None:
                 )
 
 
-def _goes_on(work: Workpiece, task: str) -> bool:
+def _goes_on(work: WorkingLap, task: str) -> bool:
     effort = _EFFORT * 8 // max(work.game.metric.n, 8) // work.game.slowness
     checkpoint()
     report(task, work.spent, effort, f"{len(work.draft.instance.requests)} requests")

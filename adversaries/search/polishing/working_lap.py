@@ -17,7 +17,7 @@ from metalloc_gym.verification.lower.verifier import warmed_up
 _WARMUP = 150_000
 
 
-class Workpiece:
+class WorkingLap:
     """The lap in hand, `draft`, has closed but may not be verified. It begins as the incumbent's.
 
     `table` is the block that it repeats under `turn`, so any change to it keeps the symmetry.

@@ -10,7 +10,7 @@ import numpy as np
 from adversaries.ratio_estimator import LapEstimator
 from adversaries.search.request_table import as_lap
 from adversaries.search.symmetries import unrolled
-from adversaries.search.tables.mutations import Editor
+from adversaries.search.tables.mutations import TableMutator
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
@@ -54,7 +54,7 @@ class Chain:
     """
 
     estimate: TableEstimator
-    editor: Editor
+    editor: TableMutator
     table: Floats
     ratio: float
     player: Player

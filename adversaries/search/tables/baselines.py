@@ -7,7 +7,7 @@ import numpy as np
 from adversaries.base import Adversary
 from adversaries.search.successive_halving import Candidate, ranked, report_estimate, search
 from adversaries.search.tables.annealing import HOT, Chain, TableEstimator
-from adversaries.search.tables.mutations import Editor
+from adversaries.search.tables.mutations import TableMutator
 from metalloc_gym.candidates.drafts import WARMUP_BUDGET
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.model.requests import Requests
@@ -25,11 +25,13 @@ class RandomSearch(Adversary):
 
     def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
         self.check_memory(game := incumbent.game)
-        starts = partial(self._starts, Editor(game, rng, longest=max(64, 8 * game.metric.n)))
+        starts = partial(self._starts, TableMutator(game, rng, longest=max(64, 8 * game.metric.n)))
         search(self.name, starts, incumbent, budget.part(0.8), budget, _FINALISTS)
         return Requests()
 
-    def _starts(self, editor: Editor, budget: Budget, found: list[Candidate]) -> list[Candidate]:
+    def _starts(
+        self, editor: TableMutator, budget: Budget, found: list[Candidate]
+    ) -> list[Candidate]:
         estimate, player = TableEstimator(editor.game, budget), editor.game.player()
         while budget.used < self._sampling:
             table = editor.random_lap()

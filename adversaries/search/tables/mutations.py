@@ -10,7 +10,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.support.arrays import Floats
 
 
-class Editor:
+class TableMutator:
     """A lap is a table here, with a row (point, threshold, duration, step) a request."""
 
     def __init__(self, game: Game, rng: np.random.Generator, longest: int) -> None:

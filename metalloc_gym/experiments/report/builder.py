@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.experiments.report import html_page
 from metalloc_gym.experiments.report.answers import Answer, answers_to, with_ceiling
-from metalloc_gym.experiments.report.file_discovery import Gathered
+from metalloc_gym.experiments.report.file_discovery import ReportInputs
 from metalloc_gym.experiments.report.heat_map import heat_map
 from metalloc_gym.experiments.results.cells import Cell
 from metalloc_gym.experiments.results.figures import learning_figure, ratios_figure
@@ -38,7 +38,7 @@ def report(
     """Write one self-contained page. Files about outside `algorithms` need them named again."""
     listed = [paths] if isinstance(paths, str | Path) else paths
     check_out(out, *listed)
-    found = Gathered(algorithms)
+    found = ReportInputs(algorithms)
     for path in listed:
         found.add(Path(path))
     if not (found.cells or found.subjects):
@@ -69,7 +69,7 @@ def _laps(anchors: dict[Answer, str]) -> Iterator[str]:
         report_progress("drawing laps", done, len(anchors))
         best = answer.best
         assert best
-        trace = Trace.of(best.game, best.claim) if best.game else Trace.stored(best.claim)
+        trace = Trajectory.of(best.game, best.claim) if best.game else Trajectory.stored(best.claim)
         yield html_page.heading(answer, anchor)
         if trace.metric.n > MOST_POINTS:
             yield html_page.paragraph(f"The viewer takes at most {MOST_POINTS} points.")

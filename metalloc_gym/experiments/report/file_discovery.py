@@ -14,7 +14,7 @@ from metalloc_gym.verification.lower.certificate import Certificate
 _LAPS_OF_RESULTS = ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.json")
 
 
-class Gathered:
+class ReportInputs:
     def __init__(self, named: Named) -> None:
         self.named = named
         self.runs: list[Path] = []

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
-from adversaries.rl.run_folder import Record
+from adversaries.rl.run_folder import RunRecord
 from metalloc_gym.experiments.results.cells import Pairing
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
@@ -70,7 +70,7 @@ class Subject:
         self.spec = self.game.spec if self.game else spec
 
     @classmethod
-    def of_run(cls, folder: Path, record: Record, named: Named) -> "Subject":
+    def of_run(cls, folder: Path, record: RunRecord, named: Named) -> "Subject":
         spec = Spec.parse("algorithm", record.fields.algorithm)
         setting = record.metric(), record.config.cost, record.config
         return Subject(folder, spec, setting, record.game, named)

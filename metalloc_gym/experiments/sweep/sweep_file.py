@@ -39,7 +39,7 @@ _RULE_KEYS = {key: name for name in USUAL_RULES for key in (name, f"{name.remove
 Axes = dict[str, list[Any]]
 
 
-class Grid(Struct, forbid_unknown_fields=True):
+class SweepGrid(Struct, forbid_unknown_fields=True):
     """Each rule of the game is an axis too, under its name or the plural of that."""
 
     algorithms: list[str]
@@ -90,7 +90,7 @@ class Task:
         return f"{re.sub(r'[^A-Za-z0-9=-]+', '_', words)[-80:]}-{digest[:10]}"
 
 
-def read_grids(path: Path) -> list[tuple[Grid, Axes]]:
+def read_grids(path: Path) -> list[tuple[SweepGrid, Axes]]:
     """Keys at the top are one grid, or the defaults of each `[[grid]]`."""
     text = read_text(path)
     with blaming(path):
@@ -115,7 +115,7 @@ def read_grids(path: Path) -> list[tuple[Grid, Axes]]:
                 if fields.get(key) == []:
                     raise InputError(f"{key} is empty")
             rules = {_RULE_KEYS[key]: fields.pop(key) for key in [*fields] if key in _RULE_KEYS}
-            grids.append((shaped(fields, Grid), rules))
+            grids.append((shaped(fields, SweepGrid), rules))
             axes = [*rules.values(), *(fields[key] for key in _AXES if key in fields)]
             size += math.prod(map(len, axes))
         check_count("the number of cells", size, 1, MAX_TASKS)
@@ -145,7 +145,7 @@ def learning_config(adversary: Spec) -> dict[str, Any]:
 
 
 def _tasks(
-    grid: Grid, axes: Axes, folder: Path, trusted: Sequence[str], device: str
+    grid: SweepGrid, axes: Axes, folder: Path, trusted: Sequence[str], device: str
 ) -> Iterator[Task]:
     if grid.steps is not None:
         check_count("steps", grid.steps, 1, 10**12)

@@ -11,8 +11,8 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from adversaries.rl.event_writer import EventFile
 from metalloc_gym.candidates.incumbent import verified
 from metalloc_gym.experiments.tuning.parameter_ranges import Values, suggest
-from metalloc_gym.experiments.tuning.trial_job import Job, Result
-from metalloc_gym.experiments.tuning.tuning_folder import Record, Trial
+from metalloc_gym.experiments.tuning.trial_job import TrialJob, TrialResult
+from metalloc_gym.experiments.tuning.tuning_folder import Trial, TuningRecord
 from metalloc_gym.loading.algorithms import WithParameters, class_of
 from metalloc_gym.loading.code_digest import code_digest
 from metalloc_gym.loading.game_options import Setting
@@ -32,14 +32,18 @@ _RETRYING = 0.6
 
 
 class Tuner:
-    def __init__(self, record: Record, setting: Setting, folder: Path, budget: Budget) -> None:
+    def __init__(
+        self, record: TuningRecord, setting: Setting, folder: Path, budget: Budget
+    ) -> None:
         self.record, self.setting, self.folder, self.budget = record, setting, folder, budget
         self.trials, self.pool = record.trials, record.pool(folder)
         self.events = EventFile(folder, len(record.trials))
         self.code = code_digest(class_of(setting.algorithm))
         self.error: MetallocError | None = None  # the first
 
-    def run(self, pool: Pool[Job, Result], workers: int, first: Values, most: int) -> None:
+    def run(
+        self, pool: Pool[TrialJob, TrialResult], workers: int, first: Values, most: int
+    ) -> None:
         """Until all of `most` trials are judged, nothing new is suggested, or the time is up."""
         repeats = 0
         while True:
@@ -113,7 +117,7 @@ class Tuner:
         ]
         self.events.add([Summary(value=values)], len(self.trials))
 
-    def _on_earlier_trials(self, retries: bool) -> list[Job]:
+    def _on_earlier_trials(self, retries: bool) -> list[TrialJob]:
         """The best trial must have met the whole pool, and then an attack of its own."""
         most_timeouts, jobs = _MOST_TIMEOUTS if retries else 1, []
         if self.record.minimises == "attack":
@@ -136,7 +140,7 @@ class Tuner:
             return jobs
         return [self._scoring(each) for each in self.unjudged() if each.timeouts < most_timeouts]
 
-    def _scoring(self, trial: Trial) -> Job:
+    def _scoring(self, trial: Trial) -> TrialJob:
         leader = self.leader()
         hopeless = leader.guess if leader and leader.guess else math.inf
         # The first guess may have to compile its kernels.
@@ -144,18 +148,20 @@ class Tuner:
         laps, guesses = tuple(self.pool[trial.seen :]), self.record.minimises != "attack"
         return self._job(trial, share, laps=laps, guesses=guesses, hopeless=hopeless)
 
-    def _job(self, trial: Trial, share: float, **work: Any) -> Job:
+    def _job(self, trial: Trial, share: float, **work: Any) -> TrialJob:
         index = next(k for k, each in enumerate(self.trials) if each is trial)
         seconds = max(min(share * self.budget.seconds, self.budget.seconds_left), 1e-3)
         setting = self.setting_for(trial.parameters)
-        return Job(index, setting, self.code, seconds, self.seed(index), **work)
+        return TrialJob(index, setting, self.code, seconds, self.seed(index), **work)
 
-    def _do(self, pool: Pool[Job, Result], jobs: list[Job], are_new: bool = False) -> None:
+    def _do(
+        self, pool: Pool[TrialJob, TrialResult], jobs: list[TrialJob], are_new: bool = False
+    ) -> None:
         for job, result in pool(jobs):
             if isinstance(result, DifferentCodeError):
                 raise result
             if isinstance(result, Exception):
-                result = Result(error=MetallocError(str(result)), finished=True)
+                result = TrialResult(error=MetallocError(str(result)), finished=True)
             self._take(trial := self.trials[job.trial], job, result)
             if are_new:
                 self.log({f"parameters/{name}": value for name, value in trial.parameters.items()})
@@ -169,7 +175,7 @@ class Tuner:
             )
             self.record.save(self.folder)
 
-    def _take(self, trial: Trial, job: Job, result: Result) -> None:
+    def _take(self, trial: Trial, job: TrialJob, result: TrialResult) -> None:
         record, lap = self.record, None
         if result.lap:
             with watching(None):

@@ -22,7 +22,7 @@ from metalloc_gym.verification.lower.certificate import Certificate
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class TrialJob:
     trial: int
     setting: Setting
     code: str  # the digest of the caller's class
@@ -34,7 +34,7 @@ class Job:
     hopeless: float = math.inf
 
 
-class Result(NamedTuple):
+class TrialResult(NamedTuple):
     """Its figures are estimates. The guess is ∞ where the search ended without a potential."""
 
     worst: float = 0.0  # of the laps
@@ -45,7 +45,7 @@ class Result(NamedTuple):
     finished: bool = False
 
 
-def run_job(job: Job) -> Result:
+def run_job(job: TrialJob) -> TrialResult:
     try:
         check_code(job.code, class_of(job.setting.algorithm))
     except InputError as error:
@@ -54,23 +54,23 @@ def run_job(job: Job) -> Result:
         with watching(None):
             return (_attack if job.attacks else _score)(job.setting.game(), job)
     except MetallocError as error:
-        return Result(error=error, finished=True)
+        return TrialResult(error=error, finished=True)
 
 
-def _attack(game: Game, job: Job) -> Result:
+def _attack(game: Game, job: TrialJob) -> TrialResult:
     incumbent, budget = Incumbent(game), Budget(job.seconds)
     with budget:
         game.check_memory()
     run_attack(Best(), incumbent, budget, job.seed)
-    return Result(lap=incumbent.lap, finished=incumbent.lap is not None)
+    return TrialResult(lap=incumbent.lap, finished=incumbent.lap is not None)
 
 
-def _score(game: Game, job: Job) -> Result:
-    result = Result()
+def _score(game: Game, job: TrialJob) -> TrialResult:
+    result = TrialResult()
     with Budget(job.seconds):
         for count, lap in enumerate(job.laps, 1):
             again = replayed(game, lap)
-            result = Result(max(result.worst, again.ratio if again else 0.0), count)
+            result = TrialResult(max(result.worst, again.ratio if again else 0.0), count)
         if job.guesses and result.worst < job.hopeless:
             guess = first_guess(game, np.random.default_rng(job.seed))
             if guess == math.inf:

@@ -10,7 +10,7 @@ from metalloc_gym.experiments.bracket import Bracket, bracket_game
 from metalloc_gym.experiments.tuning.parameter_ranges import RangesLike, Values, ranges_of
 from metalloc_gym.experiments.tuning.rounds import Tuner
 from metalloc_gym.experiments.tuning.trial_job import run_job
-from metalloc_gym.experiments.tuning.tuning_folder import Record, resumed
+from metalloc_gym.experiments.tuning.tuning_folder import TuningRecord, resumed
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.loading.algorithms import class_of
@@ -84,7 +84,9 @@ def tune(
             raise Interrupted(stopped.signal, kept) from None
 
 
-def _planned(setting: Setting, given: RangesLike, seed: int) -> tuple[Record, Setting, Values]:
+def _planned(
+    setting: Setting, given: RangesLike, seed: int
+) -> tuple[TuningRecord, Setting, Values]:
     """The setting holds its metric itself, so that a worker needs no file but the algorithm's."""
     algorithm: Any = setting.algorithm
     if not isinstance(algorithm, str | type):
@@ -93,7 +95,7 @@ def _planned(setting: Setting, given: RangesLike, seed: int) -> tuple[Record, Se
     metric = make_metric(setting.metric, setting.points, closure=setting.closure)
     start = None if setting.start is None else tuple(make_start(metric, setting.start).tolist())
     game = {"metric": metric.to_json(), "cost": setting.cost, "start": start, **setting.rules}
-    record = Record(
+    record = TuningRecord(
         algorithm=outside_name(algorithm) if isinstance(algorithm, type) else algorithm,
         game=json.loads(json.dumps(game)),
         ranges=ranges,

@@ -41,7 +41,7 @@ class Trial(Struct, forbid_unknown_fields=True, omit_defaults=True):
         self.worst = "unbounded" if math.inf in (ratio, self.least) else max(ratio, self.least)
 
 
-class Record(Struct, forbid_unknown_fields=True, kw_only=True):
+class TuningRecord(Struct, forbid_unknown_fields=True, kw_only=True):
     format: int = FORMAT
     algorithm: str
     game: dict[str, Any]
@@ -71,10 +71,10 @@ class Record(Struct, forbid_unknown_fields=True, kw_only=True):
         return [load_certificate(_lap_file(folder, index)) for index in range(self.laps)]
 
 
-def read_record(path: Path) -> Record:
+def read_record(path: Path) -> TuningRecord:
     document = read_document(path)
     with blaming(path):
-        record = shaped(document, Record)
+        record = shaped(document, TuningRecord)
         for index, trial in enumerate(record.trials):
             values, ranges = trial.parameters, record.ranges
             if values.keys() != ranges.keys() or not all(
@@ -85,7 +85,7 @@ def read_record(path: Path) -> Record:
     return record
 
 
-def resumed(folder: Path, new: Record) -> Record:
+def resumed(folder: Path, new: TuningRecord) -> TuningRecord:
     """The folder's own record, if it is of the same tuning."""
     if not (folder / TUNING).exists():
         for name in (*RUN_FILES, CEILING, RESULTS, POOL, EVENTS):

@@ -16,7 +16,7 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
 
 
-class Way(NamedTuple):
+class Choice(NamedTuple):
     """One way to serve a request. The costs are those of a whole server, or a whole state."""
 
     weight: Any  # in proportion to its chance: the algorithm's own number
@@ -25,14 +25,14 @@ class Way(NamedTuple):
     movement: float = 0.0
 
 
-class Places(ABC):
+class ConfigurationSpace(ABC):
     method: str  # the one that the algorithm must have
 
     def __init__(self, problem: Problem, metric: Metric) -> None:
         self.problem, self.metric, self.parts = problem, metric, problem.parts(metric.n)
 
     @abstractmethod
-    def ways(self, own: Any, place: Any, asked: Any) -> list[Way]: ...
+    def ways(self, own: Any, place: Any, asked: Any) -> list[Choice]: ...
 
     @abstractmethod
     def _at(self, points: Points) -> Hashable:
@@ -105,7 +105,7 @@ class Cache(NamedTuple):
     free: Points  # an empty slot's mass lies where its last page did
 
 
-class Caches(Places):
+class CacheSpace(ConfigurationSpace):
     """Every miss costs one distance, even if an empty slot's mass happens to lie at that page."""
 
     method = "evict"
@@ -120,9 +120,9 @@ class Caches(Places):
     def shown(self, place: Cache) -> Points:
         return place.pages
 
-    def ways(self, own: PagingAlgorithm, place: Cache, asked: int) -> list[Way]:
+    def ways(self, own: PagingAlgorithm, place: Cache, asked: int) -> list[Choice]:
         if asked in place.pages:
-            return [Way(1.0, place)]
+            return [Choice(1.0, place)]
         if place.free:
             return [self._loading(1.0, place, asked, ())]
         answer = guarded(lambda: own.evict(place.pages, asked), self.occasion(asked))
@@ -132,25 +132,25 @@ class Caches(Places):
         weights = self._choices(answer, place.pages, asked)
         return [self._loading(weight, place, asked, (page,)) for page, weight in weights.items()]
 
-    def _loading(self, weight: float, place: Cache, page: int, evicted: Collection[int]) -> Way:
+    def _loading(self, weight: float, place: Cache, page: int, evicted: Collection[int]) -> Choice:
         pages = sorted([page, *(each for each in place.pages if each not in evicted)])
         free = sorted([*place.free, *evicted])
         free.remove(page if page in free else free[0])
-        return Way(weight, Cache(tuple(pages), tuple(free)), 0.0, self.metric.diameter)
+        return Choice(weight, Cache(tuple(pages), tuple(free)), 0.0, self.metric.diameter)
 
     def _refusal(self, answer: int, allowed: Collection[int]) -> str:
         return f"evicts page {answer}, which is not cached. The cache holds {list(allowed)!s:.200}"
 
 
-class Servers(Places):
+class ServerSpace(ConfigurationSpace):
     method = "send"
 
     def _at(self, points: Points) -> Points:
         return points
 
-    def ways(self, own: Any, place: Points, asked: int) -> list[Way]:
+    def ways(self, own: Any, place: Points, asked: int) -> list[Choice]:
         if asked in place:
-            return [Way(1.0, place)]
+            return [Choice(1.0, place)]
         answer = guarded(lambda: own.send(place, asked), self.occasion(asked))
         if isinstance(answer, list | tuple):
             return [self._moving_all(place, answer, asked)]
@@ -158,10 +158,10 @@ class Servers(Places):
         for origin, weight in self._choices(answer, place, asked).items():
             moved = list(place)
             moved[place.index(origin)] = asked
-            ways.append(Way(weight, tuple(sorted(moved)), 0.0, float(distances[origin])))
+            ways.append(Choice(weight, tuple(sorted(moved)), 0.0, float(distances[origin])))
         return ways
 
-    def _moving_all(self, place: Points, answer: Collection[Any], asked: int) -> Way:
+    def _moving_all(self, place: Points, answer: Collection[Any], asked: int) -> Choice:
         n = self.metric.n
         moved = tuple(sorted(self._checked(point, range(n), asked) for point in answer))
         if len(moved) != len(place) or asked not in moved:
@@ -169,7 +169,7 @@ class Servers(Places):
                 asked, f"returns {answer}, not {len(place)} points with {asked} among them"
             )
         before, after = (np.bincount(each, minlength=n) / len(place) for each in (place, moved))
-        return Way(1.0, moved, 0.0, len(place) * self.metric.distance(before, after))
+        return Choice(1.0, moved, 0.0, len(place) * self.metric.distance(before, after))
 
     def _refusal(self, answer: int, allowed: Collection[int]) -> str:
         if isinstance(allowed, range):
@@ -177,7 +177,7 @@ class Servers(Places):
         return f"sends a server from {answer}, but they are at {list(allowed)!s:.200}"
 
 
-class States(Places):
+class TaskStateSpace(ConfigurationSpace):
     method = "choose"
 
     def _at(self, points: Points) -> int:
@@ -192,15 +192,15 @@ class States(Places):
             return np.where(np.arange(n) == request.point, request.duration, 0.0)
         return np.array([self.parts * charge(request, self.allocation(row)) for row in np.eye(n)])
 
-    def ways(self, own: Any, place: int, asked: Floats) -> list[Way]:
+    def ways(self, own: Any, place: int, asked: Floats) -> list[Choice]:
         answer = guarded(lambda: own.choose(place, asked.copy()), self.occasion(asked))
         distances = self.metric.distances_from(place)
         return [
-            Way(weight, state, float(asked[state]), float(distances[state]))
+            Choice(weight, state, float(asked[state]), float(distances[state]))
             for state, weight in self._choices(answer, range(self.metric.n), asked).items()
         ]
 
 
-def places_of(algorithm: object, problem: Problem, metric: Metric) -> Places:
-    kind = Caches if isinstance(algorithm, PagingAlgorithm) else Servers
-    return (kind if problem.servers else States)(problem, metric)
+def configuration_space(algorithm: object, problem: Problem, metric: Metric) -> ConfigurationSpace:
+    kind = CacheSpace if isinstance(algorithm, PagingAlgorithm) else ServerSpace
+    return (kind if problem.servers else TaskStateSpace)(problem, metric)

@@ -14,9 +14,9 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, charge
-from metalloc_gym.online.classic.configurations import Way, places_of
+from metalloc_gym.online.classic.configurations import Choice, configuration_space
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
-from metalloc_gym.online.numpy_player import ROUNDING, CustomPlayer
+from metalloc_gym.online.numpy_player import ROUNDING, NumpyPlayer
 from metalloc_gym.online.player import Paid
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
@@ -31,7 +31,7 @@ class TooManyOutcomes(AlgorithmError):
     """The expectation cannot be followed exactly. An episode is then sampled."""
 
 
-class ClassicPlayer(CustomPlayer):
+class ClassicPlayer(NumpyPlayer):
     """Its copy of the algorithm has been told its problem and its start."""
 
     slowness = 10
@@ -41,7 +41,7 @@ class ClassicPlayer(CustomPlayer):
         self, prototype: ClassicAlgorithm, metric: Metric, x: Floats, problem: Problem
     ) -> None:
         super().__init__(prototype, metric, x)
-        self.places, self.own.k = places_of(prototype, problem, metric), problem.servers
+        self.places, self.own.k = configuration_space(prototype, problem, metric), problem.servers
 
     def _start(self, where: Any, prototype: ClassicAlgorithm) -> None:
         guarded(lambda: self.own.start(where), "starting")
@@ -148,13 +148,13 @@ class OutcomePlayer(ClassicPlayer):
     def _tell(self, own: Any, place: Hashable, asked: Any) -> None:
         guarded(lambda: own.served(self.places.shown(place), asked), self.places.occasion(asked))
 
-    def _drawn(self, ways: list[Way]) -> list[Way]:
+    def _drawn(self, ways: list[Choice]) -> list[Choice]:
         if self.draws is None or len(ways) == 1:
             return ways
         drawn = self.draws.choice(len(ways), p=self._shares(ways))
         return [ways[drawn]]
 
-    def _shares(self, ways: list[Way]) -> list[Any]:
+    def _shares(self, ways: list[Choice]) -> list[Any]:
         if len(ways) == 1:
             return [1]
         weights = [way.weight for way in ways]
@@ -230,7 +230,7 @@ class OutcomePlayer(ClassicPlayer):
 def classic_player(
     algorithm: ClassicAlgorithm, problem: Problem, metric: Metric
 ) -> type[ClassicPlayer]:
-    method = places_of(algorithm, problem, metric).method
+    method = configuration_space(algorithm, problem, metric).method
     written = [
         name
         for name in (method, "hold")

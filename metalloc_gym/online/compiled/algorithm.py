@@ -11,14 +11,14 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import GeneralRequest, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.online.allocation_path import Leg
+from metalloc_gym.online.allocation_path import PathSegment
 from metalloc_gym.online.compiled.equations import Equations
-from metalloc_gym.online.compiled.memory import RememberingPlayer
-from metalloc_gym.online.general_costs.implicit_euler import Marching, marched
-from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
+from metalloc_gym.online.compiled.memory import PlayerWithMemory
+from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel, marched
+from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.guarantees import Guarantee, Proof
-from metalloc_gym.online.kernel_requests import NO_PATH, TIME, Pulls
-from metalloc_gym.online.player import Batch, Columns, Dynamics, Player
+from metalloc_gym.online.kernel_requests import NO_PATH, TIME, KernelRequests
+from metalloc_gym.online.player import Batch, Dynamics, Player, RequestColumns
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Bools, Floats, Ints
@@ -29,13 +29,13 @@ from metalloc_gym.support.named_parameters import parameters_of
 _SLICE_WORK = 1 << 18
 
 
-class Job(NamedTuple):
+class KernelCall(NamedTuple):
     """One kernel call: pull k is served on row `games[k]`, and fills row k of `paid` and `path`."""
 
     x: Floats
     rho: Floats  # a column a point and maybe more, or none where the algorithm has no memory
     games: Ints
-    pulls: Pulls
+    pulls: KernelRequests
     paid: Floats  # service, movement, time taken
     path: Floats  # may be empty
 
@@ -52,7 +52,7 @@ class CompiledAlgorithm(OnlineAlgorithm):
     metric: Metric
 
     @abstractmethod
-    def run(self, job: Job) -> None:
+    def run(self, job: KernelCall) -> None:
         """Call the kernel."""
 
     @abstractmethod
@@ -88,9 +88,11 @@ class CompiledAlgorithm(OnlineAlgorithm):
     def guarantee(self) -> Guarantee:
         return Guarantee()
 
-    def serve_rows(self, x: Floats, rho: Floats, games: Ints, pulls: Pulls, path: Floats) -> Floats:
+    def serve_rows(
+        self, x: Floats, rho: Floats, games: Ints, pulls: KernelRequests, path: Floats
+    ) -> Floats:
         paid = np.zeros((len(games), 3))
-        self.run(Job(x, rho, games, pulls, paid, path))
+        self.run(KernelCall(x, rho, games, pulls, paid, path))
         if not np.isfinite(paid[:, :TIME].sum()):
             k = int(np.argmin(np.isfinite(paid[:, :TIME]).all(axis=1)))
             raise NumericalError(
@@ -101,18 +103,18 @@ class CompiledAlgorithm(OnlineAlgorithm):
         return paid
 
 
-class CompiledPlayer(RememberingPlayer, FlowingPlayer):
+class CompiledPlayer(PlayerWithMemory, ContinuousPlayer):
     def __init__(self, algorithm: CompiledAlgorithm, metric: Metric, x: Floats) -> None:
         self.algorithm, self.metric = algorithm, metric
         self.x, self.rho = x.copy(), algorithm.first_rho()
 
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
         games = np.zeros(len(pulls.points), np.int64)
         rows = NO_PATH if path is None else path
         return self.algorithm.serve_rows(self.x[None], self.rho[None], games, pulls, rows)
 
-    def legs(self, request: GeneralRequest) -> Iterator[Leg]:
-        if isinstance(self.algorithm, Marching):
+    def legs(self, request: GeneralRequest) -> Iterator[PathSegment]:
+        if isinstance(self.algorithm, HasImplicitKernel):
             return marched(self.algorithm, self, request)
         return super().legs(request)
 
@@ -124,7 +126,7 @@ class CompiledPlayer(RememberingPlayer, FlowingPlayer):
         for begin in range(0, len(requests), size):
             part = slice(begin, begin + size)
             thresholds, steps = requests.thresholds[part], requests.steps[part]
-            pulls = Pulls(
+            pulls = KernelRequests(
                 requests.points[part], thresholds, requests.durations[part], steps, thresholds
             )
             paid[part] = self.pull(pulls, None if path is None else path[part])[:, :TIME]
@@ -178,10 +180,10 @@ class CompiledDynamics(Dynamics):
         self.state = np.concatenate([player.x, player.rho[self._entries]])
 
     def serve(
-        self, states: Floats, rows: Ints, requests: Columns, path: Floats | None = None
+        self, states: Floats, rows: Ints, requests: RequestColumns, path: Floats | None = None
     ) -> Floats:
         x, rho = states[:, : self._n].copy(), states.take(self._firsts, axis=1)
-        pulls = Pulls(*requests, requests.thresholds)
+        pulls = KernelRequests(*requests, requests.thresholds)
         paid = self._algorithm.serve_rows(x, rho, rows, pulls, NO_PATH if path is None else path)
         states[:, : self._n], states[:, self._n :] = x, rho[:, self._entries]
         return paid[:, :TIME]
@@ -193,7 +195,7 @@ class CompiledBatch(Batch):
         self.x, self._rho = np.tile(first.x, (games, 1)), np.tile(first.rho, (games, 1))
 
     def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
-        pulls = Pulls(points, thresholds, durations, steps, thresholds)
+        pulls = KernelRequests(points, thresholds, durations, steps, thresholds)
         return self._algorithm.serve_rows(self.x, self._rho, self._games, pulls, NO_PATH)[:, :TIME]
 
     def restart(self, games: Ints) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from metalloc_gym.online.kernel_requests import PullingPlayer
+from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.support.arrays import Floats
 
 
-class RememberingPlayer(PullingPlayer):
+class PlayerWithMemory(KernelPlayer):
     """Its ρ is a number a point, which adversaries may see, and then any others."""
 
     rho: Floats

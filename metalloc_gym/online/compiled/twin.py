@@ -4,14 +4,14 @@ from abc import abstractmethod
 
 import numpy as np
 
-from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
-from metalloc_gym.online.kernel_requests import Pulls
+from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
+from metalloc_gym.online.kernel_requests import KernelRequests
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import SPECK
 
 
-class PlainPlayer(FlowingPlayer):
+class PlainPlayer(ContinuousPlayer):
     """Takes over from `player`. Movement is priced from the allocations, by the metric."""
 
     def __init__(self, player: Player, floor: bool) -> None:
@@ -29,7 +29,7 @@ class PlainPlayer(FlowingPlayer):
         giving[r] = False
         return giving.astype(float)
 
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
         for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
             if 0 < stop - self.x[r] < SPECK and duration > 0:

@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.allocation_path import MET, REMEDY, Leg
+from metalloc_gym.online.allocation_path import MET, REMEDY, PathSegment
 from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
@@ -36,7 +36,7 @@ class Facing(NamedTuple):
     highest: float  # of the costs when the request began
 
 
-class SummingPlayer(PlainPlayer):
+class BdfPlayer(PlainPlayer):
     @abstractmethod
     def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
         """x′, followed by ρ′."""
@@ -45,7 +45,7 @@ class SummingPlayer(PlainPlayer):
         """The share of the time in which each point has mass to give."""
         return expit(x / layer) if self.floor else np.ones(len(x))
 
-    def legs(self, request: GeneralRequest) -> Iterator[Leg]:
+    def legs(self, request: GeneralRequest) -> Iterator[PathSegment]:
         system, left = _System(self, request), request.duration
         state = np.zeros(len(system.start) + 1)
         for _ in range(_MOST_LEGS + sum(len(curve.knots) for curve in request.curves) // 20):
@@ -57,7 +57,7 @@ class SummingPlayer(PlainPlayer):
             self.x[:] = path[-1]
             if (rho := self.rates()) is not None:
                 rho[:] = np.maximum(system.start + states[-1, :-1], 0.0)[len(self.x) :]
-            yield Leg(states[-1, -1] - state[-1], path, np.append(0.0, times))
+            yield PathSegment(states[-1, -1] - state[-1], path, np.append(0.0, times))
             state, left = states[-1], left - times[-1]
             system.loosen()
         raise NumericalError(f"the plain integrator failed on costs at several points. {REMEDY}")
@@ -94,7 +94,7 @@ class _Smoothed:
 class _System:
     """The state is the change in x and ρ since the request began, and the service."""
 
-    def __init__(self, player: SummingPlayer, request: GeneralRequest) -> None:
+    def __init__(self, player: BdfPlayer, request: GeneralRequest) -> None:
         self.player, self.n, self.start = player, len(player.x), player.coordinates()
         self.curves = [_Smoothed(curve, player.x[curve.point]) for curve in request.curves]
         self.highest = max(curve(player.x[curve.point]) - curve.least for curve in request.curves)

@@ -14,7 +14,7 @@ from metalloc_gym.support.validation import FEASIBLE
 _BEYOND = 1e30  # finite, so that a slope of 0 times this is 0
 
 
-class Pieces(NamedTuple):
+class CurveTable(NamedTuple):
     """Point i has the pieces first[i] to last[i]. The last is flat at 0: constants are left out."""
 
     first: Ints
@@ -26,7 +26,7 @@ class Pieces(NamedTuple):
     slope: Floats  # ≥ 0
 
     @classmethod
-    def of(cls, curves: tuple[Curve, ...], n: int, floor: bool) -> "Pieces":
+    def of(cls, curves: tuple[Curve, ...], n: int, floor: bool) -> "CurveTable":
         first, last = np.zeros(n, np.int64), np.zeros(n, np.int64)
         rows = [(0.0, _BEYOND, 0.0, 0.0, 0.0)]  # for every point without a curve
         for curve in curves:
@@ -54,7 +54,7 @@ def _rows(curve: Curve) -> list[tuple[float, float, float, float, float]]:
 
 
 @inline_kernel
-def piece_at(pieces: Pieces, point: int, x: float) -> int:
+def piece_at(pieces: CurveTable, point: int, x: float) -> int:
     """The piece that holds x. A knot belongs to the piece that it begins."""
     left, right = pieces.first[point], pieces.last[point]
     while left < right:
@@ -64,6 +64,6 @@ def piece_at(pieces: Pieces, point: int, x: float) -> int:
 
 
 @inline_kernel
-def cost_on(pieces: Pieces, piece: int, x: float, gain: float) -> float:
+def cost_on(pieces: CurveTable, piece: int, x: float, gain: float) -> float:
     """The piece's line at x + gain, also where that sum would be rounded."""
     return float(pieces.bottom[piece] + pieces.slope[piece] * ((pieces.high[piece] - x) - gain))

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.allocation_path import REMEDY, Leg
-from metalloc_gym.online.general_costs.curve_table import Pieces
+from metalloc_gym.online.allocation_path import REMEDY, PathSegment
+from metalloc_gym.online.general_costs.curve_table import CurveTable
 from metalloc_gym.online.general_costs.step_control import (
     LEFT,
     NOW,
@@ -15,29 +15,31 @@ from metalloc_gym.online.general_costs.step_control import (
     SERVED,
     SLACK,
     TRIES,
-    March,
+    ImplicitCall,
     unmet,
 )
-from metalloc_gym.online.kernel_requests import PullingPlayer
+from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.support.errors import NumericalError
 
 # The trials that a request ordinarily needs at most, and how many times that it may take.
 _TRIES, _MORE_FOR_A_PIECE, _PATIENCE = 20_000, 200, 50
 
 
-class Marching(ABC):
+class HasImplicitKernel(ABC):
     floor: bool = True
 
     @abstractmethod
-    def march(self, march: March) -> None:
+    def march(self, march: ImplicitCall) -> None:
         """Call the kernel, which takes steps as `stepping.py` directs."""
 
 
-def marched(algorithm: Marching, player: PullingPlayer, request: GeneralRequest) -> Iterator[Leg]:
+def marched(
+    algorithm: HasImplicitKernel, player: KernelPlayer, request: GeneralRequest
+) -> Iterator[PathSegment]:
     x, rates = player.x, player.rates()
     rho = np.empty(0) if rates is None else rates
-    pieces = Pieces.of(request.curves, len(x), algorithm.floor)
-    march = March.of(pieces, x, rho, request.duration)
+    pieces = CurveTable.of(request.curves, len(x), algorithm.floor)
+    march = ImplicitCall.of(pieces, x, rho, request.duration)
     clock, state = march.clock, march.states[NOW]
     ordinary, effort = _TRIES + _MORE_FOR_A_PIECE * (len(pieces.low) + len(x)), 0.0
     while unmet(march):
@@ -50,5 +52,5 @@ def marched(algorithm: Marching, player: PullingPlayer, request: GeneralRequest)
             raise NumericalError(f"costs at several points could not be integrated. {REMEDY}")
         path = np.vstack([x, march.path[:rows]])
         x[:], rho[:] = state[: len(x)], state[len(x) : -1]
-        yield Leg(clock[SERVED] - served, path, np.append(0.0, march.times[:rows]))
+        yield PathSegment(clock[SERVED] - served, path, np.append(0.0, march.times[:rows]))
     yield from player.last_turns(request, float(clock[LEFT]))

@@ -10,8 +10,8 @@ import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.online.allocation_path import MET, REMEDY, Leg
-from metalloc_gym.online.kernel_requests import PullingPlayer, Pulls
+from metalloc_gym.online.allocation_path import MET, REMEDY, PathSegment
+from metalloc_gym.online.kernel_requests import KernelPlayer, KernelRequests
 from metalloc_gym.online.player import SERVICE
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
@@ -23,7 +23,7 @@ _MOST_ROUNDS = 200_000
 _ROUNDING = 1e-15
 
 
-def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Leg]:
+def rounds(player: KernelPlayer, request: GeneralRequest) -> Iterator[PathSegment]:
     """Serve `request`, and yield each round."""
     turns, left = _Turns(request.curves), request.duration
     longest = _OF_FIRST * _shortfall(request, player.x)
@@ -51,7 +51,7 @@ def rounds(player: PullingPlayer, request: GeneralRequest) -> Iterator[Leg]:
             0.0 if skipped == left / span else left - skipped * span,
         )
         path = np.array([before[: len(player.x)], player.x])
-        yield Leg(service * (1 + skipped), path, np.array([0.0, span * (1 + skipped)]))
+        yield PathSegment(service * (1 + skipped), path, np.array([0.0, span * (1 + skipped)]))
         span *= min(1.25, stride / moved) if moved else 1.25
     raise NumericalError(
         f"costs at several points did not settle within {_MOST_ROUNDS:,} rounds. {REMEDY}"
@@ -86,14 +86,14 @@ class _Turns:
         # Single hinges and steps never change their tangent, so a round is one kernel call.
         if len(tangents) == len(self.curves):
             _, rates, steps, stops = map(np.array, zip(*tangents, strict=True))
-            self.fixed = Pulls(self.points, stops, rates, steps, stops)
+            self.fixed = KernelRequests(self.points, stops, rates, steps, stops)
 
-    def first_span(self, player: PullingPlayer, span: float, stride: float) -> float:
+    def first_span(self, player: KernelPlayer, span: float, stride: float) -> float:
         while span > 0 and (moved := self.play(player.copy(), span)[1]) > stride:
             span *= 0.5 * stride / moved
         return span
 
-    def play(self, player: PullingPlayer, span: float) -> tuple[float, float]:
+    def play(self, player: KernelPlayer, span: float) -> tuple[float, float]:
         """Returns the service, and all the mass that the turns moved."""
         if self.fixed is not None:
             path = np.empty((len(self.points) + 1, len(player.x)))

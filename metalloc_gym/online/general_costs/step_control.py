@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.online.allocation_path import MET
-from metalloc_gym.online.general_costs.curve_table import Pieces, piece_at
+from metalloc_gym.online.general_costs.curve_table import CurveTable, piece_at
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.support.arrays import Floats
 
@@ -26,17 +26,17 @@ TRIALS = ((NOW, WHOLE, 1.0), (NOW, MIDDLE, 0.5), (MIDDLE, END, 0.5))
 STEP, LEFT, TRAVELLED, SERVED, SLACK, ROWS, TRIES, ELAPSED = 0, 1, 2, 3, 4, 5, 6, 7
 
 
-class March(NamedTuple):
+class ImplicitCall(NamedTuple):
     """One request in progress. A kernel returns when `path` is full, and may be called again."""
 
-    pieces: Pieces
+    pieces: CurveTable
     states: Floats  # each row is x, ρ and the service since NOW. A failed trial has NaN service
     clock: Floats
     path: Floats  # x after each step
     times: Floats
 
     @classmethod
-    def of(cls, pieces: Pieces, x: Floats, rho: Floats, duration: float) -> "March":
+    def of(cls, pieces: CurveTable, x: Floats, rho: Floats, duration: float) -> "ImplicitCall":
         states = np.tile(np.concatenate([x, rho, [0.0]]), (5, 1))
         states[PACE] = 0.0
         clock = np.array([duration, duration, 0, 0, 1, 0, 0, 0], float)
@@ -45,7 +45,7 @@ class March(NamedTuple):
 
 
 @leaf_kernel
-def unmet(march: March) -> bool:
+def unmet(march: ImplicitCall) -> bool:
     """Whether time is left, and some point still lacks mass."""
     pieces, lacking = march.pieces, False
     for i in range(len(pieces.last)):
@@ -55,7 +55,7 @@ def unmet(march: March) -> bool:
 
 
 @leaf_kernel
-def running(march: March) -> bool:
+def running(march: ImplicitCall) -> bool:
     rows = len(march.times)
     return march.clock[ROWS] < rows and march.clock[TRIES] < 8 * rows and unmet(march)
 
@@ -66,7 +66,7 @@ def _correction(states: Floats, j: int) -> float:
 
 
 @leaf_kernel
-def _bend(march: March, j: int) -> float:
+def _bend(march: ImplicitCall, j: int) -> float:
     """All trials may agree on an event in the first half. The change of pace shows it."""
     states = march.states
     first, second = states[MIDDLE, j] - states[NOW, j], states[END, j] - states[MIDDLE, j]
@@ -75,7 +75,7 @@ def _bend(march: March, j: int) -> float:
 
 
 @leaf_kernel
-def _meets_a_knot(march: March) -> bool:
+def _meets_a_knot(march: ImplicitCall) -> bool:
     for i in range(march.path.shape[1]):
         now, end = march.states[NOW, i], march.states[END, i]
         piece = piece_at(march.pieces, i, min(now, end))
@@ -87,7 +87,7 @@ def _meets_a_knot(march: March) -> bool:
 
 
 @leaf_kernel
-def _error(march: March, least_rho: float) -> tuple[float, float]:
+def _error(march: ImplicitCall, least_rho: float) -> tuple[float, float]:
     """The error as a share of what is allowed, and the largest change in x."""
     states, n, service = march.states, march.path.shape[1], march.states.shape[1] - 1
     if not math.isfinite(states[WHOLE, service] + states[END, service]):
@@ -105,7 +105,7 @@ def _error(march: March, least_rho: float) -> tuple[float, float]:
 
 
 @leaf_kernel
-def _may_extrapolate(march: March) -> bool:
+def _may_extrapolate(march: ImplicitCall) -> bool:
     """Not past a knot, off one, or below 0."""
     pieces, states, n = march.pieces, march.states, march.path.shape[1]
     for j in range(states.shape[1]):
@@ -120,7 +120,7 @@ def _may_extrapolate(march: March) -> bool:
 
 
 @leaf_kernel
-def _restore_mass(march: March) -> None:
+def _restore_mass(march: ImplicitCall) -> None:
     """Rounding must not add up, or knots that just fit together would cease to."""
     pieces, x = march.pieces, march.states[NOW, : march.path.shape[1]]
     lost, fastest, most = 1 - x.sum(), 0, 0.0
@@ -133,7 +133,7 @@ def _restore_mass(march: March) -> None:
 
 
 @leaf_kernel
-def conclude(march: March, least_rho: float) -> None:
+def conclude(march: ImplicitCall, least_rho: float) -> None:
     """Accept or refuse the trials, and choose the next step. A ρ below `least_rho` matters less."""
     states, clock = march.states, march.clock
     error, moved = _error(march, least_rho)

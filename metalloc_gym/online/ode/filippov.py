@@ -14,7 +14,7 @@ from metalloc_gym.online.ode.workspace import (
     MOST_SIDES,
     OVERSTATED,
     ROUGH,
-    Work,
+    FieldWorkspace,
     add,
     allocating,
     apart,
@@ -55,7 +55,7 @@ def new_slide(size: int, table: Floats) -> Slide:
 
 
 @inner
-def add_side(work: Work, slide: Slide, velocity: Floats) -> None:
+def add_side(work: FieldWorkspace, slide: Slide, velocity: Floats) -> None:
     now = work.now[0]
     if now.sides == MOST_SIDES:
         now.fault = ROUGH
@@ -75,7 +75,9 @@ def mix(slide: Slide, stage: int, shares: Floats, count: int, out: Floats) -> No
 
 
 @inner
-def slide_step(work: Work, slide: Slide, geometry: Geometry, table: Floats, h: float) -> float:
+def slide_step(
+    work: FieldWorkspace, slide: Slide, geometry: Geometry, table: Floats, h: float
+) -> float:
     """Step to `work.trial`. Returns the error, which is infinite where a new side is in the way."""
     now, last = work.now[0], len(table) - 1
     jump = _measure_jumps(work, slide, 0)
@@ -99,7 +101,7 @@ def slide_step(work: Work, slide: Slide, geometry: Geometry, table: Floats, h: f
 
 
 @inner
-def _measure_jumps(work: Work, slide: Slide, stage: int) -> float:
+def _measure_jumps(work: FieldWorkspace, slide: Slide, stage: int) -> float:
     """Fill `slide.jumps`, and return the largest."""
     count, sides, most = work.now[0].sides, slide.sides[stage], 1e-300
     slide.jumps[:count] = np.inf
@@ -113,7 +115,7 @@ def _measure_jumps(work: Work, slide: Slide, stage: int) -> float:
 
 
 @inner
-def _balance(work: Work, slide: Slide, stage: int, lever: float, finest: float) -> bool:
+def _balance(work: FieldWorkspace, slide: Slide, stage: int, lever: float, finest: float) -> bool:
     """Bid up the share of whichever side the next stage falls on, until all take turns."""
     count, shares, met = work.now[0].sides, slide.shares[stage], slide.met
     copy(slide.usual[:count], shares)
@@ -146,7 +148,7 @@ def _balance(work: Work, slide: Slide, stage: int, lever: float, finest: float) 
 
 
 @inner
-def _side_at(work: Work, slide: Slide, stage: int, lever: float) -> int:
+def _side_at(work: FieldWorkspace, slide: Slide, stage: int, lever: float) -> int:
     """The side on which the present shares put the next stage, or −1 for a new one."""
     count, nearest, least = work.now[0].sides, 0, np.inf
     copy(slide.base, work.trial)
@@ -165,7 +167,7 @@ def _side_at(work: Work, slide: Slide, stage: int, lever: float) -> int:
 
 
 @inner
-def _error(work: Work, slide: Slide, table: Floats, h: float, jump: float) -> float:
+def _error(work: FieldWorkspace, slide: Slide, table: Floats, h: float, jump: float) -> float:
     """The shares are noisy, so the pair's estimate is taken with them held at their mean."""
     count, last = work.now[0].sides, len(table) - 1
     mean, error, zero = slide.shares[last], slide.base, slide.probe
@@ -189,7 +191,7 @@ def _error(work: Work, slide: Slide, table: Floats, h: float, jump: float) -> fl
 
 
 @inner
-def meet_side(work: Work, slide: Slide, h: float) -> bool:
+def meet_side(work: FieldWorkspace, slide: Slide, h: float) -> bool:
     """Take in the side that stopped a step, if the step was so short that it lies right here."""
     count, least = work.now[0].sides, np.inf
     for side in range(count):
@@ -201,7 +203,7 @@ def meet_side(work: Work, slide: Slide, h: float) -> bool:
 
 
 @inner
-def finish_slide_step(work: Work, slide: Slide, last: int, h: float) -> None:
+def finish_slide_step(work: FieldWorkspace, slide: Slide, last: int, h: float) -> None:
     """Carry the sides over. One without a share goes, unless the step was too short to tell."""
     now, kept, total = work.now[0], 0, 0.0
     telling = h * _measure_jumps(work, slide, last) > 16 * now.sides

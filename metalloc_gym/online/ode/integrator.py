@@ -3,7 +3,7 @@
 import numpy as np
 
 from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.online.kernel_requests import Pulls
+from metalloc_gym.online.kernel_requests import KernelRequests
 from metalloc_gym.online.numpy_player import ROUNDING
 from metalloc_gym.online.ode.filippov import (
     Slide,
@@ -14,7 +14,7 @@ from metalloc_gym.online.ode.filippov import (
 )
 from metalloc_gym.online.ode.runge_kutta import Method
 from metalloc_gym.online.ode.switch_detection import (
-    Search,
+    SwitchSearch,
     cross_switch,
     find_switch,
     new_search,
@@ -24,7 +24,7 @@ from metalloc_gym.online.ode.workspace import (
     MET,
     OVERDRAWN,
     Field,
-    Work,
+    FieldWorkspace,
     add,
     apart,
     ask,
@@ -48,7 +48,7 @@ def serve_field(
     method: Method,
     geometry: Geometry,
     state: Floats,
-    pulls: Pulls,
+    pulls: KernelRequests,
     paid: Floats,
     path: Floats,
 ) -> tuple[int, int, int]:
@@ -83,7 +83,12 @@ def serve_field(
 
 @inner
 def _follow(
-    work: Work, search: Search, slide: Slide, method: Method, geometry: Geometry, mark: Floats
+    work: FieldWorkspace,
+    search: SwitchSearch,
+    slide: Slide,
+    method: Method,
+    geometry: Geometry,
+    mark: Floats,
 ) -> bool:
     """Integrate one request. Returns whether it was met before its time ran out."""
     now, y = work.now[0], work.y
@@ -140,7 +145,7 @@ def _follow(
 
 
 @inner
-def _begin(work: Work, search: Search, geometry: Geometry) -> bool:
+def _begin(work: FieldWorkspace, search: SwitchSearch, geometry: Geometry) -> bool:
     now, n = work.now[0], work.field.n
     now.span, now.time, now.evaluations = now.stop - work.y[now.point], 0.0, 0
     if now.span <= MET:
@@ -157,7 +162,7 @@ def _begin(work: Work, search: Search, geometry: Geometry) -> bool:
 
 
 @inner
-def _restart(work: Work, search: Search, geometry: Geometry) -> None:
+def _restart(work: FieldWorkspace, search: SwitchSearch, geometry: Geometry) -> None:
     now = work.now[0]
     now.sides = 1
     search.bend[:] = 0.0
@@ -168,7 +173,7 @@ def _restart(work: Work, search: Search, geometry: Geometry) -> None:
 
 
 @inner
-def _check_empty_points(work: Work) -> None:
+def _check_empty_points(work: FieldWorkspace) -> None:
     now, velocity, gross = work.now[0], work.stages[0], 0.0
     for i in range(work.field.n):
         gross += abs(velocity[i])
@@ -178,7 +183,7 @@ def _check_empty_points(work: Work) -> None:
 
 
 @inner
-def _set_sharpness(work: Work, accuracy: float, h: float) -> None:
+def _set_sharpness(work: FieldWorkspace, accuracy: float, h: float) -> None:
     """Errors count against what the request moves, and against the point's own mass if less."""
     now, field, y = work.now[0], work.field, work.y
     gap = now.stop - y[now.point]
@@ -199,7 +204,7 @@ def _set_sharpness(work: Work, accuracy: float, h: float) -> None:
 
 
 @inner
-def _first_event(work: Work, h: float) -> float:
+def _first_event(work: FieldWorkspace, h: float) -> float:
     """The share of the trial step after which a point is empty or the request met, or 1."""
     now, share = work.now[0], 1.0
     for i in range(work.field.n):
@@ -221,7 +226,7 @@ def _root(start: float, slope: float, end: float) -> float:
 
 
 @inner
-def _land(work: Work, search: Search, accuracy: float, geometry: Geometry) -> bool:
+def _land(work: FieldWorkspace, search: SwitchSearch, accuracy: float, geometry: Geometry) -> bool:
     """Go straight to an event that is so near that the velocity will hardly change on the way."""
     now, y, velocity = work.now[0], work.y, work.stages[0]
     r, near = now.point, np.sqrt(accuracy) / 20
@@ -251,7 +256,12 @@ def _land(work: Work, search: Search, accuracy: float, geometry: Geometry) -> bo
 
 @inner
 def _accept(
-    work: Work, search: Search, slide: Slide, method: Method, geometry: Geometry, h: float
+    work: FieldWorkspace,
+    search: SwitchSearch,
+    slide: Slide,
+    method: Method,
+    geometry: Geometry,
+    h: float,
 ) -> None:
     now, end = work.now[0], work.stages[len(method.smooth) - 1]
     emptied = _advance(work, h, method.accuracy)
@@ -270,7 +280,7 @@ def _accept(
 
 
 @inner
-def _advance(work: Work, time: float, accuracy: float) -> bool:
+def _advance(work: FieldWorkspace, time: float, accuracy: float) -> bool:
     """Move to the trial state, and keep it on the simplex. Returns whether a point ran empty."""
     now, y, n = work.now[0], work.y, work.field.n
     copy(work.trial, y)
@@ -289,7 +299,7 @@ def _advance(work: Work, time: float, accuracy: float) -> bool:
 
 
 @inner
-def _take(work: Work, mass: float) -> None:
+def _take(work: FieldWorkspace, mass: float) -> None:
     """Take a speck from the fullest point. One that has just met its request is the last resort."""
     now, y = work.now[0], work.y
     r, fullest, most = now.point, now.point, 1e3 * abs(mass)
@@ -300,7 +310,7 @@ def _take(work: Work, mass: float) -> None:
 
 
 @inner
-def _close(work: Work) -> bool:
+def _close(work: FieldWorkspace) -> bool:
     """Close a gap that costs nothing, unless that would wipe out a point's small mass."""
     now, y = work.now[0], work.y
     gap = now.stop - y[now.point]

@@ -8,9 +8,9 @@ import numpy as np
 
 from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
-from metalloc_gym.online.kernel_requests import NO_PATH, TIME, Pulls
-from metalloc_gym.online.numpy_player import CustomPlayer
+from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
+from metalloc_gym.online.kernel_requests import NO_PATH, TIME, KernelRequests
+from metalloc_gym.online.numpy_player import NumpyPlayer
 from metalloc_gym.online.ode.integrator import serve_field
 from metalloc_gym.online.ode.runge_kutta import FAST, STRICT
 from metalloc_gym.online.ode.velocity_compiler import is_compiled, prepare
@@ -34,13 +34,13 @@ _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 _SLICE_WORK = 1 << 12
 
 
-class FieldPlayer(CustomPlayer, FlowingPlayer):
+class FieldPlayer(NumpyPlayer, ContinuousPlayer):
     """The compiled integrator calls back the user's plain code."""
 
     method = FAST
     slowness = 150  # between a smooth field's 70 and a sliding one's 340
 
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
         paid = np.zeros((len(pulls.points), 3))
         for k, point in enumerate(pulls.points):
             if self.x[point] < pulls.stops[k] and pulls.durations[k] > 0:
@@ -64,7 +64,7 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
         memory = self.memory()
         return self.x.copy() if memory is None else np.concatenate([self.x, memory])
 
-    def _pull_one(self, pulls: Pulls) -> Floats:
+    def _pull_one(self, pulls: KernelRequests) -> Floats:
         request, state, paid = _request(pulls, 0), self._state(), np.zeros((1, 3))
         board = np.zeros(HEAD + 2 * len(state))
         plain = _PlainField(self.own, request, board, len(self.x))
@@ -84,7 +84,13 @@ class FieldPlayer(CustomPlayer, FlowingPlayer):
         return paid[0]
 
     def _integrate(
-        self, address: int, board: Floats, state: Floats, pulls: Pulls, paid: Floats, path: Floats
+        self,
+        address: int,
+        board: Floats,
+        state: Floats,
+        pulls: KernelRequests,
+        paid: Floats,
+        path: Floats,
     ) -> tuple[int, int, int]:
         metric, n = self.metric, len(self.x)
         field = Field(address, 0, board, n, len(state), metric.diameter)
@@ -135,14 +141,14 @@ class CompiledFieldPlayer(FieldPlayer):
 
     slowness = 8
 
-    def pull(self, pulls: Pulls, path: Floats | None = None) -> Floats:
+    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
         return self._pull_all(pulls, path, None)
 
     def play(self, requests: Requests, path: Floats | None = None) -> Floats:
         if requests.general:
             return super().play(requests, path)
         stops, count = requests.thresholds, len(requests)
-        every = Pulls(requests.points, stops, requests.durations, requests.steps, stops)
+        every = KernelRequests(requests.points, stops, requests.durations, requests.steps, stops)
         paid, size = np.empty((count, 2)), max(_SLICE_WORK // len(self.x), 1)
         for begin in range(0, count, size):
             part = slice(begin, begin + size)
@@ -157,7 +163,7 @@ class CompiledFieldPlayer(FieldPlayer):
     def twin(self) -> FieldPlayer:
         return StrictCompiledFieldPlayer(self.own, self.metric, self.x)
 
-    def _pull_all(self, pulls: Pulls, path: Floats | None, first: int | None) -> Floats:
+    def _pull_all(self, pulls: KernelRequests, path: Floats | None, first: int | None) -> Floats:
         state, paid = self._state(), np.zeros((len(pulls.points), 3))
         address, board, integrates_memory = prepare(self.own, len(self.x), len(state))
         rows = NO_PATH if path is None else path
@@ -257,12 +263,12 @@ class _Callback:
         self._answers.close()
 
 
-def _part(pulls: Pulls, part: slice) -> Pulls:
+def _part(pulls: KernelRequests, part: slice) -> KernelRequests:
     """Copies, so that read-only or strided columns do not compile the kernel again."""
-    return Pulls._make(column[part].copy() for column in pulls)
+    return KernelRequests._make(column[part].copy() for column in pulls)
 
 
-def _request(pulls: Pulls, k: int) -> Request:
+def _request(pulls: KernelRequests, k: int) -> Request:
     cost: Any = "step" if pulls.steps[k] else "hinge"
     threshold, duration = min(pulls.thresholds[k], 1.0), float(pulls.durations[k])
     return Request(pulls.points[k], threshold, duration, cost)

@@ -8,7 +8,7 @@ from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.online.ode.filippov import Slide, add_side
 from metalloc_gym.online.ode.workspace import (
     OVERSTATED,
-    Work,
+    FieldWorkspace,
     add,
     allocating,
     apart,
@@ -20,7 +20,7 @@ from metalloc_gym.online.ode.workspace import (
 from metalloc_gym.support.arrays import Floats
 
 
-class Search(NamedTuple):
+class SwitchSearch(NamedTuple):
     bend: Floats  # the acceleration at y, as far as the last step shows it
     before: Floats  # the velocities at the two ends of a bracket, and between them
     after: Floats
@@ -28,13 +28,15 @@ class Search(NamedTuple):
 
 
 @allocating
-def new_search(size: int) -> Search:
+def new_search(size: int) -> SwitchSearch:
     rows = np.zeros((4, size + 2))
-    return Search(rows[0], rows[1], rows[2], rows[3])
+    return SwitchSearch(rows[0], rows[1], rows[2], rows[3])
 
 
 @inner
-def smooth_step(work: Work, geometry: Geometry, table: Floats, h: float, error: Floats) -> float:
+def smooth_step(
+    work: FieldWorkspace, geometry: Geometry, table: Floats, h: float, error: Floats
+) -> float:
     """Step to `work.trial`, and return the error as a share of what is allowed."""
     last = len(table) - 1
     for stage in range(last):
@@ -54,13 +56,13 @@ def smooth_step(work: Work, geometry: Geometry, table: Floats, h: float, error: 
 
 
 @inner
-def _look_ahead(work: Work, search: Search, time: float) -> None:
+def _look_ahead(work: FieldWorkspace, search: SwitchSearch, time: float) -> None:
     for i in range(len(work.y)):
         work.trial[i] = work.y[i] + time * (work.stages[0, i] + time / 2 * search.bend[i])
 
 
 @inner
-def find_switch(work: Work, search: Search, h: float) -> tuple[float, bool]:
+def find_switch(work: FieldWorkspace, search: SwitchSearch, h: float) -> tuple[float, bool]:
     """Bisect for a jump in the velocity within the time h, on a parabola from y.
 
     Returns its time, or infinity, and whether the parabola is good enough to go there by.
@@ -99,7 +101,7 @@ def find_switch(work: Work, search: Search, h: float) -> tuple[float, bool]:
 
 
 @inner
-def cross_switch(work: Work, search: Search, slide: Slide) -> None:
+def cross_switch(work: FieldWorkspace, search: SwitchSearch, slide: Slide) -> None:
     """Go on from just beyond a switch: along it, if the far side is left again at once."""
     now = work.now[0]
     copy(search.after, work.stages[0])

@@ -92,11 +92,15 @@ def _compile(
     _teach_numba()
     record, floats = _record(layout, n, size), HEAD + 2 * size
     function = _checked(velocity, {})
-    arguments = (numba.from_dtype(record), numba.float64[::1], numba.typeof(_Request(0, 0.0, 0.0)))
+    arguments = (
+        numba.from_dtype(record),
+        numba.float64[::1],
+        numba.typeof(_CompiledRequest(0, 0.0, 0.0)),
+    )
 
     def attempt(pointer: Any) -> Any:
         board = numba.carray(pointer, floats, np.float64)
-        request = _Request(int(board[0]), board[1], board[2], board[3] != 0)
+        request = _CompiledRequest(int(board[0]), board[1], board[2], board[3] != 0)
         answer = function(numba.carray(pointer, 1, record)[0], board[HEAD : HEAD + n], request)
         return _deliver(answer, board[HEAD + size : HEAD + size + n], board[HEAD + size + n :])
 
@@ -161,7 +165,7 @@ def _cause(error: Exception, velocity: FunctionType) -> str:
     return f"{cause:.200} ({code.co_filename}, line {line[1] if line else code.co_firstlineno})"
 
 
-class _Request(NamedTuple):
+class _CompiledRequest(NamedTuple):
     """What compiled code gets for a `Request`. `rate` and `cost` are added below."""
 
     point: int
@@ -177,14 +181,14 @@ def _rate(request: Any, x: Any) -> Any:
         gap = request.threshold - x[request.point]
         return 0.0 if gap <= FEASIBLE else 1.0 if request.step else gap
 
-    return rate if request.instance_class is _Request else None
+    return rate if request.instance_class is _CompiledRequest else None
 
 
 def _cost(request: Any) -> Any:
     def cost(request: Any) -> Any:
         return "step" if request.step else "hinge"
 
-    if request.instance_class is _Request:
+    if request.instance_class is _CompiledRequest:
         return cost
     index = request.fields.index("cost") if "cost" in request.fields else None
     return None if index is None else lambda request: request[index]

@@ -45,7 +45,7 @@ def inner(function: Function) -> Function:
 
 
 def _for_kernels_only(compiled: Any) -> Any:
-    """Entries from Python, for arguments as large as `Work`, would be most of the compiling."""
+    """Entries from Python, for arguments as large as a workspace, would be most compiling."""
     getattr(compiled, "targetoptions", {}).update(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return compiled
 
@@ -59,7 +59,7 @@ class Field(NamedTuple):
     diameter: float
 
 
-class Work(NamedTuple):
+class FieldWorkspace(NamedTuple):
     field: Field
     now: Any  # one record of `_NOW`
     y: Floats  # the state
@@ -73,9 +73,9 @@ class Work(NamedTuple):
 
 
 @allocating
-def new_work(field: Field, geometry: Geometry) -> Work:
+def new_work(field: Field, geometry: Geometry) -> FieldWorkspace:
     size = field.size + 2
-    return Work(
+    return FieldWorkspace(
         field,
         np.zeros(1, _NOW),
         np.zeros(size),
@@ -102,7 +102,7 @@ _call = intrinsic(_calling)
 
 
 @inner
-def ask(work: Work, y: Floats, out: Floats) -> bool:
+def ask(work: FieldWorkspace, y: Floats, out: Floats) -> bool:
     """The velocity at y. A trial beyond an event is asked on this side, where all is smooth."""
     field, now, holding = work.field, work.now[0], work.holding
     n, size, r = field.n, field.size, now.point
@@ -139,7 +139,7 @@ def ask(work: Work, y: Floats, out: Floats) -> bool:
 
 
 @inner
-def price(work: Work, geometry: Geometry, y: Floats, velocity: Floats) -> None:
+def price(work: FieldWorkspace, geometry: Geometry, y: Floats, velocity: Floats) -> None:
     """Complete a velocity at y with the rates of service and of movement."""
     now, n, size = work.now[0], work.field.n, work.field.size
     velocity[size] = 1.0 if now.step else now.threshold - y[now.point]
@@ -153,7 +153,7 @@ def price(work: Work, geometry: Geometry, y: Floats, velocity: Floats) -> None:
 
 
 @inner
-def _detour(work: Work, geometry: Geometry, velocity: Floats) -> float:
+def _detour(work: FieldWorkspace, geometry: Geometry, velocity: Floats) -> float:
     """The speed of mass that does not all flow to the requested point."""
     field, now, below = work.field, work.now[0], work.below
     if len(geometry.table):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.model.requests import AnyRequest, Request
 from metalloc_gym.plots.allocations import ranges
 from metalloc_gym.plots.costs import so_far
@@ -28,7 +28,7 @@ def style() -> str:
     return f".viewer {{ {colours} }}\n{_read('viewer.css')}"
 
 
-def viewer(trace: Trace) -> str:
+def viewer(trace: Trajectory) -> str:
     """Names reach the page only as JSON, in which no tag can end, and from there only as text."""
     data = json.dumps(_lap(trace), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return _read("viewer.html").replace("{lap}", data)
@@ -38,7 +38,7 @@ def _read(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
-def _lap(trace: Trace) -> dict[str, Any]:
+def _lap(trace: Trajectory) -> dict[str, Any]:
     own, metric, problem = trace.in_own_terms(), trace.metric, trace.problem
     shown = min(len(trace.requests), _MOST_ENTRIES // max(metric.n, 8))
     least, spans = ranges(own)
@@ -74,7 +74,7 @@ def _rounded(value: Any) -> Any:
     return value if isinstance(value, str) else np.round(value, 1).tolist()
 
 
-def _request(trace: Trace, request: AnyRequest) -> dict[str, Any]:
+def _request(trace: Trajectory, request: AnyRequest) -> dict[str, Any]:
     """Its words, and each of its points with the level that is asked for there, if any."""
     problem, demands = trace.problem, request.demands()
     names = ", ".join(trace.metric.label(point) for point, _ in demands[:8])

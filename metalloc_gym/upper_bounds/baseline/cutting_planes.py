@@ -11,9 +11,15 @@ from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats, Ints
-from metalloc_gym.upper_bounds.baseline.separation import DRAWS, EVENTS, Terrain, climb, scatter
-from metalloc_gym.upper_bounds.baseline.spline_family import Splines
-from metalloc_gym.upper_bounds.linear_program import Program
+from metalloc_gym.upper_bounds.baseline.separation import (
+    DRAWS,
+    EVENTS,
+    SeparationOracle,
+    climb,
+    scatter,
+)
+from metalloc_gym.upper_bounds.baseline.spline_family import SplineFamily
+from metalloc_gym.upper_bounds.linear_program import CeilingProgram
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.baseline.case_analysis import Patience
 from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
@@ -26,17 +32,17 @@ _ROOM = 0.005
 _HINTS, _PATIENCE = 20, 300
 
 
-class Richness(NamedTuple):
+class SearchStage(NamedTuple):
     coupled: bool  # a point's term knows S
     divisible: bool  # the states may hold fractions of points, as the proof's bounds do
 
 
-def stages_for(metric: Metric, law: BaselineEquations) -> list[Richness]:
+def stages_for(metric: Metric, law: BaselineEquations) -> list[SearchStage]:
     """Unequal spokes have no coupling.
 
     It is too slow to prove on many points, and where the forces have terms in both α and ρ.
     """
-    stages = [Richness(False, True), Richness(True, True), Richness(True, False)]
+    stages = [SearchStage(False, True), SearchStage(True, True), SearchStage(True, False)]
     if not metric.is_uniform or metric.n > 100 or (law.pull_rho and (law.pull_gap or law.fall_gap)):
         return stages[:1]
     return stages[: 2 if metric.n > 10 or law.pull_rho else 3]
@@ -44,7 +50,7 @@ def stages_for(metric: Metric, law: BaselineEquations) -> list[Richness]:
 
 class BaselineSearch:
     def __init__(
-        self, game: Game, law: BaselineEquations, richness: Richness, rng: np.random.Generator
+        self, game: Game, law: BaselineEquations, richness: SearchStage, rng: np.random.Generator
     ) -> None:
         spokes = game.metric.spokes
         assert spokes is not None
@@ -52,8 +58,8 @@ class BaselineSearch:
         self.spread = float(spokes.max() / spokes.min())
         if self.spread > 1 and law.delta < 1e-8:  # here the usual room takes too many boxes
             self.room *= 10
-        self.splines = Splines(law, game.metric.n, richness.coupled)
-        self.program, self.margin = Program(self.splines.least, 1e-3), 0.0
+        self.splines = SplineFamily(law, game.metric.n, richness.coupled)
+        self.program, self.margin = CeilingProgram(self.splines.least, 1e-3), 0.0
         self.divisible = richness.divisible
         self.states, self.kinds = self._fresh()
         self.lessons: list[tuple[Floats, Ints]] = []
@@ -148,9 +154,9 @@ class BaselineSearch:
     def _dice(self, states: int, steps: int) -> Floats:
         return self.rng.uniform(size=(states, steps, DRAWS))
 
-    def _terrain(self) -> Terrain:
+    def _terrain(self) -> SeparationOracle:
         splines, program = self.splines, self.program
         shape = splines.knots, splines.shares, splines.to_net @ program.theta
-        return Terrain(
+        return SeparationOracle(
             self.law, *self.game.prices, self.spread, *shape, program.ceiling, self.divisible
         )

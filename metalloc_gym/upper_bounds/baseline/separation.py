@@ -18,7 +18,7 @@ NO_GAP, UNDER_SWITCH, OVER_SWITCH, FREE, HUGE_GAP, OFFLINE_MOVE = 0, 1, 2, 3, 4,
 EVENTS, DRAWS = 6, 9
 
 
-class Terrain(NamedTuple):
+class SeparationOracle(NamedTuple):
     law: BaselineEquations
     service: float  # the prices
     movement: float
@@ -47,7 +47,7 @@ def _use(net: Floats, row: Floats, entry: int, factor: float) -> float:
 
 @leaf_kernel
 def _change(
-    at: Terrain, group: Floats, lead: float, rho: float, scale: float, row: Floats
+    at: SeparationOracle, group: Floats, lead: float, rho: float, scale: float, row: Floats
 ) -> float:
     """φ′ at one point of `group`, where its d, its ρ and S change at these rates."""
     knots, shares, size = at.knots, at.shares, 2 * len(at.knots) - 1
@@ -85,7 +85,7 @@ def _request(law: BaselineEquations, event: int, u: float) -> tuple[float, float
 
 
 @leaf_kernel
-def excess(at: Terrain, state: Floats, kind: int, row: Floats) -> float:
+def excess(at: SeparationOracle, state: Floats, kind: int, row: Floats) -> float:
     """ALG′ + Φ′ − c·OFF′, for its size. An empty `row` is left alone. S must be 1.
 
     `kind` is the event, plus EVENTS where the requested spoke is the longest and not the shortest.
@@ -113,7 +113,7 @@ def excess(at: Terrain, state: Floats, kind: int, row: Floats) -> float:
 
 
 @inline_kernel
-def _some_u(at: Terrain, dice: Floats) -> float:
+def _some_u(at: SeparationOracle, dice: Floats) -> float:
     """In a random piece, often at its very end."""
     if dice[0] < 0.1:
         return 2 * at.knots[0 if dice[1] < 0.5 else -1]
@@ -140,7 +140,7 @@ def _regroup(state: Floats, group: Floats, other: Floats, dice: Floats) -> None:
 
 
 @inline_kernel
-def _mutate(at: Terrain, state: Floats, dice: Floats) -> None:
+def _mutate(at: SeparationOracle, state: Floats, dice: Floats) -> None:
     group, other = state[int(dice[0] * len(state))], state[1 + int(dice[1] * (len(state) - 1))]
     choice, step, u = dice[2], (2 * dice[3] - 1) * 4 * 1e-3 ** dice[4], group[LEAD] / group[RHO]
     regroups = at.divisible and int(dice[0] * len(state)) > 1 and dice[8] < 0.25
@@ -174,7 +174,7 @@ def _mutate(at: Terrain, state: Floats, dice: Floats) -> None:
 
 
 @inline_kernel
-def _balance(at: Terrain, state: Floats, dice: Floats) -> bool:
+def _balance(at: SeparationOracle, state: Floats, dice: Floats) -> bool:
     """Restores Σd = 0 by the d of one group, which may keep its u, and then S = 1."""
     taker, surplus, scale = state[int(dice[0] * len(state))], 0.0, 0.0
     if dice[1] < 0.5 or not taker[COUNT]:
@@ -209,7 +209,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def climb(at: Terrain, states: Floats, kinds: Ints, dice: Floats, rows: Floats) -> Floats:
+def climb(at: SeparationOracle, states: Floats, kinds: Ints, dice: Floats, rows: Floats) -> Floats:
     """Takes a step for each row of a state's `dice`, in place. Returns the excesses."""
     found, trial, no_row = np.empty(len(states)), np.empty_like(states[0]), np.empty(0)
     for k, state in enumerate(states):
@@ -226,7 +226,7 @@ def climb(at: Terrain, states: Floats, kinds: Ints, dice: Floats, rows: Floats) 
 
 
 @kernel
-def scatter(at: Terrain, states: Floats, dice: Floats) -> None:
+def scatter(at: SeparationOracle, states: Floats, dice: Floats) -> None:
     """Makes random states of those given."""
     trial = np.empty_like(states[0])
     for k, state in enumerate(states):

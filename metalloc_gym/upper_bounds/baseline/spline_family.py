@@ -8,13 +8,13 @@ from scipy.interpolate import BSpline
 
 from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 # Beyond this u, f is convex, and neighbouring pieces may share an unknown.
 _FAR, _FAR_UNKNOWNS = 16.0, 14
 
 
-class Splines:
+class SplineFamily:
     """`to_net` maps the unknowns to the values, the slopes and the coupling, laid end to end.
 
     The unknowns of f are f(0), f′ far left, and its rise over each piece and at each kink. These
@@ -39,12 +39,12 @@ class Splines:
         self.least = np.full(self.to_net.shape[1], -np.inf)
         self.least[far] = 0.0
 
-    def patches(self, theta: Floats) -> Patches:
+    def patches(self, theta: Floats) -> SplineBasis:
         net, size = self.to_net @ theta, 2 * len(self.knots) - 1
         # Seven digits keep a file short, and change far less than the search's margin.
         net = np.array([float(f"{number:.7g}") if abs(number) > 1e-9 else 0.0 for number in net])
         coupling = net[size + 2 :].reshape(size, -1)
-        return Patches(self.knots, self.shares, net[:size], net[size : size + 2], coupling)
+        return SplineBasis(self.knots, self.shares, net[:size], net[size : size + 2], coupling)
 
 
 def _knots(kinks: Floats, top: float) -> Floats:

@@ -7,12 +7,12 @@ from metalloc_gym.model.requests import Request
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.upper_bounds.hinges.hinge_family import Hinges
-from metalloc_gym.upper_bounds.hinges.separation import Batch
-from metalloc_gym.upper_bounds.hinges.transition_sampler import Prober, Transition
-from metalloc_gym.upper_bounds.linear_program import NoPotential, Program
+from metalloc_gym.upper_bounds.hinges.hinge_family import HingeFamily
+from metalloc_gym.upper_bounds.hinges.separation import TransitionBatch
+from metalloc_gym.upper_bounds.hinges.transition_sampler import Transition, TransitionSampler
+from metalloc_gym.upper_bounds.linear_program import CeilingProgram, NoPotential
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.hinge_potential import RidgePotential
+from metalloc_gym.verification.upper.hinge_potential import HingePotential
 
 LARGEST = 1e4
 _ROUNDS, _QUIET_ROUNDS = 400, 8
@@ -20,19 +20,24 @@ _WALKS, _WALK, _NEW, _REVISITED, _KEPT, _POOL, _CUTS = 20, 25, 150, 600, 150, 60
 _MARGIN, _WIDENING, _PATIENT_ROUNDS = 0.003, 1.07, 12
 
 
-class GeneralSearch:
+class HingeSearch:
     def __init__(self, game: Game, alike: bool, rng: np.random.Generator) -> None:
-        self.game, self.rng, self.prober, self.margin = game, rng, Prober(game, rng), _MARGIN
+        self.game, self.rng, self.prober, self.margin = (
+            game,
+            rng,
+            TransitionSampler(game, rng),
+            _MARGIN,
+        )
         self.pool: list[Transition] = []
         for _ in range(_WALKS):
             self.pool += self.prober.walk(self.prober.first, [None] * _WALK)
         memories = np.array([each.states[1, game.metric.n :] for each in self.pool])
-        self.family = Hinges(game.metric, memories, alike)
-        self.program = Program(np.full(self.family.ties.shape[1], -np.inf), 1e-3)
+        self.family = HingeFamily(game.metric, memories, alike)
+        self.program = CeilingProgram(np.full(self.family.ties.shape[1], -np.inf), 1e-3)
         # The transitions that were nearest to failing, each with its y.
         self.tight, self.ys = self.pool[:_KEPT], self._any_ys(_KEPT)
 
-    def propose(self) -> tuple[float, RidgePotential]:
+    def propose(self) -> tuple[float, HingePotential]:
         """A ceiling against which the hunt finds nothing more."""
         quiet, program = 0, self.program
         for done in range(_ROUNDS):
@@ -47,7 +52,7 @@ class GeneralSearch:
             self.margin *= _WIDENING if done > _PATIENT_ROUNDS and not quiet else 1
             self._solve()
             quiet *= abs(program.ceiling - before) < 1e-3 * before
-        return program.ceiling, RidgePotential(self.family.terms(program.theta))
+        return program.ceiling, HingePotential(self.family.terms(program.theta))
 
     def heed(self, flaws: list[Flaw]) -> None:
         """Learns from a state that the referee did not accept, and leaves more room."""
@@ -57,7 +62,7 @@ class GeneralSearch:
             self.pool += (walk := self.prober.walk(self.prober.first, requests))
             self.tight += walk[-1:] * 10
             self.ys = np.vstack([self.ys, *[state["offline"]] * 10])
-            batch = Batch(self.game, self.family, walk[-1:])
+            batch = TransitionBatch(self.game, self.family, walk[-1:])
             self.program.add(batch.serving_rows(self.ys[-1:]))
 
     def _solve(self) -> None:
@@ -80,7 +85,7 @@ class GeneralSearch:
         inherited /= inherited.sum(axis=1, keepdims=True)
         ys = np.vstack([self.ys, inherited, self._any_ys(_WALK + _REVISITED)])
         batch, weights = (
-            Batch(self.game, self.family, chosen),
+            TransitionBatch(self.game, self.family, chosen),
             self.family.ties @ self.program.theta,
         )
         steepness, rows = batch.moving(weights, ys, rng)

@@ -15,7 +15,7 @@ _CONES = -4, -2, -4 / 3, -1, -0.5, 0.03, 0.06, 0.125, 0.25, 0.5, 1, 1.5, 2, 4
 _MOST_MEMORY = 64
 
 
-class Hinges:
+class HingeFamily:
     """Row k of `forms` is (t, a, b, e), for the hinge [t + a·x + b·y + e·memory]₊ in cost units.
 
     `ties` gives the weights from the unknowns. If `alike`, all points share theirs.

@@ -7,7 +7,7 @@ import numpy as np
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import charges
 from metalloc_gym.support.arrays import Floats
-from metalloc_gym.upper_bounds.hinges.hinge_family import Hinges
+from metalloc_gym.upper_bounds.hinges.hinge_family import HingeFamily
 from metalloc_gym.upper_bounds.hinges.transition_sampler import Transition
 
 _STEPS = 60
@@ -15,10 +15,10 @@ _STEPS = 60
 _DEAREST = 1e4
 
 
-class Batch:
+class TransitionBatch:
     """The rows that it makes are those of `Program`."""
 
-    def __init__(self, game: Game, family: Hinges, transitions: list[Transition]) -> None:
+    def __init__(self, game: Game, family: HingeFamily, transitions: list[Transition]) -> None:
         self.family, n, requests = family, game.metric.n, [each.request for each in transitions]
         states = np.array([each.states for each in transitions])
         self.x, self.paid = states[:, :, :n], np.array([each.paid for each in transitions])

@@ -23,7 +23,7 @@ class Transition(NamedTuple):
     states: Floats  # before and after: x, and then the memory
 
 
-class Prober:
+class TransitionSampler:
     def __init__(self, game: Game, rng: np.random.Generator) -> None:
         self.game, self.rng, self.first = game, rng, game.player()
         self.width = 0 if (memory := self.first.memory()) is None else len(memory)

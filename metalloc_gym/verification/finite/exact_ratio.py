@@ -25,7 +25,7 @@ from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.validation import MAX_FINITE_DURATION, check_count, check_number
 from metalloc_gym.verification.finite.state_machine import (
     Comparison,
-    Machine,
+    StateMachine,
     TooManyStates,
     tabulated,
 )
@@ -37,7 +37,7 @@ Columns = dict[frozenset[int], int]
 
 
 @dataclass(frozen=True, eq=False)
-class Exactness:
+class ExactRatioProof:
     ratio: Fraction
     potential: Ints = field(repr=False)
     tasks: tuple[float, ...] = ()  # the sizes that it speaks of, in a task system
@@ -68,7 +68,7 @@ class Exactness:
             return "it needs a problem, with task sizes for a task system and for no other"
         return None
 
-    def checked(self, game: Game, ceiling: Fraction) -> "Exactness | Flaw":
+    def checked(self, game: Game, ceiling: Fraction) -> "ExactRatioProof | Flaw":
         """Itself with what it really assumes, or why the potential does not show `ceiling`."""
         price = min(ceiling, self.ratio) * self.ratio.denominator
         try:
@@ -86,7 +86,7 @@ class Exactness:
             machine = machine if lifted._flaw(game, exact, price) else exact
         return dataclasses.replace(self, assumes=", and that ".join(machine.assumptions) or None)
 
-    def machines(self, game: Game) -> tuple[Machine, Machine | None]:
+    def machines(self, game: Game) -> tuple[StateMachine, StateMachine | None]:
         """The one that has a state for each row, and the one of exact states if that is small."""
         rows, exact = len(self.potential), None
         with suppress(TooManyStates):
@@ -99,8 +99,8 @@ class Exactness:
             )
         return machine, exact
 
-    def _coarser_machine(self, game: Game) -> Machine:
-        def under(comparison: Comparison) -> Machine:
+    def _coarser_machine(self, game: Game) -> StateMachine:
+        def under(comparison: Comparison) -> StateMachine:
             return tabulated(game, self.tasks, len(self.potential), comparison)
 
         try:
@@ -110,11 +110,13 @@ class Exactness:
                 raise
         return under("memory")
 
-    def _flaw(self, game: Game, machine: Machine, price: Fraction) -> Flaw | None:
+    def _flaw(self, game: Game, machine: StateMachine, price: Fraction) -> Flaw | None:
         table = machine, configurations(game), price
         return self._flaw_in_moves(*table) or self._flaw_in_serving(*table)
 
-    def _flaw_in_moves(self, machine: Machine, columns: Columns, price: Fraction) -> Flaw | None:
+    def _flaw_in_moves(
+        self, machine: StateMachine, columns: Columns, price: Fraction
+    ) -> Flaw | None:
         for held, column in columns.items():
             for origin, goal in itertools.product(held, set(range(len(machine.distances))) - held):
                 rise = self.potential[:, columns[held ^ {origin, goal}]] - self.potential[:, column]
@@ -123,7 +125,9 @@ class Exactness:
                     return _broken(machine, int(rise.argmax()), held, f"when that {move}")
         return None
 
-    def _flaw_in_serving(self, machine: Machine, columns: Columns, price: Fraction) -> Flaw | None:
+    def _flaw_in_serving(
+        self, machine: StateMachine, columns: Columns, price: Fraction
+    ) -> Flaw | None:
         for r, point in enumerate(machine.requests.points.tolist()):
             after = self.ratio.denominator * machine.paid[:, [r]]
             after = after + self.potential[machine.following[:, r]]
@@ -142,7 +146,7 @@ def configurations(game: Game) -> Columns:
     return {frozenset(each): column for column, each in enumerate(sets)}
 
 
-def _broken(machine: Machine, state: int, held: frozenset[int], when: str) -> Flaw:
+def _broken(machine: StateMachine, state: int, held: frozenset[int], when: str) -> Flaw:
     return Flaw(
         f"the potential fails in state {state}, with the offline player at {sorted(held)}, {when}",
         {"number": state, "reached_by": machine.way_to(state), "offline": sorted(held)},

@@ -17,7 +17,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import attributes, survey
 from metalloc_gym.model.requests import AnyRequest, Requests
 from metalloc_gym.online.classic.runner import OutcomePlayer, TooManyOutcomes
-from metalloc_gym.online.general_costs.tangent_reduction import FlowingPlayer
+from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.player import ALLOCATION, Paid, Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report, watching
@@ -48,7 +48,7 @@ class TooManyStates(NotApplicableError):
     pass
 
 
-class Machine(NamedTuple):
+class StateMachine(NamedTuple):
     """State 0 is the start, and the others are numbered as a search by breadth meets them.
 
     All costs are those of whole servers, and whole multiples of one unit.
@@ -78,7 +78,7 @@ class Machine(NamedTuple):
         return way[::-1]
 
 
-def machine_of(game: Game, tasks: Sequence[float], most_states: int) -> Machine:
+def machine_of(game: Game, tasks: Sequence[float], most_states: int) -> StateMachine:
     """With the strictest comparison under which there are at most so many states."""
     comparisons: list[Comparison] = ["memory"] if game.declares_memory else ["exact"]
     if _returns(game, "rounded"):
@@ -95,7 +95,7 @@ def machine_of(game: Game, tasks: Sequence[float], most_states: int) -> Machine:
 
 def tabulated(
     game: Game, tasks: Sequence[float], most_states: int, comparison: Comparison
-) -> Machine:
+) -> StateMachine:
     """The requests are one for each point, or for a task system one for each point and task."""
     assert game.classic
     n, sizes = game.metric.n, np.array(tasks or [math.inf])
@@ -111,7 +111,7 @@ def tabulated(
     durations = np.where(asked.durations < math.inf, asked.durations, 0)
     whole, is_faithful = _whole(paid * game.classic.parts(n), game.metric.table(), durations)
     assumed = tuple(dict.fromkeys(search.assumptions + [ROUNDED] * (not is_faithful)))
-    return Machine(asked, following, *whole, search.number_of, assumed)
+    return StateMachine(asked, following, *whole, search.number_of, assumed)
 
 
 def _start(game: Game, comparison: Comparison) -> Player:
@@ -155,7 +155,7 @@ class _Exploration:
         self.assumptions += [DRAWN_ONCE] * bool(creation.source())
         guide = getattr(self.first, "guide", self.first)
         self.assumptions += [INTEGRATED] * (
-            isinstance(guide, FlowingPlayer) and not game.is_shipped
+            isinstance(guide, ContinuousPlayer) and not game.is_shipped
         )
         self._detector = DrawDetector(not game.is_shipped)
         state, parts = self._look(self.first)

@@ -20,7 +20,7 @@ from metalloc_gym.support.validation import (
     check_number,
 )
 from metalloc_gym.verification.claim import Side
-from metalloc_gym.verification.finite.exact_ratio import Exactness
+from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 from metalloc_gym.verification.lower.verifier import Verdict, verify_lap
 
 
@@ -39,7 +39,7 @@ class Certificate(Rules):
     ratio: float
     prefix: Requests = field(default_factory=Requests)
     found_by: str | None = None
-    exact: Exactness | None = field(default=None, repr=False)  # that no lap is worse
+    exact: ExactRatioProof | None = field(default=None, repr=False)  # that no lap is worse
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -58,7 +58,7 @@ class Probe(NamedTuple):
 
 
 @dataclass
-class Outlook:
+class PersistenceCheck:
     """A round is the `laps` after which the state is back. A lap should `cost` so much."""
 
     game: Game

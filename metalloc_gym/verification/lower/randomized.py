@@ -23,7 +23,7 @@ _REQUESTS, _LAPS = 400, 16
 _AT_REST = 0.02
 
 
-class Window(NamedTuple):
+class SeedSample(NamedTuple):
     """One seed's measured laps."""
 
     paid: Floats  # service and movement, a lap
@@ -46,15 +46,15 @@ def least_laps(lap: Requests) -> int:
     return max(math.ceil(_REQUESTS / len(lap)), _LAPS)
 
 
-def window(game: Game, lap: Requests, prefix: Requests, warmup_laps: int, laps: int) -> Window:
+def window(game: Game, lap: Requests, prefix: Requests, warmup_laps: int, laps: int) -> SeedSample:
     player = game.player()
     player.play(prefix)
     repeat(player, lap, warmup_laps)
     before, paid = game.state(player), total_over(player, lap, laps)
-    return Window(paid / laps, before, game.state(player), player)
+    return SeedSample(paid / laps, before, game.state(player), player)
 
 
-def fault_in_mean(game: Game, windows: list[Window], laps: int) -> str | None:
+def fault_in_mean(game: Game, windows: list[SeedSample], laps: int) -> str | None:
     cost = float(np.mean([game.score(each.paid) for each in windows]))
     if not least_cost(game.metric) <= cost < math.inf:
         return f"a lap costs the algorithm {cost:.3g} on average"

@@ -28,7 +28,7 @@ from metalloc_gym.verification.lower.closure import (
     sustained_ratio,
     what_moved,
 )
-from metalloc_gym.verification.lower.persistence import Outlook
+from metalloc_gym.verification.lower.persistence import PersistenceCheck
 from metalloc_gym.verification.lower.randomized import (
     fault_in_mean,
     keeps_drawing,
@@ -117,7 +117,7 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
     ratio = sustained_ratio(cost, offline)
     if not (fault := _fault_in_claim(game, certificate.ratio, ratio)):
         repeat(player, lap, played - laps)
-        if fading := Outlook(game, lap, laps, cost, ratio == math.inf).fault(player):
+        if fading := PersistenceCheck(game, lap, laps, cost, ratio == math.inf).fault(player):
             return Verdict(False, f"the lap does not last: {fading}")
     reason = "the lap closes, and its replay confirms the claim"
     if ratio == math.inf:
@@ -142,7 +142,7 @@ def _verdict_in_mean(
     if fault := fault_in_mean(game, windows, laps):
         return Verdict(False, f"the lap is not closed: {fault}")
     costs = np.array([game.score(each.paid) for each in windows])
-    outlook = Outlook(game, lap, laps, costs.mean(), False, costs.std(ddof=1))
+    outlook = PersistenceCheck(game, lap, laps, costs.mean(), False, costs.std(ddof=1))
     if fault := outlook.fault(windows[0].player):
         return Verdict(False, f"the lap does not last: {fault}")
     ratio = Mean.of((costs / offline).tolist())

@@ -8,7 +8,7 @@ import numpy as np
 from metalloc_gym.model.metrics.geometry import Geometry, sums_below
 
 
-class Network:
+class ResistorNetwork:
     """The tree below `top`, the lowest vertex over all leaves. Nothing moves above that."""
 
     def __init__(self, tree: Geometry) -> None:

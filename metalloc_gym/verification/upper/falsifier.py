@@ -21,7 +21,7 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.support.validation import FEASIBLE
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.hinge_sum import Terms
+from metalloc_gym.verification.upper.hinge_sum import HingeSum
 
 REQUESTS = 20_000
 _MOST_LEFT_OUT = REQUESTS // 100
@@ -30,20 +30,20 @@ _EDITS, _LONGEST_WALK, _CLOUD = 24, 300, 48
 _ROUNDING, _INEXACT = 1e-14, 1e-6
 
 
-class Step(NamedTuple):
+class WalkStep(NamedTuple):
     request: Request | None
     player: Player  # after the request
     levels: Floats
     paid: float
 
 
-class Broken(Exception):
+class Violated(Exception):
     def __init__(self, flaw: Flaw) -> None:
         self.flaw = flaw
 
 
-class Patrol:
-    def __init__(self, game: Game, terms: Terms, ceiling: float) -> None:
+class Falsifier:
+    def __init__(self, game: Game, terms: HingeSum, ceiling: float) -> None:
         self.game, self.terms, self.ceiling, self.played = game, terms, ceiling, 0
         self.left_out = 0
         digest = hashlib.sha256(terms.rows.tobytes()).digest()
@@ -52,7 +52,7 @@ class Patrol:
 
     def flaw(self) -> Flaw | None:
         first = self.game.player()
-        start = [Step(None, first, self.terms.levels(first), 0.0)]
+        start = [WalkStep(None, first, self.terms.levels(first), 0.0)]
         try:
             walk = start
             while self.played < REQUESTS:
@@ -60,11 +60,11 @@ class Patrol:
                 report("searching for a violation", self.played, REQUESTS, "requests")
                 fresh = len(walk) > _LONGEST_WALK or self.rng.random() < 0.05
                 walk = self._climbed(self._wandered(start if fresh else walk))
-        except Broken as broken:
+        except Violated as broken:
             return broken.flaw
         return None
 
-    def _wandered(self, walk: list[Step]) -> list[Step]:
+    def _wandered(self, walk: list[WalkStep]) -> list[WalkStep]:
         """Now and then it repeats itself, which drives a memory to its extremes."""
         pattern = [step.request for step in walk[-self.rng.integers(1, 5) :] if step.request]
         for request in pattern * int(self.rng.integers(12) * (self.rng.random() < 0.15)):
@@ -74,7 +74,7 @@ class Patrol:
             self._nearness(walk, walk[-1].player.x)
         return walk
 
-    def _climbed(self, walk: list[Step]) -> list[Step]:
+    def _climbed(self, walk: list[WalkStep]) -> list[WalkStep]:
         best, y = self._nearness(walk, self.rng.dirichlet(np.ones(self.game.metric.n)))
         for _ in range(_EDITS):
             trial = self._edited(walk)
@@ -83,7 +83,7 @@ class Patrol:
                 walk, best, y = trial, nearness, found
         return walk
 
-    def _edited(self, walk: list[Step]) -> list[Step]:
+    def _edited(self, walk: list[WalkStep]) -> list[WalkStep]:
         """Changes one of the last requests, or slips one in. Later ones keep their gaps."""
         kept = max(len(walk) - int(self.rng.choice([1, 1, 2, 3])), 1)
         trial, slipped = walk[:kept], self.rng.random() < 0.3
@@ -116,7 +116,7 @@ class Patrol:
         request = Request(point, min(max(threshold, 0.0), 1.0), duration, self.game.cost)
         return self.game.online_problem.held(self.game.metric.n, request)
 
-    def _extended(self, walk: list[Step], request: Request) -> list[Step]:
+    def _extended(self, walk: list[WalkStep], request: Request) -> list[WalkStep]:
         player, self.played = walk[-1].player.copy(), self.played + 1
         try:
             paid = float(self.game.score(np.array(player.serve(request))))
@@ -124,13 +124,13 @@ class Patrol:
             player, paid, self.left_out = walk[-1].player, 0.0, self.left_out + 1
             if self.left_out > _MOST_LEFT_OUT:
                 raise
-        walk = [*walk, Step(request, player, self.terms.levels(player), paid)]
+        walk = [*walk, WalkStep(request, player, self.terms.levels(player), paid)]
         if not paid < math.inf:
             reason = "the algorithm never meets a request of infinite duration"
-            raise Broken(Flaw(reason, _state(walk, np.eye(len(player.x))[request.point])))
+            raise Violated(Flaw(reason, _state(walk, np.eye(len(player.x))[request.point])))
         return walk
 
-    def _nearness(self, walk: list[Step], y: Floats) -> tuple[float, Floats]:
+    def _nearness(self, walk: list[WalkStep], y: Floats) -> tuple[float, Floats]:
         """(ALG + ΔΦ − c·OFF) over the size of the last step, at the worst y that it finds."""
         (before, after), n = walk[-2:], len(y)
         assert after.request
@@ -147,7 +147,7 @@ class Patrol:
                 best, y = float(excess.max()), ys[excess.argmax()]
             centres = y[None]
         if best > allowed:
-            raise Broken(
+            raise Violated(
                 Flaw(
                     f"ALG + ΔΦ exceeds c·OFF by {best:.3g} on {after.request}, where the algorithm "
                     f"is at {_shown(before.player.x)} and the offline player at {_shown(y)}",
@@ -157,13 +157,13 @@ class Patrol:
         self._check_moves(walk, self._around(np.array([y, after.player.x]), None))
         return best / (after.paid + 1e-3 * change) if after.paid + change else best, y
 
-    def _check_moves(self, walk: list[Step], ys: Floats) -> None:
+    def _check_moves(self, walk: list[WalkStep], ys: Floats) -> None:
         ys = (1 - 1e-9) * ys + 1e-9 * self.rng.dirichlet(np.ones(ys.shape[1]), len(ys))
         slopes = self.terms.slopes(walk[-1].levels, ys)
         steepness = (slopes[:, None, :] - slopes[:, :, None]) / self.distances
         if steepness.max() > self.ceiling * (1 + _INEXACT):
             row, origin, goal = map(int, np.unravel_index(steepness.argmax(), steepness.shape))
-            raise Broken(
+            raise Violated(
                 Flaw(
                     f"Φ rises by {steepness.max():.6g} times what it costs when the offline "
                     f"player, at {_shown(ys[row])}, moves mass from {origin} to {goal}, "
@@ -202,7 +202,7 @@ def _shown(allocation: Floats) -> str:
     return f"({', '.join(f'{share:.5g}' for share in allocation.round(12))})"
 
 
-def _state(walk: list[Step], y: Floats) -> dict[str, Any]:
+def _state(walk: list[WalkStep], y: Floats) -> dict[str, Any]:
     requests = [step.request for step in walk if step.request]
     return {
         "reached_by": [(each.point, each.threshold, each.duration) for each in requests],

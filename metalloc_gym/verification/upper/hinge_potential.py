@@ -10,15 +10,15 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import MAX_CEILING, check_count, check_number
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.falsifier import REQUESTS, Patrol
-from metalloc_gym.verification.upper.hinge_sum import Terms
+from metalloc_gym.verification.upper.falsifier import REQUESTS, Falsifier
+from metalloc_gym.verification.upper.hinge_sum import HingeSum
 from metalloc_gym.verification.upper.potential import Formula, Potential
 
 MOST_POINTS, _MOST_TERMS = 8, 5000
 
 
 @dataclass(frozen=True, eq=False)
-class RidgePotential(Potential):
+class HingePotential(Potential):
     """A row (w, t, a, b, e) of `terms` adds w·[t + a·x + b·y + e·memory]₊ to Φ."""
 
     best_grade = "searched"
@@ -38,7 +38,7 @@ class RidgePotential(Potential):
         )
 
     def formula(self, game: Game) -> Formula:
-        terms = Terms(self.terms, game.metric.n)
+        terms = HingeSum(self.terms, game.metric.n)
         return lambda player, y: float(terms.at(terms.levels(player), y[None])[0])
 
     def misfit(self, game: Game) -> str | None:
@@ -52,5 +52,5 @@ class RidgePotential(Potential):
         return None
 
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
-        if flaw := Patrol(game, Terms(self.terms, game.metric.n), ceiling).flaw():
+        if flaw := Falsifier(game, HingeSum(self.terms, game.metric.n), ceiling).flaw():
             yield flaw

@@ -6,7 +6,7 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 
 
-class Terms:
+class HingeSum:
     def __init__(self, rows: Floats, n: int) -> None:
         self.rows, self.weights, self._offsets = rows, rows[:, 0], rows[:, 1]
         self._of_x, self._of_y, self._of_memory = np.split(rows[:, 2:], [n, 2 * n], axis=1)

@@ -25,7 +25,7 @@ from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import MAX_CEILING, check_number
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.electrical_flow import Network
+from metalloc_gym.verification.upper.electrical_flow import ResistorNetwork
 from metalloc_gym.verification.upper.potential import Formula, Potential
 
 
@@ -72,7 +72,7 @@ class ResistorPotential(Potential):
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
         law = game.equations()
         assert isinstance(law, ResistorEquations)
-        network = Network(law.tree)
+        network = ResistorNetwork(law.tree)
         for point, leaf in enumerate(law.tree.leaves.tolist()):
             checkpoint()
             report("proving", point, game.metric.n, "points")
@@ -88,7 +88,7 @@ class ResistorPotential(Potential):
             yield Flaw(f"an offline move raises Φ by up to {abs(self.surplus):.6g} times its cost")
 
     def _worst(
-        self, network: Network, leaf: int, prices: tuple[float, float], ceiling: Fraction
+        self, network: ResistorNetwork, leaf: int, prices: tuple[float, float], ceiling: Fraction
     ) -> _Signs:
         surplus, leaves, height = map(Fraction, (self.surplus, self.leaves, self.height))
         drift, best = Fraction(prices[0]), dict[int, list[_Signs]]()

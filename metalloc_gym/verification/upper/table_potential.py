@@ -12,16 +12,16 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NotApplicableError
-from metalloc_gym.verification.finite.exact_ratio import Exactness, configurations
+from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof, configurations
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.potential import Formula, Potential
 
 
 @dataclass(frozen=True, eq=False)
-class FinitePotential(Potential):
+class TablePotential(Potential):
     best_grade = "proved"
 
-    exact: Exactness
+    exact: ExactRatioProof
 
     @property
     def tasks(self) -> tuple[float, ...]:

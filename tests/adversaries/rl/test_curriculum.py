@@ -11,7 +11,7 @@ from adversaries import train
 from adversaries.rl import curriculum
 from adversaries.rl.checkpoints import read_stored
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.lagrange_multiplier import Steering
+from adversaries.rl.lagrange_multiplier import LagrangeMultiplier
 from adversaries.rl.run_folder import read_record
 from adversaries.rl.sb3_models import make_core, make_policy
 from metalloc_gym import OnlineAlgorithm, verify
@@ -26,7 +26,7 @@ class OnlyTwelve(OnlineAlgorithm):
 
 
 def plan(game, **options):
-    found = curriculum.lessons_for(game, TrainConfig(**options).completed(game), True)
+    found = curriculum.curriculum_for(game, TrainConfig(**options).completed(game), True)
     return [(lesson.game.metric.n, lesson.policy) for lesson in found]
 
 
@@ -68,7 +68,7 @@ def test_shortening_moves_each_short_duration_one_step_down():
 
 
 def test_the_memory_price_rises_while_the_memory_shrinks_and_falls_while_it_grows():
-    steering, shares = Steering(saving=True), []
+    steering, shares = LagrangeMultiplier(saving=True), []
     for saved in (-1e-3,) * 5 + (1e-3,) * 3:
         steering.after_saving(0.03, 1e-3, 1e-3, saved, 2e-3)
         shares.append(steering.memory_share)

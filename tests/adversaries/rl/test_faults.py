@@ -18,7 +18,7 @@ from adversaries import train
 from adversaries.rl import training_loop
 from adversaries.rl.checkpoints import read_stored
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.curriculum import lessons_for
+from adversaries.rl.curriculum import curriculum_for
 from adversaries.rl.run_folder import read_record
 from adversaries.rl.trained_adversary import StoredPolicy
 from metalloc_gym import Instance, Request, UniformMetric, load_certificate, save_instance, verify
@@ -176,7 +176,9 @@ def test_resuming_restores_the_whole_state(learner, tmp_path):
         read_record(first.folder),
     )
     game, config = record.game(), record.config
-    again = training_loop.Trainer(game, config, lessons_for(game, config, True), checkpoint, None)
+    again = training_loop.Trainer(
+        game, config, curriculum_for(game, config, True), checkpoint, None
+    )
     again.folder = tmp_path
     again._save()
     restored = read_stored(tmp_path / "checkpoint.safetensors")

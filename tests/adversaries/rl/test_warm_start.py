@@ -5,7 +5,7 @@ from stable_baselines3 import SAC
 
 from adversaries import train
 from adversaries.rl import start_or_resume
-from adversaries.rl.curriculum import Lesson
+from adversaries.rl.curriculum import CurriculumStage
 from adversaries.rl.sb3_models import ROUND
 
 pytestmark = pytest.mark.usefixtures("brief_cutting")
@@ -51,7 +51,7 @@ def test_a_lesson_that_goes_on_from_the_best_policy_plays_it(steps_of, tmp_path,
     monkeypatch.setattr(
         start_or_resume,
         "lessons_for",
-        lambda game, *_: [Lesson(game, length), Lesson(game, length, "best")],
+        lambda game, *_: [CurriculumStage(game, length), CurriculumStage(game, length, "best")],
     )
     train(**SMALL, steps=2 * length, out=tmp_path)
     assert steps_of["predict"] == list(range(WARM_UP, 2 * length, 2))

@@ -7,9 +7,9 @@ import pytest
 
 from adversaries import polish
 from adversaries.search.blocks.block import Block, Schedule
-from adversaries.search.blocks.gradient_ascent import Knobs, ascended
-from adversaries.search.blocks.mutations import Mover
-from adversaries.search.blocks.steady_state import FixedPoint, PlayedOrbit, orbit_of
+from adversaries.search.blocks.gradient_ascent import BlockParameters, ascended
+from adversaries.search.blocks.mutations import BlockMutator
+from adversaries.search.blocks.steady_state import FixedPoint, SimulatedSteadyState, steady_state_of
 from metalloc_gym import OnlineAlgorithm, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests
@@ -37,7 +37,7 @@ def block_of(turn, step=False, longest=np.inf):
 
 
 def orbit(game, block):
-    return orbit_of(game, Budget(), block, game.player())
+    return steady_state_of(game, Budget(), block, game.player())
 
 
 def played_ratio(game, block):
@@ -63,7 +63,7 @@ def test_the_gradient_is_that_of_the_whole_lap(algorithm, turn, options):
     assert isinstance(found, FixedPoint)
     assert found.ratio == pytest.approx(played_ratio(game, block), rel=1e-5)
 
-    knobs = Knobs(block, Mover(game, None).durations)
+    knobs = BlockParameters(block, BlockMutator(game, None).durations)
     differences = [
         np.log(played_ratio(game, knobs.at(nudge)) / played_ratio(game, knobs.at(-nudge))) / 2e-4
         for nudge in 1e-4 * np.eye(len(knobs.bounds))
@@ -76,14 +76,14 @@ def test_the_gradient_is_that_of_the_whole_lap(algorithm, turn, options):
 def test_whole_laps_are_played_where_a_turn_cannot_be_undone(algorithm):
     game, block = make_game(algorithm, "hinge", 4), block_of(ROTATION, longest=9)
     found = orbit(game, block)
-    assert isinstance(found, PlayedOrbit)
+    assert isinstance(found, SimulatedSteadyState)
     assert found.ratio == pytest.approx(played_ratio(game, block), rel=1e-4)
 
 
 @pytest.mark.parametrize("algorithm", ["weighted-star", Lagging])
 def test_an_ascent_gains_and_leaves_free_requests_free(algorithm):
     game, block = make_game(algorithm, "hinge", 4), block_of(SWAP, longest=9)
-    mover, first = Mover(game, np.random.default_rng(0)), orbit(game, block)
+    mover, first = BlockMutator(game, np.random.default_rng(0)), orbit(game, block)
     higher = ascended(first, mover.durations, mover.rng, 8)
     assert higher.ratio > 1.02 * first.ratio
     assert np.array_equal(higher.block.rows[:, 1] == 0, block.rows[:, 1] == 0)

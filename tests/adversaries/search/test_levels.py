@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from adversaries.search.plans.levels_adversary import PlanSpace
-from adversaries.search.plans.mutations import PlanMover, first_plans
-from adversaries.search.plans.plan import Act, Levels, Plan, Rehearsal, schedule_of, written
+from adversaries.search.plans.mutations import PlanMutator, first_plans
+from adversaries.search.plans.plan import Act, Levels, Plan, PlanExecution, schedule_of, written
 from metalloc_gym import TreeMetric, make_metric, verify
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.runtime.budget import Budget
@@ -24,12 +24,12 @@ def test_addresses_run_like_an_odometer():
 def test_any_plan_costs_what_the_referee_says(metric):
     game = make_game("mst", "hinge", 6, metric)
     levels, rng = Levels(game.metric), np.random.default_rng(0)
-    plans, mover = first_plans(levels), PlanMover(levels, rng)
+    plans, mover = first_plans(levels), PlanMutator(levels, rng)
     for plan in plans[:: len(plans) // 6]:
         for _ in range(6):
             plan = mover.changed(plan, plans)
         plan = plan._replace(acts=tuple(act._replace(refills=5) for act in plan.acts))
-        played = list(Rehearsal(game, levels, plan).lap(game.player()))
+        played = list(PlanExecution(game, levels, plan).lap(game.player()))
         stretches, costs, offline = zip(*played, strict=True)
         lap, schedule = written(stretches), schedule_of(stretches)
         assert not infeasibility(schedule)

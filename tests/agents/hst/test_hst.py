@@ -6,7 +6,7 @@ import pytest
 from metalloc_gym import InputError, Request, TreeMetric, load_certificate, make_metric
 from metalloc_gym.candidates.drafts import replayed
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.online.player import Columns
+from metalloc_gym.online.player import RequestColumns
 from tests.games import make_game
 from tests.random_cases import random_metric, random_play, random_start
 
@@ -96,7 +96,9 @@ def test_its_dynamics_carry_the_inner_baselines():
     player, requests = game.player(), random_play(np.random.default_rng(0), game, 20)
     dynamics = player.dynamics()
     states = dynamics.state[None].copy()
-    columns = Columns(requests.points, requests.thresholds, requests.durations, requests.steps)
+    columns = RequestColumns(
+        requests.points, requests.thresholds, requests.durations, requests.steps
+    )
     halves = columns.take(slice(10)), columns.take(slice(10, 20))
     paid = np.vstack([dynamics.serve(states, np.zeros(10, np.int64), half) for half in halves])
     assert np.array_equal(paid, player.play(requests))

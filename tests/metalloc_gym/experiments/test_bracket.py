@@ -8,7 +8,7 @@ import pytest
 
 from adversaries import bracket
 from metalloc_gym import load_ceiling, load_certificate, save_ceiling, verify
-from metalloc_gym.experiments import bracket as bracketing
+from metalloc_gym.experiments import bracket as bracket_module
 from metalloc_gym.runtime import workers
 from tests.games import EXAMPLES
 
@@ -30,7 +30,9 @@ def test_an_attack_stops_at_a_ceiling_that_no_paper_gave(one_core):
     algorithm = f"{EXAMPLES}/proportional.py:Proportional"
     top = dataclasses.replace(load_ceiling("collection/tree-4-ceiling"), ceiling=6.02)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bracketing, "find_ceiling", lambda found, *_: setattr(found, "ceiling", top))
+        patch.setattr(
+            bracket_module, "find_ceiling", lambda found, *_: setattr(found, "ceiling", top)
+        )
         found = bracket(algorithm=algorithm, points=2, time_limit=1e4)
     assert found.lower == pytest.approx(6, rel=0.01)
 
@@ -56,7 +58,7 @@ def test_a_missing_side_is_null_and_leaves_no_stale_file(metalloc, one_core):
 def test_a_rerun_keeps_the_better_sides_that_still_verify(one_core, tmp_path, monkeypatch):
     game = {"metric": "star", "points": 3, "out": tmp_path}
     bracket(**game)
-    monkeypatch.setattr(bracketing, "_both_sides", lambda *_: ("none", "none"))
+    monkeypatch.setattr(bracket_module, "_both_sides", lambda *_: ("none", "none"))
     again = bracket(**game)
     assert (again.lower, again.upper) == (pytest.approx(7, rel=0.01), 7)
     save_ceiling(dataclasses.replace(again.ceiling, ceiling=6.5), tmp_path / "ceiling.json")
@@ -68,7 +70,7 @@ def test_a_rerun_keeps_the_better_sides_that_still_verify(one_core, tmp_path, mo
 
 def test_a_lap_above_the_ceiling_fails_loudly(metalloc, one_core, monkeypatch):
     top = dataclasses.replace(load_ceiling("collection/tree-4-ceiling"), ceiling=9.0)
-    monkeypatch.setattr(bracketing, "known_ceiling", lambda _: top)
+    monkeypatch.setattr(bracket_module, "known_ceiling", lambda _: top)
     outcome = metalloc("bracket", "--points=4", "--out=b", "--json")
     assert (outcome.status, outcome.out) == (1, "")
     assert "above the ceiling 9 (proved). That is a bug" in outcome.err

@@ -5,7 +5,7 @@ import pytest
 
 from metalloc_gym import Instance, Request, UniformMetric
 from metalloc_gym.offline import linear_program
-from metalloc_gym.offline.optimum import Search
+from metalloc_gym.offline.optimum import OptimumBounds
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def search():
         Request(int(rng.integers(4)), rng.uniform(0.2, 0.9), rng.uniform(0.05, 0.4), "step")
         for _ in range(40)
     ]
-    search = Search(Instance(UniformMetric(4), requests), lap=False)
+    search = OptimumBounds(Instance(UniformMetric(4), requests), lap=False)
     assert not search.solved
     return search
 

@@ -11,8 +11,8 @@ from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.offline import dual_bounds, min_cost_flow, network_simplex
 from metalloc_gym.offline.flow_network import Routes
 from metalloc_gym.offline.incremental import RunningFixed, RunningOptimum
-from metalloc_gym.offline.optimum import Search, optimum
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.optimum import OptimumBounds, optimum
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.offline.schedule import infeasibility, price
 from tests.random_cases import random_metric, random_start
 from tests.textbook import dense_optimum
@@ -59,7 +59,7 @@ def test_the_dual_bound_holds_before_it_is_clamped():
         rng = np.random.default_rng(seed)
         instance = random_instance(rng, random_metric(rng, "tree"), 60)
         for lap in (False, True):
-            search = Search(instance, lap)
+            search = OptimumBounds(instance, lap)
             assert search.lower == pytest.approx(search.upper, rel=1e-6)
 
 
@@ -69,7 +69,7 @@ def test_the_simplex_and_shortest_paths_agree(family):
         rng = np.random.default_rng(seed)
         metric = random_metric(rng, family, decades=3)
         instance = random_instance(rng, metric, 200)
-        hinges, start = Terms.of(instance.requests, metric.diameter).envelope(), instance.start
+        hinges, start = Ramps.of(instance.requests, metric.diameter).envelope(), instance.start
         rows, prices = network_simplex.solve_simplex(Routes.of(metric), hinges, start, 200)
         expected = min_cost_flow.solve_flow(Routes.of(metric), hinges, start, 200).growth.sum()
         lower = dual_bounds.bound_from_start(metric, hinges, prices, start)
@@ -113,7 +113,7 @@ def test_windows_bracket_the_exact_optimum(monkeypatch):
     exact = optimum(instance)
     assert exact.lower == pytest.approx(exact.upper, rel=1e-9)
     monkeypatch.setattr(min_cost_flow, "WINDOW_ARCS", 4000)
-    search = Search(instance, lap=False)
+    search = OptimumBounds(instance, lap=False)
     assert 0.99 * exact.upper <= search.lower <= exact.upper * (1 + 1e-9)
     assert exact.upper * (1 - 1e-9) <= search.upper <= 1.01 * exact.upper
 

@@ -12,9 +12,9 @@ from metalloc_gym.model.metrics import StarMetric, UniformMetric
 from metalloc_gym.model.reductions import paging
 from metalloc_gym.model.requests import GeneralRequest, Request, Requests
 from metalloc_gym.offline import dual_bounds, min_cost_flow, optimum as solver
-from metalloc_gym.offline.flow_decomposition import Moves
+from metalloc_gym.offline.flow_decomposition import Transfers
 from metalloc_gym.offline.optimum import optimum
-from metalloc_gym.offline.ramps import Terms
+from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.offline.sparse_schedule import Changes
 from tests.metalloc_gym.offline.test_optimum import random_instance
@@ -65,7 +65,7 @@ def test_the_bound_on_a_star_is_the_general_one_for_any_prices():
     rng = np.random.default_rng(0)
     metric = StarMetric(rng.uniform(0.2, 3, 9))
     instance = Instance(metric, [several_hinges(rng, 9) for _ in range(40)])
-    hinges = Terms.of(instance.requests, metric.diameter)
+    hinges = Ramps.of(instance.requests, metric.diameter)
     for highest in (0.1, 3, 100):
         prices = rng.uniform(-highest, highest, len(hinges.times))
         expected = dual_bounds.bound_from_start(metric, hinges, prices, instance.start)
@@ -92,8 +92,8 @@ def test_weights_over_the_whole_range(monkeypatch):
 
 def test_an_endless_request_that_the_moves_nearly_meet_is_met():
     metric, requests = UniformMetric(3), Requests([Request(0, 1.0, math.inf)])
-    moves = Moves(np.array([0]), np.array([1]), np.array([0]), np.array([0.5 - 1e-9]))
-    start, hinges = np.array([0.5 - 1e-9, 0.5, 1e-9]), Terms.of(requests, metric.diameter)
+    moves = Transfers(np.array([0]), np.array([1]), np.array([0]), np.array([0.5 - 1e-9]))
+    start, hinges = np.array([0.5 - 1e-9, 0.5, 1e-9]), Ramps.of(requests, metric.diameter)
     changes = Changes.of(start, 1, moves, hinges, steep=4.0)
     assert changes.infeasibility() is None
     assert changes.price(metric.spokes, requests) == pytest.approx((0, 1 + 2e-9), abs=1e-13)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from metalloc_gym import load_certificate, verify
-from metalloc_gym.analysis.trajectory import Trace
+from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.loading.games import game_of
 from metalloc_gym.plots.laps import trace_figure
 
 
 def test_both_sides_share_a_lane_and_movement_has_its_label():
     lap = load_certificate("collection/tree-4")
-    trace, verdict = Trace.of(game_of(lap), lap), verify(lap)
+    trace, verdict = Trajectory.of(game_of(lap), lap), verify(lap)
     _, lanes, costs = trace_figure(trace).axes
     online, offline = np.array([line.get_ydata() for line in lanes.lines]).reshape(2, 4, -1)
     assert pytest.approx(trace.online - trace.offline) == (online - offline).T

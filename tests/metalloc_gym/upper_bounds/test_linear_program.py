@@ -7,12 +7,12 @@ import pytest
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.upper_bounds import linear_program
-from metalloc_gym.upper_bounds.linear_program import NoPotential, Program
+from metalloc_gym.upper_bounds.linear_program import CeilingProgram, NoPotential
 
 
 def solved(*rows):
     """Each row is (OFF, ALG), and no feature helps, so the ceiling is the largest ALG/OFF."""
-    lp = Program(np.zeros(1), 1e-3)
+    lp = CeilingProgram(np.zeros(1), 1e-3)
     lp.add(np.array([[0, offline, online, 1] for offline, online in rows], float))
     lp.solve(0)
     return lp
@@ -21,7 +21,7 @@ def solved(*rows):
 def dense_program():
     """It takes HiGHS seconds."""
     rng = np.random.default_rng(0)
-    lp = Program(np.full(600, -np.inf), 1e-3)
+    lp = CeilingProgram(np.full(600, -np.inf), 1e-3)
     lp.add(np.c_[rng.normal(size=(1500, 600)), rng.uniform(1, 2, (1500, 3))])
     return lp
 

@@ -13,7 +13,7 @@ from metalloc_gym.experiments import ceiling
 from metalloc_gym.experiments.ceiling import first_ceiling
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.verification.upper import falsifier
-from metalloc_gym.verification.upper.hinge_potential import RidgePotential
+from metalloc_gym.verification.upper.hinge_potential import HingePotential
 from tests.agents.test_short_lap import limit
 from tests.games import EXAMPLES, RandomMarking, make_game
 
@@ -103,7 +103,7 @@ def test_a_users_move_from_the_command_line(metalloc, short_patrol):
     assert lowered.state["reached_by"]
     damaged = top.potential.terms.copy()
     damaged[abs(damaged[:, 0]).argmax(), 0] *= 0.9
-    assert not verify(dataclasses.replace(top, potential=RidgePotential(damaged)), algorithm).valid
+    assert not verify(dataclasses.replace(top, potential=HingePotential(damaged)), algorithm).valid
 
 
 def test_a_search_on_a_line_is_just_above_the_lower_bound(short_patrol):

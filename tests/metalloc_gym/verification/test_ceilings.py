@@ -25,7 +25,7 @@ from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.loading.games import game_of
 from metalloc_gym.shipped import collection_file, shipped_ceilings
 from metalloc_gym.verification.upper.ceiling import rounded_up
-from metalloc_gym.verification.upper.electrical_flow import Network
+from metalloc_gym.verification.upper.electrical_flow import ResistorNetwork
 from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
 from tests.games import SAMPLES, make_game
 from tests.random_cases import random_metric
@@ -175,7 +175,7 @@ def test_a_searched_ceiling_cannot_pass_for_a_proved_one(metalloc, json_file):
 @pytest.mark.parametrize("seed", range(8))
 def test_exact_currents_are_those_of_the_twin(seed):
     metric = random_metric(np.random.default_rng(seed), "tree", decades=2)
-    twin, network = make_game(metric=metric).player().twin(), Network(metric.geometry)
+    twin, network = make_game(metric=metric).player().twin(), ResistorNetwork(metric.geometry)
     for r, leaf in enumerate(metric.leaves):
         speeds = network.velocities(leaf)
         assert sum(speeds[each] for each in metric.leaves) == Fraction(0)

@@ -12,7 +12,7 @@ import pytest
 from adversaries import attack
 from adversaries.search.blocks.block import GAP
 from adversaries.search.blocks.initial_solutions import _refilled
-from adversaries.search.blocks.mutations import Mover
+from adversaries.search.blocks.mutations import BlockMutator
 from adversaries.search.request_table import DURATION
 from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.candidates.drafts import draft_certificate
@@ -229,7 +229,7 @@ def test_memory_that_turns_back_or_is_emptied_may_still_wake_the_algorithm(first
 
 def creeping_lap(game):
     """A decoy with sizes of its own: few others let rounding bend a trend upward."""
-    n, mover = game.metric.n, Mover(game, np.random.default_rng(0))
+    n, mover = game.metric.n, BlockMutator(game, np.random.default_rng(0))
     costly = np.array([mover.free(point, 0) for point in range(3)])
     costly[:, GAP], costly[:, DURATION] = (0.5, 1 / (n + 7), 0.4 / (n + 7)), mover.durations[0, 0]
     turn, most = np.r_[3, 4, 5, 0, 1, 2, 6:n], [10 * n, 25 * n, 25 * n]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adversaries.cycle_extraction import cut_lap
+from adversaries.cycle_extraction import extract_lap
 from metalloc_agents.trees.tree import Tree
 from metalloc_gym import run, verify
 from metalloc_gym.candidates.drafts import draft_certificate
@@ -123,7 +123,7 @@ def test_a_trick_that_pays_once_gets_no_sustained_ratio(name):
     trick = Requests([Request(0, 1 / 8 + 0.01, math.inf)]) + refill[:-1] * 30
     assert run(Instance(game.metric, trick), name).ratio > 3
     assert draft_certificate(game, trick) is None
-    cut_lap(found := Incumbent(game), [trick * 3], Budget())
+    extract_lap(found := Incumbent(game), [trick * 3], Budget())
     assert found.lap is None
 
 

@@ -14,7 +14,7 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     ROWS,
     TOP,
     Atoms,
-    Work,
+    NodeStack,
     copy_row,
     groups_of,
 )
@@ -46,7 +46,7 @@ def _confine(node: Ints, group: int, count: int, side: int, at: int) -> None:
 
 
 @leaf_kernel
-def split(work: Work, group: int, side: int, at: int, few: int) -> None:
+def split(work: NodeStack, group: int, side: int, at: int, few: int) -> None:
     """More than `few` of the group's points lie before the cut, or else all but `few` after it."""
     top = work.tally[0] - 1
     node, other = work.nodes[top], work.nodes[top + 1]
@@ -73,7 +73,7 @@ def trim(node: Ints, shares: Floats) -> bool:
 
 
 @kernel
-def branch(atoms: Atoms, work: Work, target: float, most: int) -> int:
+def branch(atoms: Atoms, work: NodeStack, target: float, most: int) -> int:
     """Shows that the drift is at most `target`. If stuck, the node is the top of the stack."""
     for _ in range(most):
         if not work.tally[0]:

@@ -14,14 +14,14 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     RIGHT,
     ROWS,
     Atoms,
-    Table,
-    Work,
+    AtomTable,
+    NodeStack,
     groups_of,
 )
 
 
 @inline_kernel
-def _score(table: Table, shares: Floats, column: int, share: float, near: Floats) -> float:
+def _score(table: AtomTable, shares: Floats, column: int, share: float, near: Floats) -> float:
     row = np.searchsorted(shares[1:-1], share)
     late = (share - shares[row]) / (shares[row + 1] - shares[row])
     value = (1 - late) * table.values[column, row] + late * table.values[column, row + 1]
@@ -29,14 +29,14 @@ def _score(table: Table, shares: Floats, column: int, share: float, near: Floats
 
 
 @inline_kernel
-def _fraction(work: Work, k: int, count: int) -> float:
+def _fraction(work: NodeStack, k: int, count: int) -> float:
     part = work.basis[k, 0] * work.weights[k] * count
     return part % 1 if count > 1 else part
 
 
 @inline_kernel
 def _dents(
-    table: Table, shares: Floats, work: Work, box: Ints, group: int, near: Floats
+    table: AtomTable, shares: Floats, work: NodeStack, box: Ints, group: int, near: Floats
 ) -> tuple[float, float]:
     """About how much the bound gains by fractions of a point that differ in u, and in ω."""
     total = share = lead = plain = mixed = aligned = 0.0
@@ -60,7 +60,7 @@ def _dents(
 
 
 @inline_kernel
-def _cut(work: Work, group: int, side: int, width: int, count: int) -> tuple[int, int]:
+def _cut(work: NodeStack, group: int, side: int, width: int, count: int) -> tuple[int, int]:
     """The cell before which to part a group's atoms, and how many whole points lie before that.
 
     The cell is 0 where they are all in one.
@@ -78,7 +78,7 @@ def _cut(work: Work, group: int, side: int, width: int, count: int) -> tuple[int
 
 
 @inline_kernel
-def _furthest(work: Work, group: int) -> int:
+def _furthest(work: NodeStack, group: int) -> int:
     cell = 0
     for k in range(3):
         if work.basis[k, 0] * work.weights[k] > 0:
@@ -87,7 +87,9 @@ def _furthest(work: Work, group: int) -> int:
 
 
 @leaf_kernel
-def choose_split(atoms: Atoms, work: Work, node: Ints, near: Floats) -> tuple[int, int, int, int]:
+def choose_split(
+    atoms: Atoms, work: NodeStack, node: Ints, near: Floats
+) -> tuple[int, int, int, int]:
     """The arguments for `split`. The cell is 0 where nothing is left to part."""
     deepest, choice = -math.inf, (0, 0, 0, 0)
     for group in range(groups_of(node)):

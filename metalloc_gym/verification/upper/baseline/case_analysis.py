@@ -19,12 +19,19 @@ from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.baseline.branch_and_bound import STUCK, branch, trim
-from metalloc_gym.verification.upper.baseline.counterexample import Witness, witness_in
+from metalloc_gym.verification.upper.baseline.counterexample import Counterexample, witness_in
 from metalloc_gym.verification.upper.baseline.drift import Drift
-from metalloc_gym.verification.upper.baseline.interval_enclosures import Case, Grid, Span
+from metalloc_gym.verification.upper.baseline.interval_enclosures import Case, CellGrid, Span
 from metalloc_gym.verification.upper.baseline.multiplier_search import closes
-from metalloc_gym.verification.upper.baseline.nodes import COUNT, OTHER, OWN, ROWS, Work, work_on
-from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.baseline.nodes import (
+    COUNT,
+    OTHER,
+    OWN,
+    ROWS,
+    NodeStack,
+    work_on,
+)
+from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 _MOST_REFINEMENTS, _MOST_CELLS = 80, 150_000
 _BOXES_A_CALL, _MOST_BOXES = 200, 250_000
@@ -45,8 +52,8 @@ class Patience(NamedTuple):
 
 
 class Covering:
-    def __init__(self, patches: Patches, drift: Drift, patience: Patience) -> None:
-        self.patches, self.drift, self.grid = patches, drift, Grid.first(patches, drift)
+    def __init__(self, patches: SplineBasis, drift: Drift, patience: Patience) -> None:
+        self.patches, self.drift, self.grid = patches, drift, CellGrid.first(patches, drift)
         self.boxes = self.refinements = 0
         self.patience, self.most = patience, min(30 * patience.boxes, _MOST_BOXES)
 
@@ -70,7 +77,7 @@ class Covering:
             return self.grid.free(requests, kappa)
         return self.grid.steady(self.grid.steady_demands()[requests], kappa)
 
-    def _witnesses(self, requests: int | Span, kappa: float) -> Iterator[Witness]:
+    def _witnesses(self, requests: int | Span, kappa: float) -> Iterator[Counterexample]:
         case = self._case(requests, kappa)
         for place in _PLACES:
             if not (work := _root(self.grid, case, self.drift.n, *place)):
@@ -89,7 +96,7 @@ class Covering:
             if witness:
                 yield witness
 
-    def _worse(self, case: Case, work: Work, witness: Witness) -> Witness:
+    def _worse(self, case: Case, work: NodeStack, witness: Counterexample) -> Counterexample:
         """Looks on, with ever higher targets, for a state that is far worse."""
         target, latest = 0.0, witness
         while (target := 4 * max(target, latest.excess, 1e-3)) < 1e100:
@@ -98,7 +105,7 @@ class Covering:
             witness, latest = max(witness, found, key=lambda each: each.excess), found
         return witness
 
-    def _refine(self, case: Case, work: Work) -> bool:
+    def _refine(self, case: Case, work: NodeStack) -> bool:
         if self.refinements == _MOST_REFINEMENTS or np.prod(self.grid.shape) > _MOST_CELLS:
             return False
         groups = np.count_nonzero(work.nodes[work.tally[0] - 1, :, COUNT])
@@ -119,7 +126,9 @@ class Covering:
         self.grid, self.refinements = finer, self.refinements + 1
         return True
 
-    def _stuck(self, case: Case, work: Work, target: float, calls: int = -1) -> Witness | None:
+    def _stuck(
+        self, case: Case, work: NodeStack, target: float, calls: int = -1
+    ) -> Counterexample | None:
         """With a number of `calls`, it may give up."""
         began = self.boxes
         while work.tally[0] and calls:
@@ -138,7 +147,7 @@ class Covering:
                 return slow
         return None
 
-    def _mixture(self, case: Case, work: Work) -> Witness | None:
+    def _mixture(self, case: Case, work: NodeStack) -> Counterexample | None:
         """That which keeps the next box open, if it has too little slack."""
         while work.tally[0]:
             node, near = work.nodes[work.tally[0] - 1], work.prices[work.tally[0] - 1]
@@ -172,7 +181,9 @@ class Covering:
         )
 
 
-def _root(grid: Grid, case: Case, n: int, own: int, sinks: bool, soars: bool) -> Work | None:
+def _root(
+    grid: CellGrid, case: Case, n: int, own: int, sinks: bool, soars: bool
+) -> NodeStack | None:
     """None if there is no such state."""
     (cells, bands), zero = grid.shape, grid.cell_after(0)
     regions = (0, 1), (1, zero), (zero, cells - 1), (cells - 1, cells)

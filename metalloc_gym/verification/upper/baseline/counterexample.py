@@ -7,15 +7,15 @@ import numpy as np
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.baseline.drift import Demand, Drift
-from metalloc_gym.verification.upper.baseline.interval_enclosures import Case, Grid
-from metalloc_gym.verification.upper.baseline.nodes import COUNT, LEFT, RIGHT, Work
-from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.baseline.interval_enclosures import Case, CellGrid
+from metalloc_gym.verification.upper.baseline.nodes import COUNT, LEFT, RIGHT, NodeStack
+from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 # A state on an edge is a limit. It is moved this far inside.
 _INSIDE = 1e-7
 
 
-class Witness(NamedTuple):
+class Counterexample(NamedTuple):
     """Groups of equal points, on any small scale. The first is the requested point."""
 
     counts: Floats
@@ -46,8 +46,13 @@ class Witness(NamedTuple):
 
 
 def witness_in(
-    work: Work, case: Case, grid: Grid, patches: Patches, drift: Drift, mixed: bool = False
-) -> Witness:
+    work: NodeStack,
+    case: Case,
+    grid: CellGrid,
+    patches: SplineBasis,
+    drift: Drift,
+    mixed: bool = False,
+) -> Counterexample:
     """Each group is at the mean of its atoms. If `mixed`, those behind the leader stay apart."""
     node = work.nodes[work.tally[0] - 1]
     weights = np.nan_to_num(work.weights * work.basis[:3, 0])
@@ -90,12 +95,14 @@ def witness_in(
             (drift.own(local, rho, demand, case.kappa)[0] + others) / (pull + abs(change))
         )
     worst = np.nan_to_num(excesses).argmax()
-    return Witness(
+    return Counterexample(
         counts, rho, lead, float(gaps[worst]), case.kappa, float(np.nan_to_num(excesses[worst]))
     )
 
 
-def _mean(work: Work, case: Case, grid: Grid, group: int, weights: Floats) -> tuple[float, float]:
+def _mean(
+    work: NodeStack, case: Case, grid: CellGrid, group: int, weights: Floats
+) -> tuple[float, float]:
     """A group's u and ω."""
     table = case.atoms.first if group else case.atoms.own
     used = np.flatnonzero(weights > 0) if (weights > 0).any() else np.array([0])

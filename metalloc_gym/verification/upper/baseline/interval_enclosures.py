@@ -25,9 +25,9 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     OWN,
     ROWS,
     Atoms,
-    Table,
+    AtomTable,
 )
-from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 _CELLS_A_PATCH, _BANDS, _NEIGHBOURS = 3, 30, 6
 _OVERFLOW, _ALIKE = 1e200, 0.05
@@ -49,10 +49,10 @@ class Span(NamedTuple):
     rising: bool
 
 
-class Grid:
+class CellGrid:
     """Cell k ends at `edges[k]`. The first and the last are unbounded."""
 
-    def __init__(self, patches: Patches, drift: Drift, edges: Floats, bands: Floats) -> None:
+    def __init__(self, patches: SplineBasis, drift: Drift, edges: Floats, bands: Floats) -> None:
         self.patches, self.drift = patches, drift._replace(number=Interval.of)
         self.edges, self.bands = edges, bands
         self.shape = len(self.edges) + 1, len(bands) - 1
@@ -71,18 +71,18 @@ class Grid:
         self._us = _sharp(self._columns(self.u, OTHER), 1).ravel()
 
     @classmethod
-    def first(cls, patches: Patches, drift: Drift) -> "Grid":
+    def first(cls, patches: SplineBasis, drift: Drift) -> "CellGrid":
         delta = drift.law.delta
         return cls(patches, drift, _edges(patches.knots, delta), _bands(patches, delta))
 
-    def refined(self, cells: Ints, bands: Ints) -> "Grid":
+    def refined(self, cells: Ints, bands: Ints) -> "CellGrid":
         """With these cells and bands halved, and the neighbours that are no smaller."""
         edges = _halved(self.edges, np.arcsinh(self.edges), cells - 1)
-        return Grid(
+        return CellGrid(
             self.patches, self.drift, edges, _halved(self.bands, np.sqrt(self.bands), bands)
         )
 
-    def transfer(self, nodes: Ints, finer: "Grid") -> None:
+    def transfer(self, nodes: Ints, finer: "CellGrid") -> None:
         """Renumber the boxes of `nodes` for a finer grid."""
         cells = np.r_[0, np.searchsorted(finer.edges, self.edges) + 1, finer.shape[0]]
         nodes[..., LEFT:BOTTOM] = cells[nodes[..., LEFT:BOTTOM]]
@@ -151,7 +151,7 @@ class Grid:
         ends = self.drift.forces(demand._replace(gap=-Interval(span[:2])))
         ratios = ends[1] / ends[0]
         others = self._others(one, ratios[0]), self._others(one, ratios[1])
-        atoms = Atoms(Table(values, us, OWN), mixes, *others, _sharp(ratios, 1), self.shares)
+        atoms = Atoms(AtomTable(values, us, OWN), mixes, *others, _sharp(ratios, 1), self.shares)
         return Case(atoms, first, last, rising, kappa)
 
     def steady(self, demands: list[Demand], kappa: float) -> Case:
@@ -162,7 +162,7 @@ class Grid:
             values.append(_upper(term / self._size(demand)))
         us = _sharp(self._columns(self.u, OWN), 1).ravel()
         others = self._others(pull / self._size(demands[0]), change / self._size(demands[0]))
-        own = Table(np.max(values, axis=0), us, OWN)
+        own = AtomTable(np.max(values, axis=0), us, OWN)
         atoms = Atoms(own, np.zeros(len(us)), others, others, np.zeros(1), self.shares)
         return Case(atoms, 0, self.shape[0], demands[0].rising, kappa)
 
@@ -172,8 +172,8 @@ class Grid:
         pull, change = self.drift.forces(demand._replace(gap=0.0) if varies else demand)
         return pull + change if demand.rising else pull - change
 
-    def _others(self, pull: Interval, change: Interval) -> Table:
-        return Table(_upper(self._giving * pull + self._scaling * change), self._us, OTHER)
+    def _others(self, pull: Interval, change: Interval) -> AtomTable:
+        return AtomTable(_upper(self._giving * pull + self._scaling * change), self._us, OTHER)
 
     def _columns(self, polynomial: Any, columns: int) -> Interval:
         """The net of a polynomial in u alone."""
@@ -204,7 +204,7 @@ def _edges(knots: Floats, delta: float) -> Floats:
     return np.unique(np.concatenate(parts))
 
 
-def _bands(patches: Patches, delta: float) -> Floats:
+def _bands(patches: SplineBasis, delta: float) -> Floats:
     """Narrow near 0, where many points can be, and where δ matters."""
     count = _BANDS // 2 if patches.is_separable else _BANDS
     parts = np.linspace(0, 1, count // 2, endpoint=False)

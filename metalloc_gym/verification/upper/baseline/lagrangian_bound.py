@@ -23,8 +23,8 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     ROWS,
     TOP,
     Atoms,
-    Table,
-    Work,
+    AtomTable,
+    NodeStack,
     groups_of,
 )
 
@@ -36,7 +36,7 @@ def _slope(u: float, lam: float, mu: float) -> float:
 
 @inline_kernel
 def _best_row(
-    table: Table, shares: Floats, column: int, box: Ints, slope: float, best: float
+    table: AtomTable, shares: Floats, column: int, box: Ints, slope: float, best: float
 ) -> tuple[float, int]:
     """The row is −1 if none beats `best`. That is usual, and counting is quick on vectors."""
     values, at, better = table.values, np.int64(-1), 0
@@ -53,7 +53,7 @@ def _best_row(
 
 @leaf_kernel
 def _others(
-    table: Table, shares: Floats, node: Ints, lam: float, mu: float, picks: Ints
+    table: AtomTable, shares: Floats, node: Ints, lam: float, mu: float, picks: Ints
 ) -> tuple[float, float, float, float]:
     """The bound on all groups but the first, and the sums of value, ω and d that attain it."""
     bound = value = share = lead = 0.0
@@ -76,7 +76,7 @@ def _others(
 
 
 @leaf_kernel
-def upper_bound(atoms: Atoms, work: Work, node: Ints, lam: float, mu: float) -> float:
+def upper_bound(atoms: Atoms, work: NodeStack, node: Ints, lam: float, mu: float) -> float:
     """Also writes the atoms that attain it as the entering column."""
     own, shares, picks, mixes = atoms.own, atoms.shares, work.picks, atoms.mixes
     first = second = _others(atoms.first, shares, node, lam, mu, picks[3])

@@ -13,7 +13,7 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     LARGEST_PRICE,
     MOST_GROUPS,
     Atoms,
-    Work,
+    NodeStack,
     copy_row,
 )
 
@@ -27,7 +27,7 @@ def _cofactor(basis: Floats, column: int, row: int) -> float:
 
 
 @inline_kernel
-def _solve(work: Work) -> tuple[float, float, float]:
+def _solve(work: NodeStack) -> tuple[float, float, float]:
     """Sets the weights, and returns the basis's value, λ and μ."""
     basis, determinant, value, lam, mu = work.basis, 0.0, 0.0, 0.0, 0.0
     for k in range(3):
@@ -41,7 +41,7 @@ def _solve(work: Work) -> tuple[float, float, float]:
 
 
 @inline_kernel
-def _replace(work: Work, leaving: int) -> None:
+def _replace(work: NodeStack, leaving: int) -> None:
     for row in range(4):
         work.basis[leaving, row] = work.basis[3, row]
     for group in range(MOST_GROUPS):
@@ -49,7 +49,7 @@ def _replace(work: Work, leaving: int) -> None:
 
 
 @inline_kernel
-def _pivot(work: Work) -> bool:
+def _pivot(work: NodeStack) -> bool:
     basis, determinant, least, leaving = work.basis, 0.0, math.inf, -1
     for k in range(3):
         determinant += basis[k, 0] * _cofactor(basis, k, 0)
@@ -66,7 +66,7 @@ def _pivot(work: Work) -> bool:
 
 
 @inline_kernel
-def _wall(work: Work, near: Floats, reach: float, column: int, row: int, sign: float) -> float:
+def _wall(work: NodeStack, near: Floats, reach: float, column: int, row: int, sign: float) -> float:
     """Writes the column that keeps λ (row 1) or μ (row 2) within reach. Returns that limit."""
     limit = near[row - 1] - sign * reach
     if row == 2:
@@ -77,7 +77,7 @@ def _wall(work: Work, near: Floats, reach: float, column: int, row: int, sign: f
 
 
 @inline_kernel
-def _widen(work: Work, near: Floats, reach: float) -> bool:
+def _widen(work: NodeStack, near: Floats, reach: float) -> bool:
     """Moves the basis's walls out to `reach`. Returns whether one of them was in the way."""
     moved = False
     for k in range(3):
@@ -89,7 +89,7 @@ def _widen(work: Work, near: Floats, reach: float) -> bool:
 
 
 @inline_kernel
-def _beyond_wall(work: Work, near: Floats, reach: float, lam: float, mu: float) -> bool:
+def _beyond_wall(work: NodeStack, near: Floats, reach: float, lam: float, mu: float) -> bool:
     for row, price in ((1, lam), (2, mu)):
         for sign in (1.0, -1.0):
             if sign * (_wall(work, near, reach, 3, row, sign) - price) > 1e-9 * (1 + abs(price)):
@@ -98,7 +98,7 @@ def _beyond_wall(work: Work, near: Floats, reach: float, lam: float, mu: float) 
 
 
 @leaf_kernel
-def closes(atoms: Atoms, work: Work, node: Ints, near: Floats, target: float) -> bool:
+def closes(atoms: Atoms, work: NodeStack, node: Ints, near: Floats, target: float) -> bool:
     """If not, the basis holds a mixture above the target, and `near` its prices."""
     lam, mu, reach = near[0], near[1], 2.0
     if upper_bound(atoms, work, node, lam, mu) <= target:

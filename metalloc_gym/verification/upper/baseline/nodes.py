@@ -21,7 +21,7 @@ MOST_GROUPS, DEPTH = 32, 1024
 LARGEST_PRICE = 1e12
 
 
-class Table(NamedTuple):
+class AtomTable(NamedTuple):
     values: Floats  # upper bounds, for each of `us` and each share
     us: Floats
     width: int
@@ -30,15 +30,15 @@ class Table(NamedTuple):
 class Atoms(NamedTuple):
     """The other points' terms are linear in the mix b_r′/F, and given at its two ends."""
 
-    own: Table
+    own: AtomTable
     own_mixes: Floats
-    first: Table
-    second: Table
+    first: AtomTable
+    second: AtomTable
     mixes: Floats  # only one where the mix is fixed
     shares: Floats
 
 
-class Work(NamedTuple):
+class NodeStack(NamedTuple):
     nodes: Ints  # a stack
     prices: Floats  # of each, the λ and μ to try first
     limits: Floats  # of μ. It has one sign where a point's d is unbounded
@@ -47,17 +47,17 @@ class Work(NamedTuple):
     weights: Floats  # of the three
     tally: Ints  # the height of the stack, and the nodes visited
 
-    def fork(self) -> "Work":
-        return Work._make(each.copy() for each in self)
+    def fork(self) -> "NodeStack":
+        return NodeStack._make(each.copy() for each in self)
 
 
-def work_on(root: Ints, sinks: bool, soars: bool) -> Work:
+def work_on(root: Ints, sinks: bool, soars: bool) -> NodeStack:
     """`sinks` and `soars`: some point is in the first or last cell, where d has no bound."""
     nodes = np.zeros((DEPTH, MOST_GROUPS, 5), np.int64)
     nodes[0, : len(root)] = root
     limits = np.array([0.0 if soars else -LARGEST_PRICE, 0.0 if sinks else LARGEST_PRICE])
     picks = np.zeros((5, MOST_GROUPS, 2), np.int64)
-    return Work(
+    return NodeStack(
         nodes, np.zeros((DEPTH, 2)), limits, np.zeros((4, 4)), picks, np.zeros(3), np.array([1, 0])
     )
 

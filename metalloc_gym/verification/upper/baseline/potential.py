@@ -13,7 +13,7 @@ from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.baseline.case_analysis import Covering, Patience
 from metalloc_gym.verification.upper.baseline.drift import Drift
-from metalloc_gym.verification.upper.baseline.spline_basis import Patches
+from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 from metalloc_gym.verification.upper.potential import Formula, Potential
 
 
@@ -24,7 +24,7 @@ class BaselinePotential(Potential):
     best_grade = "proved"
     from_equations = True
 
-    patches: Patches
+    patches: SplineBasis
 
     def claim(self, game: Game) -> str:
         return "interval arithmetic shows that the potential holds in every state"

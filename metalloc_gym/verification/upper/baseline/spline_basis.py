@@ -29,7 +29,7 @@ class Local(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class SplineBasis:
     knots: Floats
     shares: Floats
     values: Floats
