@@ -1,4 +1,4 @@
-"""Lets an adversary attack a game, within its budget and the time limit."""
+"""This module lets an adversary attack a game within a budget, and keeps its lap on a failure."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,6 @@
-"""The strongest attack, by any means: textbook attacks, learning, symmetric search and polish."""
+"""This module is the adversary `best`, a portfolio of all the others: the exact solver, textbook
+attacks, local search, learning and polishing, in the order of one table of phases.
+"""
 
 import tempfile
 from collections.abc import Callable, Sequence

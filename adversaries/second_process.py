@@ -1,4 +1,6 @@
-"""Runs a search in a second process, and verifies what it finds against the caller's algorithm."""
+"""This module runs a search in a second process, and verifies what that finds against the caller's
+own algorithm.
+"""
 
 import queue
 import time

@@ -1,4 +1,4 @@
-"""Keeps the incumbent of a game: the best lap and the lowest ceiling that are verified so far.
+"""This module keeps the incumbent: the best lap and the lowest ceiling that are verified so far.
 
 Every search is handed one, and offers it what it finds. Nothing gets in unverified, and nothing
 that is in is lost when the search runs out of time or the algorithm fails.

@@ -1,1 +1,3 @@
-"""A game as objects, and one episode of it."""
+"""This package defines a game, which is an algorithm with its metric and rules, and one run of
+it.
+"""

@@ -1,4 +1,4 @@
-"""One game: who is attacked, from where, and how its costs are counted."""
+"""This module defines a game: which algorithm is attacked, where, and how its costs are counted."""
 
 import dataclasses
 from collections.abc import Callable

@@ -1,4 +1,6 @@
-"""What a few hundred requests show of an algorithm that does not say it itself."""
+"""This module plays a few hundred requests to learn what an algorithm does not declare: which
+attributes matter, whether its state repeats, and how fast it is.
+"""
 
 import copy
 import time

@@ -1,4 +1,4 @@
-"""The way back from an episode to the problem that its instance was imported from."""
+"""This module converts an episode's costs to the units of the problem that it was imported from."""
 
 from dataclasses import dataclass, field
 

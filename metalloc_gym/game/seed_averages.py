@@ -1,4 +1,6 @@
-"""Averages over the seeds of a randomized algorithm."""
+"""This module averages a measurement over a randomized algorithm's seeds, with a confidence
+interval.
+"""
 
 import dataclasses
 import math

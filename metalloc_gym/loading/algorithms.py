@@ -1,4 +1,6 @@
-"""Finds an algorithm by name. The table holds strings, so this package imports none of them."""
+"""This module makes an algorithm from its name, class or object, and decides whether it is a
+shipped one. The table of names holds strings, so that this package imports no algorithm.
+"""
 
 import copy
 import inspect

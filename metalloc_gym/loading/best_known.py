@@ -1,4 +1,4 @@
-"""What the collection knows of a game."""
+"""This module looks up the best lap and the lowest ceiling that the collection has for a game."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Computes a digest of a user's class as it is now, to tell whether two places run the same code.
+"""This module computes a digest of a user's class, to tell whether two places run the same code.
 
 It covers the bytecode of the methods and of the user's functions that they name, with the class
 attributes and globals that those read. Comments, libraries and data files are not part of it.

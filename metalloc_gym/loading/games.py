@@ -1,4 +1,4 @@
-"""Makes a game. Below this, an algorithm is an object and never a name."""
+"""This module makes a `Game` from a metric or a stored file, and an algorithm in any form."""
 
 import dataclasses
 from functools import partial

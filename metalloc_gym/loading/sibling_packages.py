@@ -1,4 +1,4 @@
-"""Imports the two packages that lie beside this one, and whose folders have common names."""
+"""This module imports the two packages beside this one, whose folders have common names."""
 
 import importlib.util
 import sys

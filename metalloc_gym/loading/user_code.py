@@ -1,4 +1,4 @@
-"""Loads a user's class, named as `file.py:Class` or `module:Class`.
+"""This module loads a user's class, named as `file.py:Class` or `module:Class`.
 
 Only a caller's own argument may get here. A name that was read from a file never does.
 """

@@ -1,1 +1,1 @@
-"""What the paper's problem is made of: metrics, requests and instances."""
+"""This package defines the problem: metrics, requests, cost curves and instances."""

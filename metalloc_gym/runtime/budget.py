@@ -1,4 +1,4 @@
-"""Defines the budget: how much time and how many requests a piece of work may use.
+"""This module defines the budget: how much time and how many requests some work may use.
 
 A search is handed a budget, and splits it into children for its parts. `with budget:` is a cancel
 scope, as in Trio: the block is left at the first `checkpoint()` after the time is up. So inner

@@ -1,4 +1,4 @@
-"""Holds signals back while numba compiles, until the next compiler pass. Importing it does that.
+"""This module holds signals back while numba compiles, until its next pass. Importing it does so.
 
 Python drops an exception that a handler raises inside one of llvmlite's callbacks or destructors,
 so Ctrl-C would be lost there. All of them run under numba's compiler lock.

@@ -1,4 +1,4 @@
-"""The global random number generators, which belong to the caller."""
+"""This module restores the global random number generators, which belong to the caller."""
 
 import random
 import sys

@@ -1,4 +1,4 @@
-"""The decorator that compiles our hot loops.
+"""This module has the decorators that compile our hot loops with numba, and cache them on disk.
 
 numba's own cache misses an edit to a callee in another file, unpickles the types of an older
 install, raises where it cannot write, and never repairs a damaged file. So each kernel is cached

@@ -1,4 +1,4 @@
-"""Long work reports how far it is. Nothing is shown unless someone watches."""
+"""This module lets long work report how far it is, to a callback that only shows it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

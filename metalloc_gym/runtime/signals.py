@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM."""
+"""This module handles Ctrl-C and SIGTERM, so that work can save its state before it stops."""
 
 import importlib
 import signal

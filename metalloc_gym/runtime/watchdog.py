@@ -1,4 +1,4 @@
-"""Interrupts a user's code now and then, so that a time limit also ends a call that hangs.
+"""This module interrupts a user's code now and then, so that a time limit also ends a hang.
 
 A thread sends SIGURG to the main thread. Programs ignore that signal by default, so the caller's
 own alarm and its handler are never touched.

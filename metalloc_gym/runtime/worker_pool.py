@@ -1,4 +1,4 @@
-"""Runs many jobs side by side: on a pool of local workers, or on a Dask cluster."""
+"""This module runs many jobs side by side: on a pool of local workers, or on a Dask cluster."""
 
 import logging
 import queue

@@ -1,4 +1,4 @@
-"""Runs jobs in another process, which streams back what they find on the way.
+"""This module runs jobs in another process, which streams back what they find on the way.
 
 `multiprocessing` would run the caller's script again, and cannot send a notebook's classes. So a
 worker is a plain subprocess that reads pickled jobs from its input, and ends when that input does.

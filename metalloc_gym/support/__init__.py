@@ -1,1 +1,3 @@
-"""Plumbing that knows nothing of the game."""
+"""This package has errors, checks of input and a look into objects. It knows nothing of the
+game.
+"""

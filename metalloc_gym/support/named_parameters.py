@@ -1,4 +1,4 @@
-"""A name with parameters: `weighted-star,epsilon=0.25`, or `{"name": ..., "epsilon": 0.25}`."""
+"""This module parses a name with parameters, such as `weighted-star,epsilon=0.25`."""
 
 import inspect
 import json

@@ -1,4 +1,6 @@
-"""Finds all the state that an object can reach: its attributes, and what its code keeps outside."""
+"""This module finds all the state that an object can reach: its attributes, and the globals,
+closures and class attributes of its code. Numbers among them can also be overwritten.
+"""
 
 import hashlib
 import itertools

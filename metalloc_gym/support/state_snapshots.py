@@ -1,4 +1,4 @@
-"""Takes a hashable snapshot of an object's state, so that equal states are recognised quickly.
+"""This module takes a hashable snapshot of an object's state, to recognise equal states quickly.
 
 An exact snapshot tells apart any two values that Python can: 0.0 and −0.0, 1 and True, a list and
 a tuple. A rounded one takes floats that agree in about 12 digits to be equal.

@@ -1,4 +1,4 @@
-"""The referee's tolerances, and the sizes beyond which input is refused."""
+"""This module checks arguments, and holds the verifier's tolerances and the limits on sizes."""
 
 import numbers
 import os

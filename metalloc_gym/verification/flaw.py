@@ -1,4 +1,4 @@
-"""Why a claim about all states does not count."""
+"""This module defines a flaw: the reason, and maybe the state, for which a potential fails."""
 
 from typing import Any, NamedTuple
 

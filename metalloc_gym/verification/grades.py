@@ -1,4 +1,4 @@
-"""The grades of an upper bound, which say how far it can be trusted."""
+"""This module defines the grades of an upper bound, which say how far it can be trusted."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""Runs one cell of a sweep, wherever the worker is. Its files come back as bytes."""
+"""This module runs one cell of a sweep on a worker, and rechecks the files that come back."""
 
 import dataclasses
 import math

@@ -1,4 +1,5 @@
-"""Checks that a move depends on the algorithm's state alone: on no random draw, and no set's order.
+"""This module checks that a move depends on the algorithm's state alone, and not on a random draw
+or on the order in a set.
 
 A table of moves is a proof only for such an algorithm. The checks run on every move of the table,
 because a draw may hide in a branch that ordinary play seldom takes.

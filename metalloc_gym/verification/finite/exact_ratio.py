@@ -1,4 +1,4 @@
-"""The claim that no lap beats a ratio p/q, and its check in whole numbers.
+"""This module checks the claim that no lap beats a ratio p/q, by a potential Φ in whole numbers.
 
 Φ has a row for each state of the algorithm, and a column for each offline configuration, in the
 order of `itertools.combinations`. If

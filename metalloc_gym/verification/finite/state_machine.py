@@ -1,4 +1,5 @@
-"""Tabulates all moves of an algorithm with finitely many states, by breadth-first search.
+"""This module tabulates all moves of an algorithm with finitely many states, by breadth-first
+search.
 
 The result is a Mealy machine: for each state and request, the next state and the cost. States are
 compared exactly where that ends. Any coarser comparison is recorded as an assumption.

@@ -1,4 +1,4 @@
-"""When a lap has closed, and the warm-up that gets it there."""
+"""This module measures whether a lap has closed, which means that the algorithm's state is back."""
 
 import math
 

@@ -1,4 +1,5 @@
-"""Where an algorithm's state is heading, and a jump to there.
+"""This module extrapolates where the numbers in an algorithm's state are heading, as Aitken's
+method does, and makes a copy of the algorithm that is already there.
 
 With the changes d₁, d₂ over two equal stretches and q = d₂/d₁, a number is taken to go on as
 

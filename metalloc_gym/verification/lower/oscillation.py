@@ -1,4 +1,4 @@
-"""Finds numbers in an algorithm's state that oscillate with a growing amplitude.
+"""This module finds numbers in an algorithm's state that oscillate with a growing amplitude.
 
 While such a number is tiny it follows a linear recurrence. Prony's method fits one to its changes,
 and the oscillation grows if a root that is not positive lies outside the unit circle.

@@ -1,4 +1,4 @@
-"""Whether a closed lap goes on costing what it did.
+"""This module checks that a closed lap goes on costing what it did, however often it is repeated.
 
 Closure bounds how far the declared state has moved. It misses a tiny number that is growing, and
 state that was not declared. So the lap is played on, and then again far along the state's trends.

@@ -1,4 +1,4 @@
-"""Laps against an algorithm that keeps drawing random numbers.
+"""This module checks laps against an algorithm that keeps drawing random numbers.
 
 Its state never returns, so it is the state's mean over fresh seeds that must be at rest.
 """
