@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 OLDEST ?= .venv-oldest
 
-.PHONY: install train test lint test-install test-oldest benchmark
+.PHONY: install train test test-slow test-all lint test-install test-oldest benchmark
 
 install: .venv/installed
 
@@ -15,7 +16,13 @@ train: install
 	$(BIN)/python train.py $(ARGS)
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: install
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: install
+	$(PYTEST) $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
