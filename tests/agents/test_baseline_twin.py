@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from metalloc_agents.baseline import family
 from metalloc_gym import verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Request, Requests
@@ -66,7 +67,8 @@ def test_a_kernel_with_a_wrong_constant_is_caught(name, constant, monkeypatch):
     game = make_game(name, "hinge", 4)
     honest, law = verify(draft_certificate(game, lap)), game.algorithm.law()
     wrong = law._replace(**{constant: 1.25 * getattr(law, constant)})
-    monkeypatch.setattr(type(game.algorithm), "law", lambda _: wrong)
+    kernel = family.run_baseline_flow
+    monkeypatch.setattr(family, "run_baseline_flow", lambda _, *rest: kernel(wrong, *rest))
     verdict = verify(draft_certificate(make_game(name, "hinge", 4), lap))
     assert honest.valid and not verdict.valid
     assert verdict.ratio is None or verdict.ratio == pytest.approx(honest.ratio, rel=1e-4)

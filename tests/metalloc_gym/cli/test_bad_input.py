@@ -9,7 +9,6 @@ import pytest
 from metalloc_gym import Instance, audit, optimum, run, verify
 from metalloc_gym.files.certificates import load_instance
 from metalloc_gym.model.requests import Request
-from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
 from tests.games import SAMPLES
 
 GOOD = {
@@ -21,7 +20,9 @@ GOOD = {
 
 @pytest.fixture(autouse=True)
 def no_kernel_runs(monkeypatch):
-    monkeypatch.setattr(CompiledAlgorithm, "serve_rows", lambda *_: pytest.fail("a kernel ran"))
+    monkeypatch.setattr(
+        "metalloc_gym.online.compiled.algorithm.KernelCall", lambda *_: pytest.fail("a kernel ran")
+    )
 
 
 def request(**fields):

@@ -185,7 +185,7 @@ def test_a_trial_that_runs_out_of_time_is_not_unbounded_and_is_tried_again(
             raise OutOfTime
         return 5.0
 
-    command = *AGED.replace("0:3", "0:1").split(), "--workers=1"
+    command = *AGED.replace("0:3", "0:1").replace(":Aged", ":Aged,age=1").split(), "--workers=1"
     Path("own.py").write_text(OWN.replace("self.order.pop(self.age)", "self.order.pop(0)"))
     with monkeypatch.context() as patch:
         patch.setattr("metalloc_gym.experiments.tuning.trial_job.first_guess", slow_for_the_best)
