@@ -3,13 +3,13 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 OLDEST ?= .venv-oldest
 
-.PHONY: install train test test-slow test-all lint test-install test-oldest benchmark
+.PHONY: install train test test-slow test-all lint test-install test-oldest benchmark docs
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --constraint constraints.txt --editable ".[dev,docs]"
 	touch $@
 
 train: install
@@ -42,6 +42,9 @@ $(OLDEST)/installed: pyproject.toml constraints-oldest.txt
 # The old NumPy warns about how matplotlib's own errorbar treats a single point.
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/pytest --quiet -W ignore:Conversion:DeprecationWarning:matplotlib.cbook $(ARGS)
+
+docs: install
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)
