@@ -1,4 +1,9 @@
-"""What every adversary offers."""
+"""This module defines the interface of an adversary, and what an attack returns.
+
+An adversary looks for a lap: a request sequence that is repeated for ever, and on which the
+algorithm has a high ratio. It offers its laps to an `Incumbent`, which verifies them and keeps the
+best.
+"""
 
 import copy
 import dataclasses
@@ -26,7 +31,7 @@ OUT_OF_TIME = "no lap was verified within the time limit. Raise it, or use fewer
 
 
 class Adversary(ABC):
-    """Anything that looks for a bad lap."""
+    """Anything that searches for a lap on which the algorithm has a high ratio."""
 
     name: ClassVar[str]
     costs: ClassVar[tuple[CostKind, ...]] = COST_KINDS
@@ -49,10 +54,10 @@ class Adversary(ABC):
 
     @abstractmethod
     def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
-        """Offer `incumbent` the laps that it finds. Returns one live play, which may be empty."""
+        """Offer laps to `incumbent`. Returns the requests of one live game, which may be none."""
 
     def default_steps(self, game: Game) -> int:
-        """As many as training gets."""
+        """The default number of requests to play, which is that of a training run."""
         return training_steps(game)
 
     def steps_for(self, game: Game, steps: int | None) -> int:
@@ -114,7 +119,7 @@ class Finding(NamedTuple):
 
 
 def training_steps(game: Game) -> int:
-    """Fewer against an algorithm in plain Python, so that a run still takes minutes."""
+    """The default length of training. A slow algorithm gets less, so that a run takes minutes."""
     n, slowness = game.metric.n, game.slowness
     if game.classic:
         steps = 2**18

@@ -1,4 +1,9 @@
-"""Cuts the best lap out of live play. Every adversary gets this one procedure, `random` too."""
+"""This module extracts the best lap (a request cycle) from the requests of live play.
+
+It takes segments after which the algorithm's allocation has nearly returned, ranks them by an
+estimate of their ratio, and repeats the best few until they close. Every live adversary gets this
+same procedure, `random` too.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,6 +31,8 @@ NO_LAP = "no lap closed. The adversary may need more steps"
 
 
 class NearCycle(NamedTuple):
+    """A segment `play[begin:end]` that nearly closes, with an estimate of its ratio."""
+
     estimate: float
     play: Requests
     begin: int
@@ -72,7 +79,7 @@ def why_no_lap(game: Game, play: Requests) -> str:
 def draft_laps(
     game: Game, plays: Sequence[Requests], budget: Budget, found_by: str | None, warmup: int
 ) -> list[Certificate]:
-    """The most promising laps that close after their live past, not yet verified, best first.
+    """The most promising laps that close after their prefix, not yet verified, best first.
 
     Under a time limit both steps leave time for the next, and for the verifier.
     """
@@ -146,7 +153,7 @@ def _one_period(lap: Requests) -> Requests:
 
 
 def _near_returns(game: Game, player: Player, play: Requests, plays: int) -> set[tuple[int, int]]:
-    """Stretches of every length after which x is nearly back, for what they cost."""
+    """Segments of every length after which x has nearly returned, relative to their cost."""
     path = np.empty((len(play) + 1, game.metric.n))
     path[0] = player.x
     spent = np.append(0.0, np.cumsum(np.minimum(game.score(player.play(play, path[1:])), 1e100)))

@@ -1,4 +1,7 @@
-"""A quick guess at what a lap sustains, for ranking candidates. It is never reported."""
+"""This module estimates a lap's sustained ratio quickly, in order to rank candidates.
+
+An estimate is never reported as a result: only a verified ratio is.
+"""
 
 import math
 
@@ -17,11 +20,13 @@ from metalloc_gym.verification.lower.randomized import keeps_drawing
 
 
 class LapEstimator:
+    """Estimates the ratio of laps in one game, from a few repetitions of each."""
+
     def __init__(self, game: Game) -> None:
         self.game, self._routes = game, Routes.of(game.metric)
 
     def ratio(self, player: Player, lap: Requests, laps: int) -> float:
-        """Plays `lap` on `player` so many times, and judges by the last."""
+        """Plays `lap` on `player` `laps` times, and estimates the ratio from the last."""
         if self.game.randomized and keeps_drawing(self.game, player, lap, 2):
             cost = float(self.game.score(total_over(player, lap, 2 * laps))) / (2 * laps)
             offline = self.offline(lap)

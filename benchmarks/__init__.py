@@ -1,1 +1,1 @@
-"""Speed, as ratios to baselines that are measured in the same run: `python -m benchmarks`."""
+"""This package measures speed against baselines from the same run: `python -m benchmarks`."""

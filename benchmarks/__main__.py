@@ -1,4 +1,7 @@
-"""`python -m benchmarks [NAME ...]` prints the table of docs/performance.md, or the named rows."""
+"""This module prints the table of docs/performance.md, or the rows that are named.
+
+Run it as `python -m benchmarks [NAME ...]`.
+"""
 
 import os
 import sys

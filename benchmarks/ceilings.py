@@ -1,4 +1,4 @@
-"""Finding and verifying a ceiling, against verifying the best lap that it brackets."""
+"""This module times finding and verifying a ceiling, against verifying the game's best lap."""
 
 from collections.abc import Iterator
 

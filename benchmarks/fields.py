@@ -1,4 +1,4 @@
-"""Users' velocity fields, plain and compiled, against the kernel of `uniform`."""
+"""This module times users' velocity fields, plain and compiled, against the kernel of `uniform`."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""The environment and training against CartPole, and the environment's memory."""
+"""This module times the environment and training against CartPole, and measures memory growth."""
 
 import tempfile
 from collections.abc import Iterator

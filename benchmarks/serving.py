@@ -1,4 +1,4 @@
-"""The kernels against SciPy's `solve_ivp`, and how a request's time grows with n."""
+"""This module times the algorithms' kernels against SciPy's `solve_ivp`, and as n grows."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The offline optimum against the dense LP, and on long instances."""
+"""This module times the offline optimum against the dense LP, and on long instances."""
 
 import itertools
 import multiprocessing

@@ -1,4 +1,4 @@
-"""How long the command line takes to answer."""
+"""This module times how long the command line takes to start and answer."""
 
 import subprocess
 import sys

@@ -1,4 +1,7 @@
-"""Task systems with a cost at every state, against the short turns of the paper's appendix A."""
+"""This module times tasks with a cost at every state, against operator splitting.
+
+The baseline serves the states' costs in short turns, as in the paper's appendix A.
+"""
 
 from collections.abc import Iterator
 

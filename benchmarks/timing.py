@@ -1,4 +1,4 @@
-"""What the benchmarks share."""
+"""This module holds what the benchmarks share: interleaved CPU timing, and random instances."""
 
 import itertools
 import resource
@@ -17,6 +17,8 @@ Call = Callable[[], object]
 
 
 class Row(NamedTuple):
+    """One line of the table of benchmarks."""
+
     work: str
     ours: str
     baseline: str
@@ -32,7 +34,7 @@ def cpu_seconds() -> float:
 
 def median_times(*calls: Call, rounds: int = 5) -> list[float]:
     """The seconds of each call. The least would favour a short one, which fits a quiet moment."""
-    return np.quantile(_in_turns(calls, rounds), 0.5, axis=0, method="lower").tolist()
+    return np.quantile(_interleaved(calls, rounds), 0.5, axis=0, method="lower").tolist()
 
 
 def total_times(pieces: Iterable[Sequence[Call]], rounds: int = 5) -> list[float]:
@@ -41,18 +43,18 @@ def total_times(pieces: Iterable[Sequence[Call]], rounds: int = 5) -> list[float
     The sides take turns within a round, so its noise cancels. A first round warms up.
     """
     pieces = list(pieces)
-    times = _in_turns(list(itertools.chain(*pieces)), 1 + rounds)[1:].mean(axis=0)
+    times = _interleaved(list(itertools.chain(*pieces)), 1 + rounds)[1:].mean(axis=0)
     return times.reshape(len(pieces), -1).sum(axis=0).tolist()
 
 
-def _in_turns(calls: Sequence[Call], rounds: int) -> Floats:
+def _interleaved(calls: Sequence[Call], rounds: int) -> Floats:
     """A row of CPU seconds a round. The calls take turns, so that noise hits all alike."""
     times = np.empty((rounds, len(calls)))
-    for turn in range(rounds):
+    for repeat in range(rounds):
         for index, call in enumerate(calls):
             began = cpu_seconds()
             call()
-            times[turn, index] = cpu_seconds() - began
+            times[repeat, index] = cpu_seconds() - began
     return times
 
 

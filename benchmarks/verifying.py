@@ -1,4 +1,4 @@
-"""All of `verify` on a long lap, against one replay of that lap on SciPy's `solve_ivp`."""
+"""This module times `verify` on a long lap, against one replay of it on SciPy's `solve_ivp`."""
 
 from collections.abc import Iterator
 
@@ -21,8 +21,8 @@ def rotated_lap() -> Requests:
         (rng.integers(1, POINTS), 1 / POINTS, 10 ** rng.uniform(1, 3)) for _ in range(BLOCK - 1)
     ]
     return Requests(
-        Request((point + turn) % POINTS, threshold, duration)
-        for turn in range(POINTS)
+        Request((point + shift) % POINTS, threshold, duration)
+        for shift in range(POINTS)
         for point, threshold, duration in [(0, 1.0, 0.03), *refills]
     )
 

@@ -1,1 +1,1 @@
-"""The exact ratio of an algorithm with finitely many states."""
+"""This package computes the exact competitive ratio of an algorithm with finitely many states."""

@@ -1,8 +1,9 @@
-"""The worst cycle in the graph of (algorithm's state, offline configuration).
+"""This module solves the maximum cycle ratio problem that gives an algorithm's exact ratio.
 
-At a ratio p/q, Bellman and Ford's rounds either settle on a potential, or run into a cycle with
-q·ALG > p·OFF, whose ratio is the next one to try. All of it is in whole numbers. The graph is a
-product, so its arcs are never stored, as a graph library would have to.
+The nodes are pairs (algorithm's state, offline configuration), and the method is Dinkelbach's. At a
+ratio p/q, Bellman-Ford rounds either converge to a potential, or run into a cycle with q·ALG >
+p·OFF, whose ratio is the next one to try. All of it is in whole numbers. The graph is a product, so
+its arcs are never stored, as a graph library would have to.
 """
 
 import itertools
@@ -22,7 +23,7 @@ from metalloc_gym.verification.finite.state_machine import StateMachine
 
 
 class Replies(NamedTuple):
-    """A lazy offline player's, for [request, configuration, reply]. Some replies are repeats."""
+    """A lazy offline player's moves, indexed [request, configuration, reply]. Some are repeats."""
 
     following: Ints
     paid: Ints
@@ -80,7 +81,7 @@ def gains(
 
 
 def _raised(machine: StateMachine, replies: Replies, worst: MaxRatioCycle, chosen: Ints) -> bool:
-    """One round, in place. `chosen` keeps the arc by which each node last gained."""
+    """One Bellman-Ford round, in place. `chosen` keeps the arc by which each node last gained."""
     raised = False
     for r, j, gain in gains(machine, replies, worst):
         if (better := gain > worst.potential).any():

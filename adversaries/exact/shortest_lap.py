@@ -1,7 +1,8 @@
-"""A short lap that attains the worst ratio.
+"""This module finds a short lap that attains the maximum cycle ratio.
 
 A cycle of the graph brings the offline player back too, which may take several laps. So after the
-shortest cycle, all laps that are shorter still are tried, for as long as that is quick.
+shortest cycle, all laps that are shorter still are tried, for as long as that is quick. They are
+enumerated as Lyndon words by Duval's algorithm, and priced by Karp's minimum mean cycle.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ _VISITS, _WORK = 2e7, 4e8
 
 
 class RequestCycle(NamedTuple):
-    """Requests by their numbers in the machine."""
+    """A prefix and a lap, as indices into the state machine's requests."""
 
     prefix: Ints
     requests: Ints
@@ -45,10 +46,10 @@ def short_lap(machine: StateMachine, replies: Replies, worst: MaxRatioCycle) -> 
         if (at := _try_all(word, machine.following, replies.following, *costs, ratio)) >= 0:
             state, lap = at, word
             break
-    # The way there is a search by breadth too, so it is as short as can be.
+    # The prefix comes from a breadth-first search too, so it is as short as can be.
     states, requests = np.indices(machine.following.shape).reshape(2, -1)
     arcs = _labelled(states, machine.following.ravel(), requests, len(machine.paid))
-    return RequestCycle(_way(arcs, 0, state), lap, shortest)
+    return RequestCycle(_shortest_path(arcs, 0, state), lap, shortest)
 
 
 def _has_period(lap: Ints, size: int) -> bool:
@@ -74,7 +75,7 @@ def _short_cycle(machine: StateMachine, replies: Replies, worst: MaxRatioCycle) 
     for tail, head, r in costly[:, :: -(-costly.shape[1] // searches)].T.tolist():
         checkpoint()
         report("finding a short cycle", len(cycles), searches)
-        cycles.append((tail // width, np.append(r, _way(graph, head, tail))))
+        cycles.append((tail // width, np.append(r, _shortest_path(graph, head, tail))))
     return min(cycles, key=lambda cycle: len(cycle[1]))
 
 
@@ -84,7 +85,7 @@ def _labelled(tails: Ints, heads: Ints, requests: Ints, size: int) -> csr_array:
     return csr_array((requests[first] + 1.0, (tails[first], heads[first])), shape=(size, size))
 
 
-def _way(arcs: csr_array, origin: int, goal: int) -> Ints:
+def _shortest_path(arcs: csr_array, origin: int, goal: int) -> Ints:
     if origin == goal:
         return np.empty(0, np.int64)
     before, nodes = breadth_first_order(arcs, origin)[1], [goal]
@@ -109,7 +110,7 @@ def _try_all(
                 for r in word:
                     at, cost = following[at, r], cost + paid[at, r]
                 ends[state], costs[state] = at, cost
-            state, mean = _dearest_orbit(ends, costs)
+            state, mean = _max_mean_cycle(ends, costs)
             if mean > 0 and _offline_at_most(word, replies, owed, mean / ratio * (1 + 1e-12)):
                 return state
         for i in range(used, length):
@@ -121,9 +122,9 @@ def _try_all(
 
 
 @leaf_kernel
-def _dearest_orbit(ends: Ints, costs: Floats) -> tuple[int, float]:
-    """A state on the cycle of `ends` with the highest mean cost, and that. It uses up `ends`."""
-    best, dearest = 0, 0.0
+def _max_mean_cycle(ends: Ints, costs: Floats) -> tuple[int, float]:
+    """A state on the cycle of `ends` with the highest mean cost, and that mean. Destroys `ends`."""
+    best, highest = 0, 0.0
     for origin in range(len(ends)):
         at = origin
         while ends[at] >= 0:  # mark the walk, in a way that keeps where each step leads
@@ -132,14 +133,14 @@ def _dearest_orbit(ends: Ints, costs: Floats) -> tuple[int, float]:
             total, laps, on = costs[at], 1, (-1 - ends[at]) % len(ends)
             while on != at:
                 total, laps, on = total + costs[on], laps + 1, (-1 - ends[on]) % len(ends)
-            if total / laps > dearest:
-                best, dearest = at, total / laps
-    return best, dearest
+            if total / laps > highest:
+                best, highest = at, total / laps
+    return best, highest
 
 
 @kernel
 def _offline_at_most(word: Ints, replies: Ints, owed: Floats, most: float) -> bool:
-    """Whether the offline player's least mean cost for a lap is, by Karp's formula."""
+    """Whether the offline player's least mean cost a lap is at most `most`, by Karp's formula."""
     width = replies.shape[1]
     least, now, then = np.zeros((width + 1, width)), np.zeros(width), np.empty(width)
     for laps in range(1, width + 1):

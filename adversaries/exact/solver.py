@@ -1,4 +1,8 @@
-"""The adversary that explores all states of a finite algorithm."""
+"""This module defines the adversary `exact`, which explores all states of a finite algorithm.
+
+It solves for the maximum cycle ratio, and offers a lap that attains it. Where the ratio is finite,
+a potential goes with the lap and proves that no other is worse.
+"""
 
 import dataclasses
 import math
@@ -41,7 +45,7 @@ class Exact(Adversary):
         check_count("halvings", self.halvings, 0, 12)
 
     def check_memory(self, game: Game) -> None:
-        """Exploring the states says better what is wrong."""
+        """Checks nothing, because exploring the states gives a more precise error."""
 
     def attack(self, incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Requests:
         with budget:

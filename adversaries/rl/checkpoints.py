@@ -1,4 +1,4 @@
-"""Policies and checkpoints as safetensors files. Nothing in them is pickled."""
+"""This module saves and loads policies and checkpoints as safetensors files, without pickle."""
 
 import copy
 import json
@@ -21,7 +21,11 @@ from metalloc_gym.support.validation import check_count, check_number
 
 
 class Progress(Struct, forbid_unknown_fields=True):
-    """What training knows beside its tensors."""
+    """The state of training beside its tensors.
+
+    The field names are stored keys: `steering` is the Lagrange multiplier, a `trial` is a periodic
+    evaluation, and a `lesson` is a stage of the curriculum.
+    """
 
     steps: int
     steering: LagrangeMultiplier
@@ -29,7 +33,7 @@ class Progress(Struct, forbid_unknown_fields=True):
     return_variance: float
     return_count: float
     trials: int
-    judged_at: int | None = None  # the step of the final trial
+    judged_at: int | None = None  # the step of the final evaluation
     random_ratio: float | None = None  # the largest float stands for unbounded
     best_episode_ratio: float | None = None
     lesson: int = 0
@@ -54,6 +58,8 @@ class Progress(Struct, forbid_unknown_fields=True):
 
 
 class StoredWeights(NamedTuple):
+    """The contents of a policy file or a checkpoint, which are checked as they are loaded."""
+
     path: Path
     tensors: dict[str, Tensor]
     progress: Progress

@@ -1,15 +1,18 @@
-"""The lessons of a training run, in their order.
+"""This module defines the curriculum: the stages of a training run, in their order.
 
-Practice: a costly request pays back over many times n requests, so a large game teaches slowly.
+The docs and the TensorBoard tags call a stage a lesson. There are three reasons for stages.
+
+Practice: a costly request pays back over many times n requests, so a large game teaches slowly. The
+first stages therefore play a small one.
 
 Saving: `weighted-star` starts with a memory that thousands of requests can live on. No discount
-looks that far, so the plain reward teaches to spend it, and then to settle for little. The memory's
-price is steered until the memory neither shrinks nor grows. Against `uniform` that price traps the
-policy, so both ways are tried. A spending policy begins its trials with longer requests, which wear
-off the start's memory sooner.
+looks that far, so the plain reward teaches a "spending" policy, which uses the memory up and then
+settles for little. A "saving" policy pays a price for that, which is adjusted until the memory
+neither shrinks nor grows. Against `uniform` that price traps the policy, so both are tried. A
+spending policy begins its evaluations with longer requests, which use up the initial memory sooner.
 
-Halving: a request loses the less of its ratio the shorter it is, but the gain is too small to
-learn. Starting out short teaches silence.
+Halving: shorter requests have a higher ratio, but the gain is too small to learn, so a schedule
+halves their durations. A policy that starts with short requests learns to ask for nothing.
 """
 
 import dataclasses
@@ -26,11 +29,13 @@ from metalloc_gym.support.errors import MetallocError
 _PRACTICE_POINTS = 8
 # A policy that saves needs short requests, and must not lock on long ones before the prices settle.
 _SAVING_BUDGET, _SAVING_ENTROPY = 0.15, 3.0
-_SAVING_HASTE = 2.25  # the price on the memory stands in for a long sight
+_SAVING_DISCOUNTING = (
+    2.25  # shortens the discount's horizon: the memory's price replaces a long one
+)
 
 
 class CurriculumStage(NamedTuple):
-    """A stretch of training on one game. The last one goes on for as long as the run does."""
+    """A stage of training on one game. The last one goes on for as long as the run does."""
 
     game: Game
     steps: int
@@ -39,10 +44,10 @@ class CurriculumStage(NamedTuple):
     entropy: tuple[float, float] = (1, 0.25)  # shares of the config's, at its start and end
     rate: tuple[float, float] = (1, 1)  # and of the learning rate
     halvings: tuple[float, ...] = ()  # when a spending policy's short requests are halved
-    thorough_from: float = 0.0  # the share of it before which trials are quick ones
+    thorough_from: float = 0.0  # the share of it before which evaluations are quick ones
 
     def config(self, config: TrainConfig, saving: bool) -> TrainConfig:
-        """The run's config is meant for its own number of points, and for a spending policy."""
+        """Adapt to this stage the run's config, which is for its size and a spending policy."""
         assert config.points and config.budget and config.entropy is not None
         assert config.discount is not None
         n, steps = self.game.metric.n, self.game.cost == "step"
@@ -50,7 +55,7 @@ class CurriculumStage(NamedTuple):
         if shrunk > 1:
             discount = max(1 - (1 - discount) * shrunk, min(discount, 0.97) if steps else 0)
         if saving:
-            discount = max(round(1 - (1 - discount) * _SAVING_HASTE, 12), 0)
+            discount = max(round(1 - (1 - discount) * _SAVING_DISCOUNTING, 12), 0)
         budget = config.budget * shrunk ** (3 if steps else 2)
         return dataclasses.replace(
             config,
@@ -72,26 +77,26 @@ def curriculum_for(game: Game, config: TrainConfig, from_scratch: bool) -> list[
             CurriculumStage(small, unit // 2),
             CurriculumStage(game, unit // 2, "best", (0.5, 0.25)),
         ]
-    lessons = [CurriculumStage(small, unit // 5, entropy=(1, 0.7), thorough_from=math.inf)]
+    stages = [CurriculumStage(small, unit // 5, entropy=(1, 0.7), thorough_from=math.inf)]
     if can_save(small, config) and can_save(game, config):
-        lessons.append(
+        stages.append(
             CurriculumStage(small, unit // 3, "saving", (2.3, 0.7), thorough_from=math.inf)
         )
     # A policy of halved requests does not carry over to other games.
     halvings = (0.2, 0.45) if small is game and config.learner != "sac" else ()
-    lessons.append(
+    stages.append(
         CurriculumStage(small, 5 * unit // 8, "best", (0.7, 0.2), (1, 0.25), halvings, 0.6)
     )
     if small is not game:
         steps = unit // 12 if game.metric.is_uniform else unit // 2
-        lessons.append(
+        stages.append(
             CurriculumStage(game, steps, "best", (0.3, 0.2), (0.3, 0.1), thorough_from=0.6)
         )
-    return lessons
+    return stages
 
 
 def faded(shares: tuple[float, float], done: float) -> float:
-    """The share, once the part `done` of a lesson is over."""
+    """Interpolate geometrically between two shares, once the part `done` of a stage is over."""
     return shares[0] * math.pow(shares[1] / shares[0], min(done, 1))
 
 

@@ -1,4 +1,4 @@
-"""A learner at work on one lesson: its games, its prices and its schedules."""
+"""This module runs one stage of the curriculum: its games, prices and schedules."""
 
 import numpy as np
 from stable_baselines3 import SAC
@@ -23,22 +23,23 @@ _REWARD, _SAVED, _TURNOVER = OFFLINE + 1, OFFLINE + 2, OFFLINE + 3
 
 
 class StageLearner:
-    """It has new weights, and all else from `progress`, which it keeps up to date.
+    """The RL model and the environments of one curriculum stage.
 
+    It starts with new weights, and takes all else from `progress`, which it keeps up to date.
     With `warm_start`, the caller replaces those weights by stored ones.
     """
 
     def __init__(
-        self, lesson: CurriculumStage, config: TrainConfig, progress: Progress, warm_start: bool
+        self, stage: CurriculumStage, config: TrainConfig, progress: Progress, warm_start: bool
     ) -> None:
-        self.lesson, self.progress = lesson, progress
-        self.config = config = lesson.config(config, progress.steering.saving)
+        self.stage, self.progress = stage, progress
+        self.config = config = stage.config(config, progress.steering.saving)
         assert config.discount is not None
-        self._first_episode = _FIRST_EPISODE * lesson.game.metric.n
-        self._core = make_core(lesson.game, config, config.games, self._first_episode)
+        self._first_episode = _FIRST_EPISODE * stage.game.metric.n
+        self._core = make_core(stage.game, config, config.games, self._first_episode)
         self._core.stagger()
         # A trained policy learns the most from games that have settled, and they set the prices.
-        self._settles = lesson.policy == "best" and lesson.game.cost == "hinge"
+        self._settles = stage.policy == "best" and stage.game.cost == "hinge"
         self._counted = self._core.table.rows[config.games // _RESTARTING * self._settles :]
         if self._settles:
             self._core.never_end(self._counted)
@@ -66,22 +67,22 @@ class StageLearner:
         return self._played >= ROUND * len(self._counted)
 
     def end_round(self, certified: float | None) -> tuple[Floats, float]:
-        """Turn the prices. Returns the round's mean costs and reward."""
-        means, game, steering = self._sums / self._played, self.lesson.game, self.progress.steering
+        """Update the Lagrange multipliers. Returns the round's mean costs and reward."""
+        means, game, multiplier = self._sums / self._played, self.stage.game, self.progress.steering
         self._sums, self._played = np.zeros_like(means), 0
         scaled = means / self._core.reward.length
-        budget = (self.config.budget or 0) / 2**steering.halvings
+        budget = (self.config.budget or 0) / 2**multiplier.halvings
         gained, spent = float(game.score(scaled)), float(scaled[OFFLINE])
         if game.classic:
-            steering.after_problem(gained, spent, certified)
+            multiplier.after_problem(gained, spent, certified)
         elif game.cost == "step":
-            steering.after_steps(spent, budget)
-        elif steering.saving:
-            steering.after_saving(gained, spent, budget, *scaled[_SAVED:].tolist())
+            multiplier.after_steps(spent, budget)
+        elif multiplier.saving:
+            multiplier.after_saving(gained, spent, budget, *scaled[_SAVED:].tolist())
         else:
-            steering.after_hinges(gained, spent, budget, certified)
+            multiplier.after_hinges(gained, spent, budget, certified)
             if self.config.environment != "v0":
-                steering.keep_spending(spent, budget)
+                multiplier.keep_spending(spent, budget)
         self._set_prices()
         return means[:_REWARD], float(means[_REWARD])
 
@@ -91,21 +92,21 @@ class StageLearner:
         Games that never restart stay in the corners where early random play has left them. But each
         restart offers the one-off tricks again, so restarts become rare.
         """
-        lesson, config, began = self.lesson, self.config, self.progress.lesson_began
+        stage, config, began = self.stage, self.config, self.progress.lesson_began
         steps = self.learner.num_timesteps
-        age = steps if lesson.policy == "best" else steps - began
+        age = steps if stage.policy == "best" else steps - began
         self._core.horizon = max(self._first_episode, age // (2 * config.games))
         if self._settles:
             self._core.horizon = _LATE_EPISODE * self._first_episode
         done = (steps - began) / max(end - began, 1)
-        steering = self.progress.steering
+        multiplier = self.progress.steering
         # A saving policy has had the finer durations all along, so one halving is enough for it.
-        if steering.halvings < sum(at <= done for at in lesson.halvings[: 2 - steering.saving]):
+        if multiplier.halvings < sum(at <= done for at in stage.halvings[: 2 - multiplier.saving]):
             self._halve()
-        rate = (config.learning_rate or 0) * faded(lesson.rate, done)
+        rate = (config.learning_rate or 0) * faded(stage.rate, done)
         self.learner.lr_schedule = lambda _: rate
         if not isinstance(self.learner, SAC):  # which tunes its own
-            self.learner.ent_coef = (config.entropy or 0) * faded(lesson.entropy, done)
+            self.learner.ent_coef = (config.entropy or 0) * faded(stage.entropy, done)
 
     def present(self) -> Progress:
         progress, returns = self.progress, self._env.ret_rms
@@ -115,7 +116,7 @@ class StageLearner:
         return progress
 
     def _narrow_choices(self) -> None:
-        """Each choice that a style has no use for is noise to it."""
+        """Mask the actions that a saving or a spending policy has no use for: they are noise."""
         policy, first_by_memory = self.learner.policy, FIRST_GAP + len(self._core.encoding.gaps)
         assert isinstance(policy, SharedPolicy)
         if self.progress.steering.saving:
@@ -126,7 +127,7 @@ class StageLearner:
             policy.rule_out(slice(first_by_memory, None), slice(FINER_DURATIONS))
 
     def _halve(self) -> None:
-        """A request loses the less of its ratio the shorter it is, but too little to be learned.
+        """Halve the short durations. That raises the ratio, but by too little to be learned.
 
         Hinges have no scale, so the same play works at half the durations and half the budget.
         """
@@ -137,10 +138,10 @@ class StageLearner:
         self._env.ret_rms.var /= 4
 
     def _set_prices(self) -> None:
-        steering = self.progress.steering
-        self._core.set_price(steering.price)
-        if steering.saving:
-            self._core.set_memory_price(steering.memory_price)
+        multiplier = self.progress.steering
+        self._core.set_price(multiplier.price)
+        if multiplier.saving:
+            self._core.set_memory_price(multiplier.memory_price)
 
     def _count(self, step: StepResult) -> None:
         self._sums[:_REWARD] += step.costs[self._counted].sum(axis=0)

@@ -1,4 +1,8 @@
-"""A policy that is shared by all points, so its weights do not depend on n."""
+"""This module defines the policy for PPO and A2C, as a Deep Sets network over the points.
+
+All points share the weights, so those do not depend on n. The action is autoregressive: a point
+first, and then a threshold and a duration for it.
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,7 +19,7 @@ _COUPLING = 4  # so that its few weights move as fast as the scores of a whole l
 
 
 class PointEncoder(nn.Module):
-    """Encodes each point, pools over the points, and encodes each again in that light."""
+    """Encodes each point, pools over the points, and encodes each again with that context."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -34,6 +38,8 @@ class PointEncoder(nn.Module):
 
 
 class Decision(NamedTuple):
+    """A batch of actions, with their log-probabilities and the code that the value head reads."""
+
     actions: Tensor
     log_prob: Tensor
     logs: Tensor  # of every point, and of every threshold and duration at the chosen one
@@ -176,6 +182,6 @@ def _pool(points: Tensor) -> Tensor:
 
 
 def _choose(logs: Tensor, greedy: Tensor | bool) -> Tensor:
-    """A sample by Gumbel's trick, or the likeliest where `greedy`."""
+    """A sample by the Gumbel-max trick, or the likeliest where `greedy`."""
     noise = torch.rand_like(logs).clamp_(min=1e-20).log_().neg_().log_()
     return (logs - noise * ~torch.as_tensor(greedy, device=logs.device)).argmax(1, keepdim=True)

@@ -1,4 +1,4 @@
-"""How a policy plays its trial: for how long, how greedily, and in how many games."""
+"""This module plays the games of one evaluation: it sets their number, length and greediness."""
 
 import math
 from typing import NamedTuple
@@ -20,31 +20,33 @@ _HEAD_START = 2  # steps on the menu of durations
 
 
 class EvaluationGames(NamedTuple):
+    """The requests that a policy played in one evaluation, and what they cost."""
+
     plays: list[Requests]  # the last is the likeliest to hold a good lap
     totals: Floats  # the games' mean costs
 
 
 def play_evaluation(
-    policy: Policy, steering: LagrangeMultiplier, game: Game, config: TrainConfig, longest: int
+    policy: Policy, multiplier: LagrangeMultiplier, game: Game, config: TrainConfig, longest: int
 ) -> EvaluationGames:
     """Training is not monotone, and the greedy policy is often the weaker. So both play."""
-    n, spends = game.metric.n, config.has_styles and not steering.saving
+    n, spends = game.metric.n, config.has_styles and not multiplier.saving
     greed, length = [_GREEDY] + [_SAMPLED] * (GAMES - 1), max(_SHORTEST, 2 * n * n)
     if game.classic:  # its laps are short, and its algorithms mostly plain Python
         greed, length = greed[:3], max(_SHORTEST // 2, 2 * n * n)
-    elif steering.saving:
-        length = max(_SHORTEST_SAVING << min(steering.halvings, 1), length)
+    elif multiplier.saving:
+        length = max(_SHORTEST_SAVING << min(multiplier.halvings, 1), length)
     elif spends:
         # A wrong point is a plain loss, where sizes that vary make laps to choose from.
         greed[3:] = [_SAMPLED_SIZE] * (GAMES - 3)
         greed = greed if n <= 16 else greed[2:5]
-        length = max(_SHORTEST << steering.halvings, 6 * n * n)
+        length = max(_SHORTEST << multiplier.halvings, 6 * n * n)
     length = min(min(length, LONGEST) // (4 if game.usual_slowness > 100 else 1), longest)
     core = make_core(game, config, len(greed))
-    short, head_start = core.encoding.short_durations, _HEAD_START + steering.halvings
+    short, head_start = core.encoding.short_durations, _HEAD_START + multiplier.halvings
 
     def hurried(actions: Ints, played: int) -> Ints:
-        """Short requests would take very long to wear off the memory that the start brings."""
+        """Short requests would take very long to use up the algorithm's initial memory."""
         ahead, chosen = max(math.ceil(head_start * (1 - 4 * played / length)), 0), actions[:, 2]
         actions[:, 2] = np.where(chosen < short, np.minimum(chosen + ahead, short - 1), chosen)
         return actions

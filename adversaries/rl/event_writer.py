@@ -1,6 +1,6 @@
-"""A TensorBoard writer that writes at once.
+"""This module writes TensorBoard event files synchronously.
 
-TensorBoard's own writes from a thread, where a full disk is a traceback that nobody can catch.
+TensorBoard's own writer uses a thread, where a full disk is a traceback that nobody can catch.
 It also puts the machine's name into files that people share.
 """
 
@@ -18,7 +18,7 @@ from metalloc_gym.files.text import cannot_write, write_atomically
 
 
 class EventFile:
-    """What earlier files in `folder` hold beyond `first_step` is hidden, so a curve stays one."""
+    """A new event file. It hides what earlier ones hold beyond `first_step`, so no curve forks."""
 
     def __init__(self, folder: Path, first_step: int = 0) -> None:
         # TensorBoard reads the files in the order of their names.

@@ -1,9 +1,9 @@
-"""Steers the price in the reward ΔALG − price·ΔOPT.
+"""This module adapts the price in the reward ΔALG − price·ΔOPT, as a Lagrange multiplier.
 
-At a low price the policy locks on huge requests, and at a high one it shrinks to silence. So the
-price is the multiplier of a constraint: make the algorithm pay as much as possible while the
-offline player pays a fixed budget a request. A saving policy has a second constraint, that the
-algorithm's memory neither shrinks nor grows, and so a second price.
+At a low price the policy locks on huge requests, and at a high one its requests shrink to nothing.
+So the price is the multiplier of a constraint: make the algorithm pay as much as possible while the
+offline player pays a fixed budget a request. A saving policy (see `curriculum`) has a second
+constraint, that the algorithm's memory neither shrinks nor grows, and so a second price.
 """
 
 import math
@@ -14,6 +14,8 @@ _LOWEST, _HIGHEST = 1e-3, 1e6
 
 
 class LagrangeMultiplier(Struct, forbid_unknown_fields=True):
+    """The reward's prices, with a rule for each kind of game that updates them after a rollout."""
+
     price: float = 2.0
     ratio: float = 2.0  # that of live play, smoothed
     rebate: float = 0.0  # the logarithm of a factor by which the price is lowered

@@ -1,4 +1,8 @@
-"""Trials: now and then the policy plays fresh games, and the best lap so far is kept."""
+"""This module evaluates the policy during training, and keeps the best verified lap so far.
+
+In an evaluation, which the docs call a trial, the policy plays fresh games and a lap is extracted
+from them.
+"""
 
 import math
 import sys
@@ -27,32 +31,39 @@ _SHARES = (0.03, 0.1, 0.17, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9)
 _LONG_RUN = 2**21
 # Saving is the slower way to learn, so it must be ahead by this factor to be taken further.
 _SAVING_LEAD = 1.1
-# A trial's games may take this share of a time limit, since cutting takes ten times as long.
+# An evaluation's games get this share of a time limit. Cycle extraction takes ten times as long.
 _PLAYING, _POLICY_SECONDS = 0.015, 3e-4
 
 
 def evaluations_due(done: int, steps: int) -> int:
-    """How many trials a run should have held by now. It holds one more at its end.
+    """How many evaluations a run should have had by now. It has one more at its end.
 
-    A short run has fewer, or they would take most of its time. A long one keeps holding them.
+    A short run has fewer, or they would take most of its time. A long one keeps having them.
     """
     early = sum(share * min(steps, _LONG_RUN) <= done for share in _SHARES)
     return min(early, done // 2**15) + max(done - _LONG_RUN, 0) // 2**18
 
 
 class PeriodicEvaluation:
+    """Evaluates a run's policy, and saves the best lap with the weights that played it."""
+
     def __init__(
-        self, game: Game, config: TrainConfig, folder: Path, board: TensorBoardLog, budget: Budget
+        self,
+        game: Game,
+        config: TrainConfig,
+        folder: Path,
+        tensorboard: TensorBoardLog,
+        budget: Budget,
     ) -> None:
         self._budget = budget
-        self.game, self.config, self.folder, self.board = game, config, folder, board
+        self.game, self.config, self.folder, self.tensorboard = game, config, folder, tensorboard
         self._attacked, self._longest = game, LONGEST
         self.best: Certificate | None = None
         self.without_lap = Finding()
-        self.champion: StoredWeights | None = (
-            None  # the policy that did best in its own lesson's game
+        self.best_policy: StoredWeights | None = (
+            None  # the policy that did best in its own stage's game
         )
-        self._champions_merit = 0.0
+        self._best_policy_merit = 0.0
         self._drawn: Certificate | None = None
         self._last_play = Requests()
 
@@ -60,8 +71,8 @@ class PeriodicEvaluation:
     def finding(self) -> Finding:
         return Finding(self.best) if self.best else self.without_lap
 
-    def recall(self) -> None:
-        """Take up the folder's lap, and under a time limit shorten the trials to fit."""
+    def prepare(self) -> None:
+        """Load the folder's lap, and under a time limit shorten the evaluations to fit."""
         if (self.folder / CERTIFICATE).exists():
             earlier = load_certificate(self.folder / CERTIFICATE)
             self.best = verified(self.game, earlier, 0)
@@ -74,7 +85,7 @@ class PeriodicEvaluation:
         if self.best is None:
             self.without_lap = Finding.without_lap(self.game, self._last_play, self._budget)
 
-    def hold(
+    def evaluate(
         self,
         policy: Policy,
         progress: Progress,
@@ -83,17 +94,17 @@ class PeriodicEvaluation:
         last: bool,
         thorough: bool,
     ) -> None:
-        """Cutting takes most of the time, so only a `thorough` trial looks at all its games.
+        """Evaluate `policy`. Cycle extraction is slow, so it sees all games only if `thorough`.
 
         A policy from a practice game plays the real one where that may pay, or if it is the `last`.
         """
         warmup = _WARMUP_SAVING if progress.steering.saving else _WARMUP
         done = self.best and self.best.ratio >= (self.game.bound or math.inf) * (1 - CLAIM)
-        cut = slice(
+        searched = slice(
             None if thorough and not (done and self.config.environment != "v0") else -1, None
         )
         if trained_on is not self._attacked and trained_on.has_laps:
-            practice = self._play(policy, progress, trained_on).plays[cut]
+            practice = self._play(policy, progress, trained_on).plays[searched]
             drafts = draft_laps(trained_on, practice, budget, None, warmup)
             gained = bool(drafts) and self._note(policy, progress, drafts[0].ratio)
             worth_it = thorough or self.best is None or budget.limited
@@ -103,7 +114,7 @@ class PeriodicEvaluation:
         lap = None
         self._last_play = plays[-1]
         if self.game.has_laps:
-            extract_lap(found := Incumbent(self.game), plays[cut], budget, "learned", warmup)
+            extract_lap(found := Incumbent(self.game), plays[searched], budget, "learned", warmup)
             lap = found.lap
         if lap and trained_on is self._attacked:
             self._note(policy, progress, lap.ratio)
@@ -119,7 +130,7 @@ class PeriodicEvaluation:
             if ratio >= (progress.best_episode_ratio or 0):
                 progress.best_episode_ratio = ratio
                 save_policy(self.folder / POLICY, policy, progress)
-        self.board.trial(
+        self.tensorboard.evaluation(
             plays, totals, *(each.ratio if each else None for each in (lap, self.best))
         )
 
@@ -127,20 +138,20 @@ class PeriodicEvaluation:
         return play_evaluation(policy, progress.steering, game, self.config, self._longest)
 
     def _note(self, policy: Policy, progress: Progress, ratio: float) -> bool:
-        """Take down a lap on the lesson's own game. Returns whether it is the lesson's best."""
+        """Record a lap's ratio on the stage's own game. Returns whether it is the stage's best."""
         ratio = min(ratio, sys.float_info.max)
         if gained := ratio > (progress.lesson_ratio or 0):
             progress.lesson_ratio = ratio
         merit = ratio / (_SAVING_LEAD if progress.steering.saving else 1)
-        if merit >= self._champions_merit * (1 - 1e-6):
-            self.champion, self._champions_merit = snapshot(policy, progress), merit
+        if merit >= self._best_policy_merit * (1 - 1e-6):
+            self.best_policy, self._best_policy_merit = snapshot(policy, progress), merit
         return gained
 
     def draw(self) -> None:
         """Drawing is slow, so a small gain is drawn only when training stops or resumes."""
         if self.best is not None and self.best is not self._drawn:
             self._drawn = self.best
-            self.board.best_lap(self.best)
+            self.tensorboard.best_lap(self.best)
 
 
 def _better(lap: Certificate, best: Certificate | None) -> bool:

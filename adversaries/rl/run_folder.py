@@ -1,4 +1,4 @@
-"""A run's folder, and what its config file records."""
+"""This module creates the folder of a training run, and reads and writes its config file."""
 
 import dataclasses
 import itertools
@@ -40,6 +40,8 @@ _LIBRARIES = ("gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torc
 
 
 class ConfigFields(Struct, forbid_unknown_fields=True):
+    """The keys of a run's config file."""
+
     format: int
     environment: str
     config: dict[str, Any]

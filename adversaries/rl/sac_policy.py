@@ -1,4 +1,4 @@
-"""The actor and critic for SAC, on Box actions. They too are shared by all points."""
+"""This module defines the actor and critic for SAC on Box actions, as Deep Sets over the points."""
 
 from typing import Any
 
@@ -18,6 +18,8 @@ def _at_highest(points: Tensor, scores: Tensor) -> Tensor:
 
 
 class SharedActor(Actor):
+    """Gives a Gaussian for each point's score, and for the threshold and the duration."""
+
     def __init__(self, width: int, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         del self.latent_pi, self.mu, self.log_std
@@ -33,6 +35,8 @@ class SharedActor(Actor):
 
 
 class SharedCritic(ContinuousCritic):
+    """Two Q-functions on one encoder of the points."""
+
     def __init__(self, width: int, **kwargs: Any) -> None:
         kwargs["n_critics"] = 0
         super().__init__(**kwargs)
@@ -55,6 +59,8 @@ class SharedCritic(ContinuousCritic):
 
 
 class SharedSacPolicy(SACPolicy):
+    """SAC's policy, with weights that do not depend on the number of points."""
+
     def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
         self.width = width
         kwargs["net_arch"] = []

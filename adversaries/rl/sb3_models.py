@@ -1,4 +1,4 @@
-"""The stable-baselines3 algorithms, set up for this game."""
+"""This module sets up PPO, A2C and SAC from stable-baselines3 for this game, and plays policies."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ from metalloc_gym.support.errors import InputError
 
 Model = PPO | A2C | SAC
 Policy = SharedPolicy | SharedSacPolicy
-# Requests a game between two turns of the price, which is also one rollout of PPO.
+# Requests a game between two updates of the price, which is also one rollout of PPO.
 ROUND = 32
 
 
@@ -42,7 +42,7 @@ class _WarmStartedSac(SAC):
 
 
 def make_core(game: Game, config: TrainConfig, games: int, horizon: float = math.inf) -> Core:
-    """With the priced reward. The trainer sets the price."""
+    """A batch of games with the priced reward. The trainer sets the price."""
     actions: ActionKind = "box" if config.learner == "sac" else "multidiscrete"
     return Core(game, games, actions, config.observation, 1.0, horizon, config.environment or "v1")
 

@@ -1,4 +1,4 @@
-"""What a run shows in TensorBoard. docs/training.md explains every tag."""
+"""This module logs a training run to TensorBoard. docs/training.md explains every tag."""
 
 import math
 import time
@@ -30,6 +30,8 @@ _BINS = 64
 
 
 class _Output(KVWriter):
+    """Passes what the stable-baselines3 logger records to an `EventFile`."""
+
     def __init__(self, file: EventFile) -> None:
         self.file = file
 
@@ -52,7 +54,7 @@ def _summary(tag: str, value: Any) -> Any:
 
 
 class TensorBoardLog:
-    """Use it in a `with` block."""
+    """The TensorBoard log of one run. Use it in a `with` block."""
 
     def __init__(self, folder: Path, game: Game, config: TrainConfig, first_step: int) -> None:
         self.game = game
@@ -99,7 +101,7 @@ class TensorBoardLog:
             }
         )
 
-    def lesson(self, progress: Progress, game: Game) -> None:
+    def stage(self, progress: Progress, game: Game) -> None:
         self._scalars(
             {
                 "lesson/number": progress.lesson + 1,
@@ -109,7 +111,7 @@ class TensorBoardLog:
             }
         )
 
-    def trial(
+    def evaluation(
         self, plays: list[Requests], totals: Floats, ratio: float | None, best: float | None
     ) -> None:
         """`totals` are the costs of `plays`, and `ratio` is that of their best verified lap."""

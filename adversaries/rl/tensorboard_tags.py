@@ -1,4 +1,4 @@
-"""What TensorBoard shows first: the answer's tags, the table's columns and the custom charts."""
+"""This module defines what TensorBoard shows first: the main tags, HParams columns and charts."""
 
 from typing import Any
 
@@ -45,7 +45,7 @@ def references(game: Game) -> dict[str, float | None]:
 
 
 def shares(values: dict[str, float | None]) -> dict[str, float | None]:
-    """In these, runs on different games can be compared."""
+    """The best ratio divided by each reference, so that runs on different games compare."""
     best = values.get(BEST)
     wholes = {
         tag: next(filter(None, map(values.get, of)), None) for tag, (_, of) in _SHARES.items()

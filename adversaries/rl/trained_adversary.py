@@ -1,4 +1,4 @@
-"""A trained policy as an adversary like any other."""
+"""This module wraps a trained policy as an adversary, so that it can attack like any other."""
 
 from pathlib import Path
 

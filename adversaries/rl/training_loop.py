@@ -1,4 +1,4 @@
-"""The training loop: the lessons, the trials and the checkpoints."""
+"""This module runs the training loop: the curriculum, periodic evaluations and checkpoints."""
 
 import copy
 import math
@@ -31,48 +31,58 @@ from metalloc_gym.support.errors import AlgorithmError, Interrupted
 
 _CHECKPOINT_SECONDS = 5.0
 _NO_RETURNS = 0.0, 1.0, 1e-4  # the mean, variance and count that normalisation starts from
-# Shares of a time limit. The rest of it is for the last trial.
-_LEARNING, _BETWEEN_TRIALS = 0.7, 0.15
+# Shares of a time limit. The rest of it is for the last evaluation.
+_LEARNING, _BETWEEN_EVALUATIONS = 0.7, 0.15
 
 
 class Trainer(BaseCallback):
-    """Creating it touches no file. It goes on from `checkpoint`, or starts from `init`'s policy."""
+    """Trains a policy through the curriculum, as a stable-baselines3 callback.
+
+    Creating it touches no file. It goes on from `checkpoint`, or starts from `init`'s policy.
+    `trials` is its `PeriodicEvaluation`.
+    """
 
     def __init__(
         self,
         game: Game,
         config: TrainConfig,
-        lessons: list[CurriculumStage],
+        stages: list[CurriculumStage],
         checkpoint: StoredWeights | None,
         init: StoredWeights | None,
     ) -> None:
         super().__init__()
         assert config.steps
         check_size(game, config.games)  # now, and not after the practice
-        self.game, self.config, self.steps, self.lessons = game, config, config.steps, lessons
-        steering = init.progress.steering if init else LagrangeMultiplier()
-        first = Progress(0, steering, *_NO_RETURNS, 0)
+        self.game, self.config, self.steps, self.stages = game, config, config.steps, stages
+        multiplier = init.progress.steering if init else LagrangeMultiplier()
+        first = Progress(0, multiplier, *_NO_RETURNS, 0)
         self.progress = checkpoint.progress if checkpoint else first
-        self.progress.lesson = min(self.progress.lesson, len(lessons) - 1)
+        self.progress.lesson = min(self.progress.lesson, len(stages) - 1)
         self.progress.steering.saving &= can_save(game, config)
         warm_start = bool(checkpoint or init)
-        self.pupil = StageLearner(lessons[self.progress.lesson], config, self.progress, warm_start)
+        self.stage_learner = StageLearner(
+            stages[self.progress.lesson], config, self.progress, warm_start
+        )
         if checkpoint:
             checkpoint.load_model(self.learner)
         elif init:
             init.load_policy(self.learner.policy)
-        self.saved_at, self.next_trial = -math.inf, _BETWEEN_TRIALS
+        self.saved_at, self.next_evaluation = -math.inf, _BETWEEN_EVALUATIONS
 
     @property
     def learner(self) -> Model:
-        return self.pupil.learner
+        return self.stage_learner.learner
 
     def run(self, folder: Path, budget: Budget, stop: StopSignal) -> None:
         self.folder, self.budget, self._learning = folder, budget, budget.until(_LEARNING)
-        with TensorBoardLog(folder, self.game, self.config, self.progress.steps) as self.board:
-            self.learner.set_logger(self.board.logger)
+        with TensorBoardLog(
+            folder, self.game, self.config, self.progress.steps
+        ) as self.tensorboard:
+            self.learner.set_logger(self.tensorboard.logger)
             try:
-                self.trials = PeriodicEvaluation(self.game, self.config, folder, self.board, budget)
+                self.trials = PeriodicEvaluation(
+                    self.game, self.config, folder, self.tensorboard, budget
+                )
                 self._save()
                 with budget.polling(stop.check):
                     self._learn()
@@ -92,7 +102,7 @@ class Trainer(BaseCallback):
 
     def _learn(self) -> None:
         with watching(None):
-            self.trials.recall()
+            self.trials.prepare()
             if self.progress.random_ratio is None and self.game.has_laps:
                 baseline = Incumbent(self.game)
                 run_attack(RandomPlay(), baseline, self.budget.until(0.1), self.config.seed)
@@ -100,15 +110,15 @@ class Trainer(BaseCallback):
                     self.progress.random_ratio = min(baseline.ratio, sys.float_info.max)
             # A kill may have come between the certificate and its picture.
             self._show_best()
-        self.board.add_random(self.random_ratio)
+        self.tensorboard.add_random(self.random_ratio)
         if self.learner.num_timesteps < self.steps:
             with self._learning:
-                self._follow_lessons()
+                self._follow_curriculum()
             self._on_rollout_start(last=True)
         elif self.progress.judged_at == self.learner.num_timesteps and self.trials.best:
             return
         with watching(None):
-            self._hold_trial(self.budget, last=True)
+            self._evaluate(self.budget, last=True)
             self.trials.explain()
             self.trials.draw()
         self.progress.judged_at = self.learner.num_timesteps
@@ -117,47 +127,45 @@ class Trainer(BaseCallback):
     def _show_best(self) -> None:
         with watching(None):
             self.trials.draw()
-        self.board.logger.dump(self.learner.num_timesteps)
+        self.tensorboard.logger.dump(self.learner.num_timesteps)
 
-    def _follow_lessons(self) -> None:
+    def _follow_curriculum(self) -> None:
         while True:
-            if (left := self._lesson_end - self.learner.num_timesteps) > 0:
-                self.pupil.follow_schedules(self._lesson_end)
+            if (left := self._stage_end - self.learner.num_timesteps) > 0:
+                self.stage_learner.follow_schedules(self._stage_end)
                 self.learner.learn(left, self, log_interval=10**9, reset_num_timesteps=False)
             if self.learner.num_timesteps >= self.steps:
                 return
             self._on_rollout_start(last=True)
             with watching(None), self._learning.part(1 / 3) as part:
-                self._hold_trial(
-                    part, last=self.lessons[self.progress.lesson + 1].game is self.game
-                )
-            self._begin_next_lesson()
+                self._evaluate(part, last=self.stages[self.progress.lesson + 1].game is self.game)
+            self._begin_next_stage()
 
     @property
-    def _lesson_end(self) -> int:
-        if self.progress.lesson == len(self.lessons) - 1:
+    def _stage_end(self) -> int:
+        if self.progress.lesson == len(self.stages) - 1:
             return self.steps
-        return min(self.progress.lesson_began + self.pupil.lesson.steps, self.steps)
+        return min(self.progress.lesson_began + self.stage_learner.stage.steps, self.steps)
 
-    def _begin_next_lesson(self) -> None:
-        progress = self.pupil.present()
+    def _begin_next_stage(self) -> None:
+        progress = self.stage_learner.present()
         progress.lesson, progress.lesson_began = progress.lesson + 1, progress.steps
-        lesson, best = self.lessons[progress.lesson], None
+        stage, best = self.stages[progress.lesson], None
         progress.steering, progress.lesson_ratio = (
-            LagrangeMultiplier(saving=lesson.policy == "saving"),
+            LagrangeMultiplier(saving=stage.policy == "saving"),
             None,
         )
         progress.return_mean, progress.return_variance, progress.return_count = _NO_RETURNS
-        if lesson.policy == "best" and (self.folder / POLICY).exists():
-            # A resumed run has no champion yet, and takes the policy of the best lap.
-            best = self.trials.champion or read_stored(self.folder / POLICY)
+        if stage.policy == "best" and (self.folder / POLICY).exists():
+            # A resumed run has no best policy in memory yet, and takes that of the best lap.
+            best = self.trials.best_policy or read_stored(self.folder / POLICY)
             progress.steering = copy.copy(best.progress.steering)
             progress.lesson_ratio = best.progress.lesson_ratio
-            if lesson.game is not self.pupil.lesson.game:
+            if stage.game is not self.stage_learner.stage.game:
                 lap = self.trials.best
                 progress.lesson_ratio = min(lap.ratio, sys.float_info.max) if lap else None
-        self.pupil = StageLearner(lesson, self.config, progress, warm_start=best is not None)
-        self.learner.set_logger(self.board.logger)
+        self.stage_learner = StageLearner(stage, self.config, progress, warm_start=best is not None)
+        self.learner.set_logger(self.tensorboard.logger)
         if best:
             best.load_policy(self.learner.policy)
         self._save()
@@ -167,17 +175,17 @@ class Trainer(BaseCallback):
         return True
 
     def _on_rollout_start(self, last: bool = False) -> None:
-        """The learner has just been updated, so this is a whole state to judge and to save."""
-        if not self.pupil.has_played_a_round:
+        """The learner has just been updated, so its state is fit to evaluate and to save."""
+        if not self.stage_learner.has_played_a_round:
             return
         price, done = self.progress.steering.price, self.learner.num_timesteps
-        self.board.rollout(*self.pupil.end_round(self._certified), price)
-        self.board.lesson(self.progress, self.pupil.lesson.game)
-        self.pupil.follow_schedules(self._lesson_end)
-        if self._trial_is_due() and not last:
+        self.tensorboard.rollout(*self.stage_learner.end_round(self._certified), price)
+        self.tensorboard.stage(self.progress, self.stage_learner.stage.game)
+        self.stage_learner.follow_schedules(self._stage_end)
+        if self._evaluation_is_due() and not last:
             with watching(None), self._learning.part(1 / 3) as part:
-                self._hold_trial(part)
-            self.next_trial = self.budget.used + _BETWEEN_TRIALS
+                self._evaluate(part)
+            self.next_evaluation = self.budget.used + _BETWEEN_EVALUATIONS
         self.progress.trials = evaluations_due(done, self.steps)
         self._dump()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
@@ -190,25 +198,25 @@ class Trainer(BaseCallback):
 
     @property
     def _certified(self) -> float | None:
-        """The best ratio that this lesson's policy is known to sustain in its game."""
-        if len(self.lessons) == 1 and self.trials.best:
+        """The best ratio that this stage's policy is known to sustain in its game."""
+        if len(self.stages) == 1 and self.trials.best:
             return self.trials.best.ratio
         return self.progress.lesson_ratio
 
-    def _trial_is_due(self) -> bool:
+    def _evaluation_is_due(self) -> bool:
         by_steps = evaluations_due(self.learner.num_timesteps, self.steps) > self.progress.trials
-        return by_steps or self.budget.used > self.next_trial
+        return by_steps or self.budget.used > self.next_evaluation
 
     def _dump(self) -> None:
-        self.board.dump(self.learner.num_timesteps, self.learner.ep_info_buffer or [])
+        self.tensorboard.dump(self.learner.num_timesteps, self.learner.ep_info_buffer or [])
 
-    def _hold_trial(self, budget: Budget, last: bool = False) -> None:
+    def _evaluate(self, budget: Budget, last: bool = False) -> None:
         policy: Any = self.learner.policy
-        lesson, progress = self.pupil.lesson, self.pupil.present()
-        done = (progress.steps - progress.lesson_began) / max(lesson.steps, 1)
-        thorough = done >= lesson.thorough_from or progress.steps >= self.steps
-        self.trials.hold(policy, progress, lesson.game, budget, last, thorough)
+        stage, progress = self.stage_learner.stage, self.stage_learner.present()
+        done = (progress.steps - progress.lesson_began) / max(stage.steps, 1)
+        thorough = done >= stage.thorough_from or progress.steps >= self.steps
+        self.trials.evaluate(policy, progress, stage.game, budget, last, thorough)
 
     def _save(self) -> None:
-        save_checkpoint(self.folder / CHECKPOINT, self.learner, self.pupil.present())
+        save_checkpoint(self.folder / CHECKPOINT, self.learner, self.stage_learner.present())
         self.saved_at = time.monotonic()

@@ -1,1 +1,1 @@
-"""Adversaries that follow a rule, or none at all."""
+"""This package holds the adversaries that follow a fixed rule, or play at random."""

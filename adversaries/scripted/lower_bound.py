@@ -1,4 +1,4 @@
-"""The Ω(n) lower bound for costs that are not convex: §5.5 of *Online metric allocation*.
+"""This module plays the Ω(n) lower bound for non-convex costs: §5.5 of *Online metric allocation*.
 
 Request the emptiest point, with a step at 1/(n−1) that lasts for 1/n² of the least spoke. The
 offline player holds 1/(n−1) everywhere but at one point, and pays for one request in n.

@@ -1,4 +1,4 @@
-"""The cruel adversary of metrical task systems: charge the algorithm's likeliest state.
+"""This module plays the cruel adversary of metrical task systems: it charges the likeliest state.
 
 By appendix B, state i has probability 1 − (n − 1)·x_i, and a task at i is a hinge at 1/(n − 1).
 """

@@ -1,4 +1,6 @@
-"""The textbook attack on convex costs: paging with n − 1 servers, at any scale and in any region.
+"""This module plays the marking attack on paging with n − 1 servers, at any scale and region.
+
+It is the textbook attack on convex costs.
 
 Point i holds a whole server at x_i = a_i + level. In each phase, mark the emptiest unmarked point
 and request the marked ones until they are full. The offline player leaves its one hole at the

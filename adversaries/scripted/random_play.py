@@ -1,4 +1,4 @@
-"""The baseline for learning: the environment's menu, played at random."""
+"""This module plays uniformly random actions of the environment, as the baseline for learning."""
 
 import math
 

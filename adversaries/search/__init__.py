@@ -1,1 +1,1 @@
-"""Searches over laps: rivals to learning, and the polishing of a certificate."""
+"""This package finds laps by local search, with no learned policy, and polishes given ones."""

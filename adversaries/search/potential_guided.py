@@ -1,7 +1,8 @@
-"""An attack that a ceiling guides: it plays wherever the potential is tight.
+"""This module attacks greedily, by playing where the potential of an upper bound is tight.
 
-A lap's ratio is c/(1 + slack/ALG), where the slack is what the ceiling's inequalities have to
-spare along it. So each request, with its offline move, is that of the least slack for its cost.
+A ceiling is an upper bound c with its potential function. A lap's ratio is c/(1 + slack/ALG), where
+the slack is what the ceiling's inequalities have to spare along it. So of some sampled requests,
+each with an offline move, the one with the least slack for its cost is played.
 """
 
 import math
@@ -27,6 +28,8 @@ _HASTES, _WARMUP = (1.0, 0.3, 2.5), 200_000
 
 
 class Position(NamedTuple):
+    """The algorithm, the offline allocation `y`, and the potential's value at that pair."""
+
     player: Player
     y: Floats
     potential: float
@@ -49,12 +52,14 @@ def guided_attack(incumbent: Incumbent, budget: Budget, rng: np.random.Generator
 
 
 class _Guide:
+    """Chooses requests and offline moves by one-step lookahead on a ceiling's potential."""
+
     def __init__(self, game: Game, ceiling: Ceiling, rng: np.random.Generator) -> None:
         self.game, self.c, self.rng = game, ceiling.ceiling, rng
         self.at = ceiling.potential.formula(game)
 
     def play(self, haste: float, length: int, budget: Budget) -> Requests:
-        """Shorter if the time runs out."""
+        """Play `length` requests, or fewer if the time runs out."""
         player, played = self.game.player(), list[Request]()
         now = Position(player, self.game.start, self.at(player, self.game.start))
         with budget:

@@ -1,4 +1,4 @@
-"""Drives every local search for a lap, by successive halving over its starting points.
+"""This module drives every local search for a lap, by successive halving over its starting points.
 
 A search keeps its laps in a representation of its own: a table of requests, a symmetric block, or
 a plan for the levels of a tree. The driver sees only `Candidate`s. It improves them in turn, drops

@@ -1,4 +1,4 @@
-"""A bracket in words. Each side is rounded outward."""
+"""This module puts a lower and an upper bound on the ratio into words, each rounded outward."""
 
 import math
 from decimal import ROUND_FLOOR, Context

@@ -1,4 +1,7 @@
-"""Scores a lap against a randomized algorithm as its theorem says: on seeds that it never saw."""
+"""This module scores a lap against a randomized algorithm, as an oblivious adversary's.
+
+The requests are fixed first, and then played on seeds that the adversary never saw.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,7 @@ from metalloc_gym.verification.lower.verifier import accepted, verify_lap
 
 @dataclass(frozen=True)
 class ObliviousScore:
-    """A seed on which the lap does not close counts as 0, so the mean never overstates."""
+    """The mean ratio over seeds. One on which the lap does not close counts as 0, to be safe."""
 
     ratio: Mean
     verified: int

@@ -1,4 +1,4 @@
-"""Follows a ceiling's potential along a run."""
+"""This module evaluates an upper bound's potential function along a run, and checks each step."""
 
 import dataclasses
 

@@ -1,4 +1,4 @@
-"""A lap or a run, request by request, for plots and audits."""
+"""This module records both sides' allocations and costs along a lap or a run."""
 
 import dataclasses
 import math
@@ -19,7 +19,7 @@ from metalloc_gym.verification.lower.verifier import warmed_up
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Row 0 of `online` and `offline` is where each stood before the first request."""
+    """Both sides' allocations and costs. Row 0 of an allocation is before the first request."""
 
     metric: Metric
     algorithm: str
@@ -82,7 +82,7 @@ def _ratio(lap: Certificate) -> str:
 
 
 def opening(game: Game, subject: Instance | Certificate) -> tuple[Player, Requests, Floats]:
-    """The player before the requests, those, and the offline rows with the one before them."""
+    """The algorithm at the outset, the requests, and the offline schedule with its start."""
     if isinstance(subject, Instance):
         check_entries(len(subject.requests), subject.metric.n, "to audit or draw")
         rows = np.vstack([subject.start, optimum(subject).schedule])

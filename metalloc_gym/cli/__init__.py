@@ -1,4 +1,4 @@
-"""The `metalloc` command. This is the one place that knows all three packages."""
+"""This package is the `metalloc` command: it parses arguments, and maps errors to exit statuses."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""`metalloc attack`."""
+"""This module defines `metalloc attack`, which searches for a verified lower bound on the ratio."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`metalloc audit`."""
+"""This module defines `metalloc audit`, which checks a potential's inequalities along a run."""
 
 from pathlib import Path
 

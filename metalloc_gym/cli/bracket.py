@@ -1,4 +1,4 @@
-"""`metalloc bracket`."""
+"""This module defines `metalloc bracket`, which bounds the ratio from below and from above."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any

@@ -1,4 +1,4 @@
-"""`metalloc ceiling`."""
+"""This module defines `metalloc ceiling`, which searches for an upper bound and its potential."""
 
 from pathlib import Path
 from typing import Annotated

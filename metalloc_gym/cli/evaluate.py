@@ -1,4 +1,4 @@
-"""`metalloc evaluate`."""
+"""This module defines `metalloc evaluate`, which plays each algorithm against each adversary."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""A dataclass as the flags of a command, and what cyclopts does not check."""
+"""This module exposes a dataclass's fields as flags, and adds the checks that cyclopts lacks."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -12,7 +12,7 @@ Words = Annotated[list[str], Parameter(parse=False)]
 
 
 def given(fields: object, words: list[str]) -> dict[str, Any]:
-    """Those that the command line names. A flag that repeats a default still overrules a file."""
+    """The fields that the command line names. A flag overrules a file even at its default."""
     flags = {word.partition("=")[0].replace("_", "-") for word in words}
     return {k: v for k, v in vars(fields).items() if f"--{k.replace('_', '-')}" in flags}
 

@@ -1,4 +1,4 @@
-"""`metalloc list`."""
+"""This module defines `metalloc list`, which lists algorithms, adversaries and shipped files."""
 
 import inspect
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Results go to standard output. Everything else goes to standard error."""
+"""This module prints the results of commands, as text, tables or JSON.
+
+Results go to standard output. Everything else goes to standard error.
+"""
 
 import codecs
 import io

@@ -1,4 +1,4 @@
-"""`metalloc plot`."""
+"""This module defines `metalloc plot`, which draws a lap, a run or a learning curve."""
 
 from pathlib import Path
 

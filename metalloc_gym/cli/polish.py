@@ -1,4 +1,4 @@
-"""`metalloc polish`."""
+"""This module defines `metalloc polish`, which improves and then simplifies a certificate's lap."""
 
 from pathlib import Path
 from typing import Literal

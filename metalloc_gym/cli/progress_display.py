@@ -1,4 +1,4 @@
-"""What the terminal shows while a command works."""
+"""This module shows a command's progress on standard error while it works."""
 
 import ctypes
 import os

@@ -1,4 +1,4 @@
-"""`metalloc report`."""
+"""This module defines `metalloc report`, which writes results as one HTML page."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`metalloc run`."""
+"""This module defines `metalloc run`, which plays an instance once against the offline optimum."""
 
 import dataclasses
 import math

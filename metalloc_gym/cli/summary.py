@@ -1,4 +1,4 @@
-"""What `attack`, `train` and `polish` say at the end."""
+"""This module builds the summary that `attack`, `train` and `polish` print at the end."""
 
 import dataclasses
 from pathlib import Path

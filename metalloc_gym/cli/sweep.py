@@ -1,4 +1,4 @@
-"""`metalloc sweep`."""
+"""This module defines `metalloc sweep`, which runs a grid of experiments from a TOML file."""
 
 from pathlib import Path
 

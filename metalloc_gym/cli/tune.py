@@ -1,4 +1,4 @@
-"""`metalloc tune`."""
+"""This module defines `metalloc tune`, which tunes an algorithm's parameters for its worst case."""
 
 from pathlib import Path
 from typing import Annotated

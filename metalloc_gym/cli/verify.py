@@ -1,4 +1,4 @@
-"""`metalloc verify`."""
+"""This module defines `metalloc verify`, which checks a stored lower or upper bound."""
 
 import dataclasses
 from pathlib import Path

@@ -1,1 +1,4 @@
-"""The environment: one batched core, and its views for Gymnasium and stable-baselines3."""
+"""This package is the RL environment, in which the agent is the adversary of an online algorithm.
+
+It has one batched core, with thin wrappers for Gymnasium and stable-baselines3.
+"""

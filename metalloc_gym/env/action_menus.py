@@ -1,6 +1,7 @@
-"""The sizes of request that an adversary chooses from.
+"""This module discretises the action space: it lists the thresholds and durations on offer.
 
-A menu knows the game's scales, and no answer: it has no "emptiest point" and no level 1/(n−1).
+Such a menu knows the game's scales, but gives away no known attack: it has no "emptiest point" and
+no level 1/(n−1).
 """
 
 from typing import NamedTuple
@@ -15,6 +16,8 @@ FINER_DURATIONS = 3  # of v1, below the shortest of v0
 
 
 class Menu(NamedTuple):
+    """The sizes of request that an action can choose."""
+
     gaps: Floats  # from x_r up to the threshold, largest first
     memory_gaps: Floats  # the same, in units of the algorithm's memory at the point
     durations: Floats  # in units of the point's scale
@@ -29,7 +32,7 @@ def menu_of(game: Game, version: Version) -> Menu:
 
 
 def whole_menu(game: Game, version: Version) -> Menu:
-    """That of metric allocation itself."""
+    """The menu of plain metric allocation, which no classic problem restricts."""
     n, none = game.metric.n, np.empty(0)
     gaps = np.geomspace(1, 1 / (4 * n * n), 16)
     if game.cost == "step":

@@ -1,4 +1,4 @@
-"""Action encodings. Each maps a batch of actions to requests (r, s, τ)."""
+"""This module defines the action spaces, and decodes a batch of actions to requests (r, s, τ)."""
 
 import math
 from abc import ABC, abstractmethod
@@ -22,6 +22,8 @@ LAST_THRESHOLD, FIRST_GAP = 1, 2
 
 
 class RequestBatch(NamedTuple):
+    """One request for each game of a batch."""
+
     points: Ints
     thresholds: Floats
     durations: Floats
@@ -40,6 +42,8 @@ def menu_durations(game: Game) -> Floats:
 
 
 class Encoding(ABC):
+    """An action space, with the rule that turns its actions into requests."""
+
     space: spaces.Space[Any]
 
     def __init__(self, game: Game, menu: Menu) -> None:

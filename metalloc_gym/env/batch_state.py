@@ -1,4 +1,4 @@
-"""The state of a batch of live games, which the actions, observations and rewards read."""
+"""This module holds the state of a batch of games, which actions, observations and rewards read."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ OFFLINE = MOVEMENT + 1
 
 
 class BatchState:
-    """Each request is served by the algorithm and added to a running offline solution."""
+    """The algorithm's state, a running offline solution and the costs so far, for each game."""
 
     def __init__(self, game: Game, games: int, window: int, view: View) -> None:
         self.game, self.rows, self._view = game, np.arange(games), view

@@ -1,4 +1,4 @@
-"""The one core that steps a batch of games. Every environment class is a thin view of it."""
+"""This module steps a batch of games. Every environment class is a thin wrapper of its `Core`."""
 
 import math
 import warnings
@@ -31,7 +31,7 @@ WINDOW = 128
 
 
 class StepResult(NamedTuple):
-    """A row a game."""
+    """The outcome of one step, with a row for each game."""
 
     moves: RequestBatch
     costs: Floats  # service, movement, offline
@@ -40,7 +40,7 @@ class StepResult(NamedTuple):
 
 
 class Core:
-    """Games end after `horizon` requests, and go on only once they are restarted."""
+    """A batch of games. Each ends after `horizon` requests, and goes on once it is restarted."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class Core:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], games: int) -> "Core":
-        """For the constructor of a view, whose caller a warning points at."""
+        """Build the core for an environment's constructor, whose caller a warning points at."""
         Options.check_keywords(keywords)
         asked = Options(**{"points": keywords.get("n"), **keywords})
         if asked.n is not None and asked.n != asked.points:

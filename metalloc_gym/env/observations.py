@@ -1,4 +1,4 @@
-"""What the adversary sees: a row of numbers for each point, then a few for the whole game.
+"""This module computes the observation: features for each point, then a few for the whole game.
 
 All lie in [−1, 1] and mean the same at every n, so one policy can be shared by all points.
 """
@@ -19,7 +19,7 @@ POINT_FEATURES, GAME_FEATURES = 12, 6
 
 
 class Seen(NamedTuple):
-    """A row a game."""
+    """The inputs of the observation kernel, with a row for each game."""
 
     x: Floats
     y: Floats
@@ -32,6 +32,8 @@ class Seen(NamedTuple):
 
 
 class Observer:
+    """Defines the observation space, and computes the observations of a batch."""
+
     def __init__(self, game: Game) -> None:
         logs = np.log(point_scales(game.metric))
         self._weights = np.tanh((logs - logs.mean()) / 2)

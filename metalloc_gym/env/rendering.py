@@ -1,4 +1,4 @@
-"""`rgb_array` frames of a live game."""
+"""This module renders a live game as `rgb_array` frames."""
 
 from typing import Any
 

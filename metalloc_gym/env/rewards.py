@@ -1,4 +1,7 @@
-"""Rewards. None is a ratio that counts: only a verified lap is."""
+"""This module defines the rewards: a log ratio, and the Lagrangian ALG − price·OPT.
+
+They only guide learning. A ratio counts as a result only when it is that of a verified lap.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,6 +16,8 @@ from metalloc_gym.support.arrays import Floats, Floats32, Ints
 
 
 class Reward(ABC):
+    """Turns the costs of one step into the adversary's reward, for each game."""
+
     # Where the horizon is part of the game, an episode terminates. Otherwise it is truncated.
     terminates: bool
 

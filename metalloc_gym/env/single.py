@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""This module defines the Gymnasium environment for a single game."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The environment as a Gymnasium `VectorEnv`, which `gymnasium.make_vec` returns."""
+"""This module defines the Gymnasium `VectorEnv` that `gymnasium.make_vec` returns."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,7 @@
-"""What can stand on the adversary's side of an evaluation."""
+"""This module gives one interface to all sources of requests in an evaluation.
+
+A source is a live adversary, a trained policy, or the fixed requests of a certificate or instance.
+"""
 
 import dataclasses
 import os
@@ -49,6 +52,8 @@ class EvaluationOptions:
 
 
 class Source(ABC):
+    """The adversary's side of an evaluation: it picks the game, and measures an algorithm."""
+
     label: str
     actions: str
     seeded: bool

@@ -1,4 +1,4 @@
-"""What a bracket's folder holds already. A shorter run must not undo a longer one."""
+"""This module reads the bounds in a bracket's folder, so that a short run undoes no long one."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from metalloc_gym.verification.upper.ceiling import Ceiling
 
 
 class StoredSides(NamedTuple):
-    """A side counts again only once it is verified again: the user's code may have changed."""
+    """The stored lower and upper bound. Both are verified anew: the code may have changed."""
 
     lap: Certificate | None = None
     ceiling: Ceiling | None = None

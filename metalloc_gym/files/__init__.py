@@ -1,1 +1,4 @@
-"""Reading and writing users' files. No reader unpickles anything or imports what a file names."""
+"""This package reads and writes users' files.
+
+No reader unpickles anything, or imports what a file names.
+"""

@@ -1,4 +1,4 @@
-"""JSON documents with a format number: strict to read, and easy on the eye when written."""
+"""This module reads versioned JSON documents strictly, and writes them in a readable layout."""
 
 import json
 import re
@@ -55,7 +55,7 @@ def check_format(document: Mapping[str, Any]) -> None:
 
 
 def shaped(document: object, shape: type[Shape]) -> Shape:
-    """`document` as `shape`, with the place of the first misfit named."""
+    """Convert `document` to the type `shape`. An error names the place of the first mismatch."""
     try:
         return msgspec.convert(document, shape)
     except msgspec.ValidationError as error:

@@ -1,4 +1,4 @@
-"""A lock for file systems that have no `flock`, which does not outlive its holder.
+"""This module locks a folder by leases, where `flock` is missing. No lease outlives its holder.
 
 Each contender first writes a lease of its own and then looks for those of others, so two never
 both win. A holder on this machine is looked up by its process id. One on another machine renews

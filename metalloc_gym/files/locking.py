@@ -1,4 +1,4 @@
-"""One writer a folder."""
+"""This module locks a folder, so that only one process writes to it at a time."""
 
 import errno
 import sys
@@ -18,7 +18,7 @@ _NO_FLOCK = errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The folder opens again however the process ends."""
+    """Hold the folder's lock. It is released however the process ends."""
     check_writable(folder / ".lock")
     with ExitStack() as stack:
         try:

@@ -1,4 +1,4 @@
-"""Refuses an output that would destroy something else, and replaces one without a gap."""
+"""This module refuses outputs that would destroy a file, and replaces results with rollback."""
 
 import logging
 import os

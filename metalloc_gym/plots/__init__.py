@@ -1,1 +1,1 @@
-"""Figures. They are built without pyplot, so they need no display and share no state."""
+"""This package draws figures. It avoids pyplot, so they need no display and share no state."""

@@ -1,4 +1,4 @@
-"""What both sides hold over time, drawn alike so that they can be compared."""
+"""This module draws the online and offline allocations over time, alike so that they compare."""
 
 from typing import NamedTuple
 

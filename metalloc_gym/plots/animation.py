@@ -1,4 +1,4 @@
-"""A lap or a run as a GIF."""
+"""This module animates a lap or a run as a GIF."""
 
 import io
 

@@ -1,4 +1,4 @@
-"""An audit over time: the potentials, and the slack of each inequality."""
+"""This module plots an audit over time: the potentials, and the slack of each inequality."""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -1,4 +1,4 @@
-"""A lap, with a ceiling's potential along it."""
+"""This module plots a lap together with the potential function of an upper bound along it."""
 
 from contextlib import suppress
 

@@ -1,4 +1,4 @@
-"""What each side has paid so far."""
+"""This module plots the cumulative costs of the algorithm and of the offline player."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""One moment of a game, as bars."""
+"""This module draws one moment of a game as a bar chart."""
 
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ from metalloc_gym.support.arrays import Floats
 
 
 class Frame(NamedTuple):
+    """Both allocations and the latest request, at one moment."""
+
     online: Floats
     offline: Floats
     demands: list[tuple[int, float]]  # point and threshold

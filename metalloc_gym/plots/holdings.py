@@ -1,4 +1,4 @@
-"""What each side holds in paging, k-server or a task system, in that problem's terms."""
+"""This module draws what each side holds in paging, k-server or a task system, over time."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""A lap or a run over time: the requests, both allocations, and what each side has paid."""
+"""This module composes the figure of a lap or a run: requests, both allocations and both costs."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure

@@ -1,4 +1,4 @@
-"""Writes a figure in the format that its file's name asks for."""
+"""This module saves a figure in the format that its file's name asks for."""
 
 import io
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""This module holds the colours and the layout helpers that all figures share."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def panels_over_time(heights: list[int], spare: int) -> tuple[Figure, list[Axes]]:
-    """Panels with one axis of requests. Below them are `spare` more, for the caller's caller."""
+    """Panels with one axis of requests. Below them are `spare` more, which are not returned."""
     figure = new_figure(9, 7 + 1.3 * spare)
     heights = heights + [3] * spare
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))

@@ -1,4 +1,4 @@
-"""How the cost of a block changes with its requests, when the algorithm has settled again.
+"""This module differentiates a block's steady-state cost by its requests, by the adjoint method.
 
 Request t takes the state z to f_t(z, θ_t) and costs c_t(z, θ_t). At the fixed point,
 
@@ -35,25 +35,25 @@ class Linearization(NamedTuple):
 
 
 def played(
-    dynamics: Dynamics, requests: RequestColumns, turn: Ints, state: Floats, times: int = 1
+    dynamics: Dynamics, requests: RequestColumns, permutation: Ints, state: Floats, times: int = 1
 ) -> tuple[Floats, Floats]:
-    """The state after so many blocks, with their turns undone, and all (service, movement)."""
+    """The state after so many blocks, with the permutations undone, and all (service, movement)."""
     if times > 1:
-        turned = powers(turn, times + 1)
+        permuted = powers(permutation, times + 1)
         repeated = requests.take(np.tile(np.arange(len(requests.points)), times))
-        requests = repeated._replace(points=turned[:-1, requests.points].ravel())
-        turn = turned[-1]
+        requests = repeated._replace(points=permuted[:-1, requests.points].ravel())
+        permutation = permuted[-1]
     states = state[None].copy()
     paid = dynamics.serve(states, np.zeros(len(requests.points), np.int64), requests)
-    return states.reshape(-1, len(turn))[:, turn].ravel(), paid.sum(axis=0)
+    return states.reshape(-1, len(permutation))[:, permutation].ravel(), paid.sum(axis=0)
 
 
 def linearized(game: Game, dynamics: Dynamics, block: Block, state: Floats) -> Linearization:
-    n, size, length = len(block.turn), len(state), len(block)
+    n, size, length = len(block.permutation), len(state), len(block)
     states = _trajectory(dynamics, block.requests, state)
     nudge = max(_NUDGE * np.abs(np.diff(states, axis=0)).max(axis=1).mean(), 1e-12)
     # Row i holds the derivatives of entry i of the end state, and the last row those of the cost.
-    undone = np.append((np.arange(0, size, n)[:, None] + block.turn).ravel(), size)
+    undone = np.append((np.arange(0, size, n)[:, None] + block.permutation).ravel(), size)
     by_state, by_request = np.eye(size + 1)[undone], np.empty((length, size + 1, 2))
     chunk = _ENTRIES_A_CALL // size**2 + 1
     for begin in reversed(range(0, length, chunk)):
@@ -90,12 +90,12 @@ def _partials(
     steps = np.full((length, size + 2), nudge)
     steps[requests.thresholds + nudge > 1, size] = -nudge
     steps[finite, size + 1] = _NUDGE * requests.durations[finite] + 1e-30
-    # The last trial of each request is not nudged.
-    trials = (inputs[:, None] + steps[:, None] * np.eye(size + 3, size + 2)).reshape(-1, size + 2)
+    # The last probe of each request is not nudged.
+    probes = (inputs[:, None] + steps[:, None] * np.eye(size + 3, size + 2)).reshape(-1, size + 2)
     nudged = requests.take(np.repeat(np.arange(length), size + 3))._replace(
-        thresholds=trials[:, size].copy(), durations=trials[:, size + 1].copy()
+        thresholds=probes[:, size].copy(), durations=probes[:, size + 1].copy()
     )
-    paid = dynamics.serve(trials[:, :size], np.arange(len(trials)), nudged)
-    trials[:, size] = game.score(paid)
-    outcomes = trials.reshape(length, size + 3, -1)[:, :, : size + 1]
+    paid = dynamics.serve(probes[:, :size], np.arange(len(probes)), nudged)
+    probes[:, size] = game.score(paid)
+    outcomes = probes.reshape(length, size + 3, -1)[:, :, : size + 1]
     return (outcomes[:, :-1] - outcomes[:, -1:]) / steps[:, :, None]

@@ -1,4 +1,6 @@
-"""A lap as a block of requests that is repeated under a turn, against a fixed offline schedule.
+"""This module represents a lap as a block of requests, repeated under a permutation of the points.
+
+The permutation is a symmetry of the metric, and the offline schedule is fixed.
 
 A block holds each threshold as its gap above the level that is free for the offline player. A gap
 of 0 is a kink of the offline cost, on which the best laps sit, and no edit leaves it by accident.
@@ -17,7 +19,8 @@ from metalloc_gym.online.player import RequestColumns
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.verification.lower.certificate import Certificate
 
-# Beside those of a lap's table. WHEN is the stop of the schedule at which a request is served.
+# Columns, beside those of `request_table`. WHEN is the stop (the position in the offline
+# schedule) at which a request is served.
 GAP, WHEN = THRESHOLD, 4
 # A solver means a schedule to sit on a threshold that is this near.
 ON_LEVEL = 1e-10
@@ -50,10 +53,10 @@ class Schedule(NamedTuple):
 
 
 class Block:
-    """`rows` has a row (point, gap, duration, step, when) a request."""
+    """The repeated part of a lap, with a row (point, gap, duration, step, when) a request."""
 
-    def __init__(self, rows: Floats, turn: Ints, schedule: Schedule) -> None:
-        self.rows, self.turn, self.schedule = rows, turn, schedule
+    def __init__(self, rows: Floats, permutation: Ints, schedule: Schedule) -> None:
+        self.rows, self.permutation, self.schedule = rows, permutation, schedule
         points, stops = rows[:, POINT].astype(np.int64), rows[:, WHEN].astype(np.int64)
         self.held, self.free = schedule.held[:, stops, points], schedule.free[stops, points]
         thresholds = np.minimum(np.maximum(self.free + rows[:, GAP], 0), 1)
@@ -66,14 +69,14 @@ class Block:
         """The shortest block that the certificate's lap repeats."""
         metric, lap = certificate.instance.metric, certificate.instance.requests
         table = as_table(lap)
-        size, turn = symmetry_of(table, metric)
-        turned = powers(turn, len(lap) // size)[:, None]
-        held = np.take_along_axis(certificate.offline.reshape(-1, size, metric.n), turned, 2)
+        size, permutation = symmetry_of(table, metric)
+        permuted = powers(permutation, len(lap) // size)[:, None]
+        held = np.take_along_axis(certificate.offline.reshape(-1, size, metric.n), permuted, 2)
         # Convex costs are no higher on the mean over the repeats. Steps may well be.
         simpler = held.mean(axis=(0, 1), keepdims=True), held.mean(axis=0, keepdims=True), held
         prices = []
         for each in simpler:
-            rows = np.take_along_axis(np.broadcast_to(each, held.shape), turned.argsort(), 2)
+            rows = np.take_along_axis(np.broadcast_to(each, held.shape), permuted.argsort(), 2)
             prices.append(price(metric, lap, rows.reshape(-1, metric.n), None))
         chosen = [paid.total <= prices[-1].total * (1 + 1e-6) for paid in prices].index(True)
         schedule = Schedule.of(simpler[chosen], prices[chosen].movement / len(held))
@@ -81,17 +84,17 @@ class Block:
         rows = np.column_stack([table[:size], stops])
         rows[:, GAP] -= schedule.free[stops, lap.points[:size]]
         rows[np.abs(rows[:, GAP]) < ON_LEVEL / 1000, GAP] = 0.0
-        return cls(rows, turn, schedule)
+        return cls(rows, permutation, schedule)
 
     def with_rows(self, rows: Floats) -> "Block":
-        return Block(rows, self.turn, self.schedule)
+        return Block(rows, self.permutation, self.schedule)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @cached_property
     def period(self) -> int:
-        return period(self.turn)
+        return period(self.permutation)
 
     @cached_property
     def offline(self) -> float:
@@ -109,4 +112,4 @@ class Block:
         return np.column_stack([by_threshold.mean(axis=0), by_duration.mean(axis=0)])
 
     def lap(self) -> Requests:
-        return as_lap(unrolled(np.column_stack(self.requests), self.turn))
+        return as_lap(unrolled(np.column_stack(self.requests), self.permutation))

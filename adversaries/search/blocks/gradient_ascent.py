@@ -1,4 +1,4 @@
-"""Gradient ascent on a block's gaps and durations, and on the offline player's levels."""
+"""This module runs projected gradient ascent on a block's gaps, durations and offline levels."""
 
 import math
 
@@ -12,7 +12,7 @@ from metalloc_gym.support.arrays import Floats, Ints
 
 _FIRST_STRIDE, _REMEMBERED = 0.2, 5
 _FLAT, _CANCELLED = 1e-7, 1e-3
-# Without an adjoint, each derivative is a new orbit. So an ascent moves only so many numbers.
+# Without an adjoint, each derivative needs a new steady state, so only so many numbers move.
 _SAMPLED, _DIFFERENCE = 12, 0.03
 
 
@@ -20,18 +20,18 @@ class BlockParameters:
     """The numbers that may move, as offsets from a block.
 
     Gaps and durations move in logarithms. A threshold on the offline player's level is a kink,
-    and moves only with that level: mass is shifted between the turn's cycles, at all stops alike,
-    which leaves the offline cost as it is.
+    and moves only with that level: mass is shifted between the permutation's cycles, at all stops
+    alike, which leaves the offline cost as it is.
     """
 
     def __init__(self, block: Block, durations: Floats) -> None:
         """`durations` has a row (least, most) for each point."""
-        self.block, rows, n = block, block.rows, len(block.turn)
+        self.block, rows, n = block, block.rows, len(block.permutation)
         on_level = (np.abs(block.requests.thresholds - block.held) <= ON_LEVEL).any(axis=0)
         self.gaps = np.flatnonzero(~on_level)
         self.durations = np.flatnonzero((rows[:, DURATION] > 0) & (rows[:, DURATION] < math.inf))
         self.spare = block.schedule.free.min(axis=0)
-        cycle = cycles(block.turn)
+        cycle = cycles(block.permutation)
         members = np.unique(cycle[self.spare > ON_LEVEL])[:, None] == cycle
         self.members = members[: len(members) * (len(members) > 1)].reshape(-1, n)
 
@@ -52,13 +52,15 @@ class BlockParameters:
         rows[self.gaps, GAP] *= np.exp(gaps)
         rows[self.durations, DURATION] *= np.exp(durations)
         held, _, movement = block.schedule
-        return Block(rows, block.turn, Schedule.of(held + shifts @ self._shifts(), movement))
+        return Block(rows, block.permutation, Schedule.of(held + shifts @ self._shifts(), movement))
 
-    def gradient(self, orbit: SteadyState, slopes: Floats) -> Floats:
-        """Of the logarithm of the ratio, at an orbit of one of our blocks."""
-        block = orbit.block
-        total = slopes / orbit.cost - block.offline_slopes() / block.offline
-        by_level = np.bincount(block.requests.points, slopes[:, 0], len(block.turn)) / orbit.cost
+    def gradient(self, steady: SteadyState, slopes: Floats) -> Floats:
+        """The gradient of the log ratio, at the steady state of a block that `at` has made."""
+        block = steady.block
+        total = slopes / steady.cost - block.offline_slopes() / block.offline
+        by_level = (
+            np.bincount(block.requests.points, slopes[:, 0], len(block.permutation)) / steady.cost
+        )
         return np.concatenate(
             [
                 total[self.gaps, 0] * block.rows[self.gaps, GAP],
@@ -75,38 +77,38 @@ class BlockParameters:
 
 
 def ascended(
-    orbit: SteadyState, durations: Floats, rng: np.random.Generator, steps: int
+    steady: SteadyState, durations: Floats, rng: np.random.Generator, steps: int
 ) -> SteadyState:
     """Tries `steps` steps, and takes those that gain.
 
     The ratio has ridges and cliffs, at which L-BFGS stalls. So the direction is one that rises
     by all of the last few gradients, of refused steps too, and that leads along a ridge.
     """
-    if not 0 < orbit.ratio < UNBOUNDED / 2:
-        return orbit
-    knobs, stride = BlockParameters(orbit.block, durations), _FIRST_STRIDE
-    offsets, (least, most) = np.zeros(len(knobs.bounds)), knobs.bounds.T
+    if not 0 < steady.ratio < UNBOUNDED / 2:
+        return steady
+    parameters, stride = BlockParameters(steady.block, durations), _FIRST_STRIDE
+    offsets, (least, most) = np.zeros(len(parameters.bounds)), parameters.bounds.T
     sampled = rng.permutation(len(offsets))[:_SAMPLED]
-    with orbit.budget:  # what it has gained stands, even if the time is up
-        gradients = [_gradient(orbit, knobs, offsets, sampled)]
+    with steady.budget:  # what it has gained stands, even if the time is up
+        gradients = [_gradient(steady, parameters, offsets, sampled)]
         for _ in range(steps):
             recent = np.array(gradients[-_REMEMBERED:])
             recent[np.where(recent > 0, offsets >= most, offsets <= least)] = 0
             if (direction := _common_direction(recent)) is None:
                 break
             moved = np.clip(offsets + stride * direction, least, most)
-            tried = orbit.under(knobs.at(moved))
-            if tried and tried.ratio > orbit.ratio:
-                orbit, offsets, stride = tried, moved, min(2 * stride, 1)
+            tried = steady.under(parameters.at(moved))
+            if tried and tried.ratio > steady.ratio:
+                steady, offsets, stride = tried, moved, min(2 * stride, 1)
             else:
                 stride /= 2
             if tried and 0 < tried.ratio < UNBOUNDED / 2:
-                gradients.append(_gradient(tried, knobs, moved, sampled))
-    return orbit
+                gradients.append(_gradient(tried, parameters, moved, sampled))
+    return steady
 
 
 def _common_direction(gradients: Floats) -> Floats | None:
-    """That of the shortest mean of their directions. None at a summit, where they cancel out."""
+    """Towards the least-norm convex combination of the unit gradients. None if they cancel."""
     from scipy.optimize import nnls
 
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
@@ -122,17 +124,25 @@ def _common_direction(gradients: Floats) -> Floats | None:
     return mean / length if length > _CANCELLED else None
 
 
-def _gradient(orbit: SteadyState, knobs: BlockParameters, offsets: Floats, sampled: Ints) -> Floats:
-    if (slopes := orbit.slopes()) is not None:
-        return knobs.gradient(orbit, slopes)
+def _gradient(
+    steady: SteadyState, parameters: BlockParameters, offsets: Floats, sampled: Ints
+) -> Floats:
+    if (slopes := steady.slopes()) is not None:
+        return parameters.gradient(steady, slopes)
     gradient = np.zeros(len(offsets))
-    gradient[sampled] = [_difference(orbit, knobs, offsets, index) for index in sampled.tolist()]
+    gradient[sampled] = [
+        _difference(steady, parameters, offsets, index) for index in sampled.tolist()
+    ]
     return gradient
 
 
-def _difference(orbit: SteadyState, knobs: BlockParameters, offsets: Floats, index: int) -> float:
+def _difference(
+    steady: SteadyState, parameters: BlockParameters, offsets: Floats, index: int
+) -> float:
     nudged = offsets.copy()
-    step = _DIFFERENCE if offsets[index] + _DIFFERENCE <= knobs.bounds[index, 1] else -_DIFFERENCE
+    step = (
+        _DIFFERENCE if offsets[index] + _DIFFERENCE <= parameters.bounds[index, 1] else -_DIFFERENCE
+    )
     nudged[index] += step
-    near = orbit.under(knobs.at(nudged))
-    return math.log(near.ratio / orbit.ratio) / step if near and near.ratio else 0.0
+    near = steady.under(parameters.at(nudged))
+    return math.log(near.ratio / steady.ratio) / step if near and near.ratio else 0.0

@@ -1,4 +1,4 @@
-"""Hill-climbing on a block: random moves, and now and then an ascent by gradient."""
+"""This module improves a block by hill climbing: random mutations, with some gradient ascent."""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -17,47 +17,47 @@ from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.validation import CLAIM
 from metalloc_gym.verification.lower.certificate import Certificate
 
-# Ascents get this much of the work that moves get, and take this many steps each.
+# Ascents get this much of the budget that mutations get, and take this many steps each.
 _ASCENTS, _ASCENT_STEPS = 0.3, 10
 _LONGER = 1, 8, 64
 FINALISTS = 4
 
 
-def merit(orbit: SteadyState) -> float:
-    return orbit.ratio / length_penalty(len(orbit.block), orbit.block.period)
+def merit(steady: SteadyState) -> float:
+    return steady.ratio / length_penalty(len(steady.block), steady.block.period)
 
 
 class Climb:
-    """`orbit` only ever gains merit. The moves that have gained of late are tried more often."""
+    """Hill climbing from one block. Mutations that have gained lately are tried more often."""
 
     lead: ClassVar[float] = 1.01
 
     def __init__(
         self,
-        orbit: SteadyState,
-        mover: BlockMutator,
+        steady: SteadyState,
+        mutator: BlockMutator,
         found_by: str | None,
         prefix: Requests | None = None,
     ) -> None:
-        self.orbit, self.mover, self._found_by, self._prefix = orbit, mover, found_by, prefix
-        self._gains, self._tries = np.ones((2, len(mover.moves)))
+        self.steady, self.mutator, self._found_by, self._prefix = steady, mutator, found_by, prefix
+        self._gains, self._tries = np.ones((2, len(mutator.moves)))
         self._until_ascent = 0.0
 
     @property
     def ratio(self) -> float:
-        return self.orbit.ratio
+        return self.steady.ratio
 
     @property
     def merit(self) -> float:
-        return merit(self.orbit)
+        return merit(self.steady)
 
     @property
     def is_unbeatable(self) -> bool:
-        return self.ratio >= (self.orbit.game.bound or UNBOUNDED) * (1 - CLAIM / 10)
+        return self.ratio >= (self.steady.game.bound or UNBOUNDED) * (1 - CLAIM / 10)
 
     def drafts(self, budget: Budget) -> Iterator[tuple[Certificate, int]]:
         """Where short requests take too many laps to close, longer ones lose little."""
-        game, block, draft = self.orbit.game, self.orbit.block, None
+        game, block, draft = self.steady.game, self.steady.block, None
         for factor in _LONGER:
             rows = block.rows.copy()
             rows[rows[:, GAP] > 0, DURATION] *= factor
@@ -69,32 +69,36 @@ class Climb:
                 return
 
     def step(self) -> None:
-        budget = self.orbit.budget
+        budget = self.steady.budget
         before = budget.spent
         budget.spent += 1
         if self._until_ascent <= 0:
-            self.orbit = ascended(self.orbit, self.mover.durations, self.mover.rng, _ASCENT_STEPS)
+            self.steady = ascended(
+                self.steady, self.mutator.durations, self.mutator.rng, _ASCENT_STEPS
+            )
             self._until_ascent = (budget.spent - before) / _ASCENTS
         else:
             self._try_a_move()
             self._until_ascent -= budget.spent - before
 
     def _try_a_move(self) -> None:
-        orbit, rng = self.orbit, self.mover.rng
+        steady, rng = self.steady, self.mutator.rng
         yields = self._gains / self._tries
         weights = np.cumsum(yields + yields.mean() / 3)
         kind = int(np.searchsorted(weights, rng.uniform() * weights[-1]))
         self._gains[kind] *= 0.99
         self._tries[kind] = 0.99 * self._tries[kind] + 1
-        block = self.mover.moves[kind](orbit.block, int(rng.integers(len(orbit.block))))
-        if block is None or not _is_worth_trying(block, orbit.block):
+        block = self.mutator.moves[kind](steady.block, int(rng.integers(len(steady.block))))
+        if block is None or not _is_worth_trying(block, steady.block):
             return
-        to_beat = merit(orbit) * length_penalty(len(block), block.period)
-        if (tried := orbit.under(block, to_beat)) and tried.ratio > to_beat:
+        to_beat = merit(steady) * length_penalty(len(block), block.period)
+        if (tried := steady.under(block, to_beat)) and tried.ratio > to_beat:
             self._gains[kind] += tried.ratio > to_beat * (1 + 1e-5)
-            self.orbit = tried
+            self.steady = tried
 
 
 def _is_worth_trying(block: Block, before: Block) -> bool:
-    changed = block.turn is not before.turn or not np.array_equal(block.rows, before.rows)
+    changed = block.permutation is not before.permutation or not np.array_equal(
+        block.rows, before.rows
+    )
     return changed and len(block) * block.period <= max(LONGEST_LAP, len(before) * before.period)

@@ -1,4 +1,7 @@
-"""Random changes to a block. Like the menu, they know scales and no answer."""
+"""This module defines the random mutations of a block, for hill climbing.
+
+Like the environment's action menu, they know the game's scales and no particular attack.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,7 +10,7 @@ import numpy as np
 
 from adversaries.search.blocks.block import GAP, WHEN, Block
 from adversaries.search.request_table import DURATION, POINT
-from adversaries.search.symmetries import is_turn
+from adversaries.search.symmetries import is_symmetry
 from metalloc_gym.env.actions import menu_durations, point_scales
 from metalloc_gym.game.game import Game
 from metalloc_gym.support.arrays import Floats, Ints
@@ -37,7 +40,7 @@ class BlockMutator:
             self._retarget,
             self._replace,
             self._trade_points,
-            self._change_turn,
+            self._change_permutation,
             self._nudge_gap,
             self._nudge_duration,
             self._nudge_costly,
@@ -118,16 +121,26 @@ class BlockMutator:
         rows[part, POINT] = trade[block.requests.points[part]]
         return block.with_rows(rows)
 
-    def _change_turn(self, block: Block, at: int) -> Block | None:
-        """Two points trade their parts from a row on, in all later blocks too."""
+    def _change_permutation(self, block: Block, at: int) -> Block | None:
+        """Two points trade their roles from a row on, in all later blocks too."""
         trade, levels = self._trade(block, at), block.schedule.free[0]
-        turn = trade[block.turn]
-        symmetric = (block.turn != np.arange(self.n)).any() and (turn != np.arange(self.n)).any()
-        if not (symmetric and block.schedule.rests and np.allclose(levels[turn], levels, 0, 1e-15)):
+        permutation = trade[block.permutation]
+        symmetric = (block.permutation != np.arange(self.n)).any() and (
+            permutation != np.arange(self.n)
+        ).any()
+        if not (
+            symmetric
+            and block.schedule.rests
+            and np.allclose(levels[permutation], levels, 0, 1e-15)
+        ):
             return None
         rows = block.rows.copy()
         rows[at:, POINT] = trade[block.requests.points[at:]]
-        return Block(rows, turn, block.schedule) if is_turn(self.distances, turn) else None
+        return (
+            Block(rows, permutation, block.schedule)
+            if is_symmetry(self.distances, permutation)
+            else None
+        )
 
     def _trade(self, block: Block, at: int) -> Ints:
         other = block.requests.points[self._near(block, at)]

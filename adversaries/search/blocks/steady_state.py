@@ -1,6 +1,8 @@
-"""The orbit that an algorithm settles into under a block, and the ratio there.
+"""This module finds an algorithm's periodic steady state under a block, and the ratio there.
 
-These ratios are estimates, for searches. A fixed point may not be reached from the start.
+It solves for a fixed point by Broyden's method where the algorithm exposes its dynamics, and
+simulates laps otherwise. The ratios are estimates, for searches: a fixed point may not be reached
+from the start.
 """
 
 import math
@@ -37,6 +39,8 @@ _SETTLED = 1e-6
 
 @dataclass
 class SteadyState(ABC):
+    """The periodic behaviour that the algorithm settles into when a block is repeated."""
+
     game: Game
     budget: Budget
     block: Block
@@ -49,7 +53,7 @@ class SteadyState(ABC):
         return self.cost / max(self.block.offline, self.cost / UNBOUNDED)
 
     def under(self, block: Block, to_beat: float = 0.0) -> "SteadyState | None":
-        """Where a similar block leads from here. None if its ratio is plainly below `to_beat`."""
+        """The steady state of a similar block. None if its ratio is plainly below `to_beat`."""
         try:
             return self._under(block, to_beat * block.offline)
         except NumericalError:
@@ -65,10 +69,10 @@ class SteadyState(ABC):
 
 
 def steady_state_of(game: Game, budget: Budget, block: Block, player: Player) -> SteadyState:
-    """Where `block` leads a copy of `player`."""
+    """The steady state that a copy of `player` reaches under `block`."""
     dynamics = player.dynamics() if game.metric.n <= _MOST_POINTS else None
     start: SteadyState = SimulatedSteadyState(game, budget, block, 0.0, player)
-    if dynamics and _follows(game, dynamics, block.turn):
+    if dynamics and _follows(game, dynamics, block.permutation):
         start = FixedPoint(game, budget, block, 0.0, dynamics, dynamics.state, None)
     return start.under(block) or start
 
@@ -106,7 +110,7 @@ class SimulatedSteadyState(SteadyState):
 
 @dataclass
 class FixedPoint(SteadyState):
-    """Solves for the state that one block brings back, once its turn is undone.
+    """Solves for the state that one block brings back, once its permutation is undone.
 
     Broyden's method starts from the derivatives at a fixed point nearby. Their costate also
     prices what a block changes in the state, so most edits are refused after one play.
@@ -124,7 +128,9 @@ class FixedPoint(SteadyState):
         return None
 
     def _under(self, block: Block, least: float) -> SteadyState | None:
-        if block.turn is not self.block.turn and not _follows(self.game, self.dynamics, block.turn):
+        if block.permutation is not self.block.permutation and not _follows(
+            self.game, self.dynamics, block.permutation
+        ):
             return None
         if self.linear is None:
             return self._from_afar(block)
@@ -145,13 +151,13 @@ class FixedPoint(SteadyState):
             ripe = self._length(moved) <= 0.1 * cost and blocks >= len(state) / 4
             if ripe or 2 * blocks > most:
                 near.slopes()
-                if near.linear and (orbit := near.under(block)):
-                    return orbit
+                if near.linear and (steady := near.under(block)):
+                    return steady
             blocks *= 2
         return None
 
     def _solved(self, block: Block, least: float, linear: Linearization) -> SteadyState | None:
-        n, state, inverse = len(block.turn), self.state, linear.inverse
+        n, state, inverse = len(block.permutation), self.state, linear.inverse
         before, missed = state, np.zeros(len(state))
         for tries in range(16):
             end, cost = self._played(block, state)
@@ -172,20 +178,22 @@ class FixedPoint(SteadyState):
     def _played(self, block: Block, state: Floats, times: int = 1) -> tuple[Floats, float]:
         self.budget.spent += times * len(block) + _OVERHEAD
         checkpoint()
-        end, paid = played(self.dynamics, block.requests, block.turn, state, times)
+        end, paid = played(self.dynamics, block.requests, block.permutation, state, times)
         return end, float(self.game.score(paid))
 
     def _length(self, change: Floats) -> float:
         return float(np.abs(change).sum()) * self.game.metric.diameter / 2
 
 
-def _follows(game: Game, dynamics: Dynamics, turn: Ints) -> bool:
+def _follows(game: Game, dynamics: Dynamics, permutation: Ints) -> bool:
     """Whether the algorithm is as symmetric as the metric. One that builds a tree may not be."""
-    if period(turn) == 1:
+    if period(permutation) == 1:
         return True
     sample = game.sample()
     requests = RequestColumns(sample.points, sample.thresholds, sample.durations, sample.steps)
-    still = np.arange(len(turn))
-    moved = dynamics.state.reshape(-1, len(turn))[:, turn.argsort()].ravel()
-    turned = played(dynamics, requests._replace(points=turn[requests.points]), turn, moved)[0]
-    return np.allclose(turned, played(dynamics, requests, still, dynamics.state)[0], atol=1e-6)
+    still = np.arange(len(permutation))
+    moved = dynamics.state.reshape(-1, len(permutation))[:, permutation.argsort()].ravel()
+    permuted = played(
+        dynamics, requests._replace(points=permutation[requests.points]), permutation, moved
+    )[0]
+    return np.allclose(permuted, played(dynamics, requests, still, dynamics.state)[0], atol=1e-6)

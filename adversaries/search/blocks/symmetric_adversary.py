@@ -1,7 +1,8 @@
-"""Hill-climbing over symmetric laps: a short block, repeated with the points permuted.
+"""This module defines the adversary `symmetric`: hill climbing over laps that repeat one block.
 
-The search lets the offline player rest, so a request is either free, at that player's level, or
-asks for a gap above it. The certificate then gets the true offline optimum.
+Each repeat permutes the points. The search holds the offline player still, so a request is either
+free, at that player's level, or asks for a gap above it. The certificate then gets the true offline
+optimum.
 """
 
 from collections.abc import Sequence
@@ -11,11 +12,11 @@ import numpy as np
 
 from adversaries.base import Adversary
 from adversaries.search.blocks.hill_climbing import FINALISTS, Climb
-from adversaries.search.blocks.initial_solutions import grown, has_room_for_decoy, with_decoy
+from adversaries.search.blocks.initial_solutions import has_room_for_decoy, random_block, with_decoy
 from adversaries.search.blocks.mutations import BlockMutator
 from adversaries.search.blocks.steady_state import steady_state_of
 from adversaries.search.successive_halving import Candidate, ranked, report_estimate, search
-from adversaries.search.symmetries import longest_turn
+from adversaries.search.symmetries import longest_symmetry
 from adversaries.search.tables.annealing import HOT, Chain, TableEstimator
 from adversaries.search.tables.mutations import TableMutator
 from metalloc_gym.candidates.incumbent import Incumbent
@@ -51,10 +52,13 @@ def search_blocks(
 ) -> None:
     game = incumbent.game
     if game.classic:  # the offline player must move, so blocks are annealed
-        editor = TableMutator(game, rng, 8 * game.metric.n)
-        for turn, share in ((longest_turn(game.metric), 0.4), (np.arange(game.metric.n), 1)):
+        mutator = TableMutator(game, rng, 8 * game.metric.n)
+        for permutation, share in (
+            (longest_symmetry(game.metric), 0.4),
+            (np.arange(game.metric.n), 1),
+        ):
             part = searching.part(share, searching.steps / 2)
-            search(_TASK, partial(_random_chain, editor, turn), incumbent, part, closing, 1)
+            search(_TASK, partial(_random_chain, mutator, permutation), incumbent, part, closing, 1)
         return
     try_decoy(incumbent, searching.part(0.5), rng)
     starts = partial(_random_blocks, game, BlockMutator(game, rng))
@@ -62,13 +66,13 @@ def search_blocks(
 
 
 def try_decoy(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> None:
-    """This block is not climbed. It is so long that it would use up the others' budget."""
-    game, mover = incumbent.game, BlockMutator(incumbent.game, rng)
+    """Try the block of `with_decoy` as it is. Climbing one so long would use up the budget."""
+    game, mutator = incumbent.game, BlockMutator(incumbent.game, rng)
 
     def starts(budget: Budget, found: list[Candidate]) -> list[Candidate]:
         if has_room_for_decoy(game, budget):
-            orbit = steady_state_of(game, budget, *with_decoy(game, mover, budget))
-            found.append(Climb(orbit, mover, Symmetric.name))
+            steady = steady_state_of(game, budget, *with_decoy(game, mutator, budget))
+            found.append(Climb(steady, mutator, Symmetric.name))
         return []
 
     # Closing and verifying take about six times as long as making it, so it is given up early.
@@ -76,21 +80,23 @@ def try_decoy(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) ->
 
 
 def _random_chain(
-    editor: TableMutator, turn: Ints, budget: Budget, found: list[Candidate]
+    mutator: TableMutator, permutation: Ints, budget: Budget, found: list[Candidate]
 ) -> list[Candidate]:
-    estimate, table = TableEstimator(editor.game, budget, turn), editor.random_lap()
-    settled = estimate(editor.game.player(), table)
-    found.append(Chain(estimate, editor, table, *settled, HOT, Symmetric.name, _WARMUP))
+    estimate, table = TableEstimator(mutator.game, budget, permutation), mutator.random_lap()
+    settled = estimate(mutator.game.player(), table)
+    found.append(Chain(estimate, mutator, table, *settled, HOT, Symmetric.name, _WARMUP))
     return found
 
 
 def _random_blocks(
-    game: Game, mover: BlockMutator, budget: Budget, found: list[Candidate]
+    game: Game, mutator: BlockMutator, budget: Budget, found: list[Candidate]
 ) -> Sequence[Candidate]:
-    turns, lengths = (longest_turn(game.metric), np.arange(game.metric.n)), {}
+    permutations, lengths = (longest_symmetry(game.metric), np.arange(game.metric.n)), {}
     while budget.used < _SAMPLING or not found:
-        block, player = grown(game, mover, turns[int(mover.rng.uniform() < 0.3)], budget)
-        climb = Climb(steady_state_of(game, budget, block, player), mover, Symmetric.name)
+        block, player = random_block(
+            game, mutator, permutations[int(mutator.rng.uniform() < 0.3)], budget
+        )
+        climb = Climb(steady_state_of(game, budget, block, player), mutator, Symmetric.name)
         found[:], lengths[id(climb)] = ranked([*found, climb])[:_CLIMBS], len(block)
         report_estimate(_TASK, budget, found[0].ratio)
         if found[0].is_unbeatable:

@@ -1,6 +1,8 @@
-"""Folds a few phases of a lap into a block. A phase is a costly request and the free ones after it.
+"""This module turns a few phases of a lap into a block, by finding an approximate symmetry.
 
-Its turn is one that takes the algorithm's state at its beginning near to that at its end.
+A phase is a costly request and the free ones after it. The block's permutation takes the
+algorithm's state at its beginning near to that at its end, and is found by linear assignment. Such
+a block is called a fold.
 """
 
 from collections.abc import Iterator
@@ -8,7 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from adversaries.search.blocks.block import GAP, LONGEST_LAP, ON_LEVEL, WHEN, Block, Schedule
-from adversaries.search.symmetries import cycle_count, cycles, is_turn, longest_turn, period, powers
+from adversaries.search.symmetries import (
+    cycle_count,
+    cycles,
+    is_symmetry,
+    longest_symmetry,
+    period,
+    powers,
+)
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.online.player import Player
@@ -34,12 +43,12 @@ def folds(block: Block, player: Player, rng: np.random.Generator) -> Iterator[tu
     spans = [(a, a + k) for a in range(phases) for k in range(1, min(phases, _MOST_PHASES) + 1)]
     for first, last in rng.permutation(spans)[:_MOST_FOLDS].tolist():
         part = rows[begins[first] : begins[last]]
-        for turn in _matching_turns(
+        for permutation in _matching_permutations(
             metric, *(_features(players[k], levels) for k in (first, last))
         ):
-            if len(part) * period(turn) <= LONGEST_LAP:
-                even = levels[powers(turn)].mean(axis=0)
-                folded = Block(part, turn, Schedule.resting(even))
+            if len(part) * period(permutation) <= LONGEST_LAP:
+                even = levels[powers(permutation)].mean(axis=0)
+                folded = Block(part, permutation, Schedule.resting(even))
                 yield folded, _shifted(players[first], even - levels)
 
 
@@ -56,23 +65,23 @@ def _shifted(player: Player, change: Floats) -> Player:
     return player
 
 
-def _matching_turns(metric: Metric, before: Floats, after: Floats) -> list[Ints]:
-    """The identity, the turn that fits best, and the one that fits best with the fewest cycles."""
+def _matching_permutations(metric: Metric, before: Floats, after: Floats) -> list[Ints]:
+    """The identity, the permutation that fits best, and the best with the fewest cycles."""
     from scipy.optimize import linear_sum_assignment
 
     points, distances = np.arange(metric.n), metric.table()
     misfit = np.abs(before[:, None] - after).sum(axis=2)
     found = [linear_sum_assignment(misfit)[1]]
-    while (cycle := cycles(turn := found[-1].copy())).any():
+    while (cycle := cycles(permutation := found[-1].copy())).any():
         # Trading the images of two points joins their cycles.
-        alone = misfit[points, turn]
-        worse = misfit[:, turn] + misfit[:, turn].T - alone - alone[:, None]
+        alone = misfit[points, permutation]
+        worse = misfit[:, permutation] + misfit[:, permutation].T - alone - alone[:, None]
         worse[cycle == cycle[:, None]] = np.inf
         pair = list(divmod(int(worse.argmin()), metric.n))
-        turn[pair] = turn[pair[::-1]]
-        found.append(turn)
-    turns = [turn for turn in found if is_turn(distances, turn)] + list(
-        powers(longest_turn(metric))
-    )
-    turns.sort(key=lambda turn: misfit[points, turn].sum())
-    return list(np.unique([points, turns[0], min(turns, key=cycle_count)], axis=0))
+        permutation[pair] = permutation[pair[::-1]]
+        found.append(permutation)
+    permutations = [
+        permutation for permutation in found if is_symmetry(distances, permutation)
+    ] + list(powers(longest_symmetry(metric)))
+    permutations.sort(key=lambda permutation: misfit[points, permutation].sum())
+    return list(np.unique([points, permutations[0], min(permutations, key=cycle_count)], axis=0))

@@ -1,4 +1,8 @@
-"""An attack on a tree, level by level: the best plans of each level are joined and climbed."""
+"""This module defines the adversary `levels`, which attacks a tree by hill climbing over plans.
+
+It starts from plans for single levels of the tree, and then combines and mutates the best. `plan`
+says what a plan is.
+"""
 
 import math
 from collections.abc import Iterator
@@ -36,6 +40,8 @@ _MOST_LAPS, _CLIMBS, _FINALISTS, _FIRST_SHARE = 48, 4, 3, 0.5
 
 
 class ScoredPlan(NamedTuple):
+    """A plan with its estimated ratio, and the algorithm's state after playing it."""
+
     plan: Plan
     ratio: float  # an estimate
     length: int
@@ -71,9 +77,9 @@ def search_plans(
         for plan in first_plans(plans.levels):
             if budget.used > _FIRST_SHARE and found:
                 break
-            if trial := plans.tried(plan, plans.zoomed(plan)[0], 0.0):
-                plans.climbs.append(PlanClimb(plans, trial))
-                plans.lenders.append(plan)
+            if scored := plans.tried(plan, plans.zoomed(plan)[0], 0.0):
+                plans.climbs.append(PlanClimb(plans, scored))
+                plans.initial_plans.append(plan)
                 found.append(plans.climbs[-1])
         return ranked(found)[:_CLIMBS]
 
@@ -85,51 +91,51 @@ class PlanClimb:
     """Hill-climbing on one plan."""
 
     plans: "PlanSpace"
-    trial: ScoredPlan
+    scored: ScoredPlan
     is_unbeatable = False
     lead: ClassVar[float] = 1.02
 
     @property
     def ratio(self) -> float:
-        return self.trial.ratio
+        return self.scored.ratio
 
     @property
     def merit(self) -> float:
-        return self.trial.merit
+        return self.scored.merit
 
     def step(self) -> None:
-        plans, now = self.plans, self.trial
+        plans, now = self.plans, self.scored
         plans.budget.spent += 1
-        plan = plans.mover.changed(now.plan, plans.lenders)
+        plan = plans.mutator.changed(now.plan, plans.initial_plans)
         tried = plan != now.plan and plans.tried(plan, now.player.copy(), now.ratio)
         if tried and tried.merit > now.merit:
-            self.trial = tried
+            self.scored = tried
 
     def drafts(self, budget: Budget) -> Iterator[tuple[Certificate, int]]:
         """Only a short lap is tried without its prefix, which takes many laps."""
-        if draft := self.plans.closed(self.trial.plan):
+        if draft := self.plans.closed(self.scored.plan):
             short = len(draft.instance.requests) * self.plans.game.slowness <= _SHORT_LAP
             yield draft, WARMUP_BUDGET // 10 * short
 
 
 class PlanSpace:
-    """Plays plans on the algorithm. A climb may borrow acts from the `lenders`."""
+    """Evaluates plans on the algorithm. A climb may copy acts from the `initial_plans`."""
 
     def __init__(self, game: Game, budget: Budget, rng: np.random.Generator) -> None:
         self.game, self.budget, self.levels = game, budget, Levels(game.metric)
-        self.mover = PlanMutator(self.levels, rng)
+        self.mutator = PlanMutator(self.levels, rng)
         self.climbs: list[PlanClimb] = []
-        self.lenders: list[Plan] = []
+        self.initial_plans: list[Plan] = []
 
     def tried(self, plan: Plan, player: Player, to_beat: float) -> ScoredPlan | None:
-        """What a lap changes in the state may have paid for it, so that counts as offline cost."""
-        rehearsal, played, ratio = PlanExecution(self.game, self.levels, plan), 0, 0.0
+        """Score `plan`. A drift of the state may have paid for a lap, so it counts as offline."""
+        execution, played, ratio = PlanExecution(self.game, self.levels, plan), 0, 0.0
         leading = max((climb.ratio for climb in self.climbs), default=0.0)
         most = min(self.budget.steps / 4, _MOST_PLAYED)
         for laps in range(1, _MOST_LAPS + 1):
             before = player.copy()
-            stretches, cost, offline = self._lap(rehearsal, player)
-            length = sum(len(stretch.requests.points) for stretch in stretches)
+            segments, cost, offline = self._lap(execution, player)
+            length = sum(len(segment.requests.points) for segment in segments)
             if not (offline > 0 and least_cost(self.game.metric) <= cost < math.inf):
                 return None
             moved, played = _moved(before, player) / offline, played + length
@@ -143,20 +149,20 @@ class PlanSpace:
             ScoredPlan(plan, ratio / (1 + moved), length, player) if moved <= _UNSETTLED else None
         )
 
-    def _lap(self, rehearsal: PlanExecution, player: Player) -> tuple[list[Segment], float, float]:
+    def _lap(self, execution: PlanExecution, player: Player) -> tuple[list[Segment], float, float]:
         """A lap that fails or grows too long has no cost."""
-        stretches, cost, offline, length = list[Segment](), 0.0, 0.0, 0
+        segments, cost, offline, length = list[Segment](), 0.0, 0.0, 0
         with suppress(NumericalError), watching(None):
-            for stretch, paid, offline_paid in rehearsal.lap(player):
-                stretches.append(stretch)
+            for segment, paid, offline_paid in execution.lap(player):
+                segments.append(segment)
                 cost, offline = cost + paid, offline + offline_paid
-                length += len(stretch.requests.points)
-                self.budget.spent += len(stretch.requests.points) + _OVERHEAD
+                length += len(segment.requests.points)
+                self.budget.spent += len(segment.requests.points) + _OVERHEAD
                 if length > _LONGEST_LAP // min(self.game.slowness, 8):
                     break
             else:
-                return stretches, cost, offline
-        return stretches, 0.0, 0.0
+                return segments, cost, offline
+        return segments, 0.0, 0.0
 
     def zoomed(self, plan: Plan, laps: int = 0) -> tuple[Player, list[Segment]]:
         """An algorithm that learns the scale is slow to follow a sudden drop, so costs shrink by
@@ -170,14 +176,14 @@ class PlanSpace:
         return player, played
 
     def closed(self, plan: Plan) -> Certificate | None:
-        """The plan's last live lap is fixed, with its own offline schedule."""
+        """Freeze the plan's last live lap, with its own offline schedule, as a certificate."""
         # Feints must be timed well, so a lap with them is fixed only once it has settled.
         laps = 12 if any(act.feint for act in plan.acts) else 3
         game, (player, prefix) = self.game, self.zoomed(plan, laps)
-        stretches, cost, _ = self._lap(PlanExecution(game, self.levels, plan), player)
+        segments, cost, _ = self._lap(PlanExecution(game, self.levels, plan), player)
         if not 0 < cost < math.inf:
             return None
-        lap, schedule = written(stretches), schedule_of(stretches)
+        lap, schedule = written(segments), schedule_of(segments)
         instance = Instance(game.metric, lap, game.start)
         claim = instance, game.spec, 0, 1, schedule, 0.0
         first = Certificate(*claim, written(prefix), ByLevels.name, **game.rules)

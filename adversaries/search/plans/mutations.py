@@ -1,4 +1,4 @@
-"""First plans for each level of a tree, and random changes to a plan."""
+"""This module makes the initial plans for each level of a tree, and mutates plans at random."""
 
 import math
 from collections.abc import Iterator
@@ -59,6 +59,8 @@ def _plans_at(levels: Levels, level: int, held: Digits) -> Iterator[Plan]:
 
 
 class PlanMutator:
+    """Changes the acts of a plan at random, and the subtree that its offline player uses."""
+
     def __init__(self, levels: Levels, rng: np.random.Generator) -> None:
         self.widths, self.shortest, self.rng = levels.widths, levels.shortest, rng
 

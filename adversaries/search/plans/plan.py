@@ -1,8 +1,9 @@
-"""Plans: laps that are described level by level, and whose free requests are chosen live.
+"""This module defines plans: parametrised attacks on a tree, which become laps as they are played.
 
-An address has a digit a level, and leads from the root to a point. The offline player spreads its
-mass evenly over some addresses. Each act costs it something at a point, and then the points that
-lack are asked back up to its levels, which is free for it.
+An address has a digit for each level, and leads from the root to a point. The offline player
+spreads its mass evenly over some addresses. A plan is a cycle of acts. Each act costs the offline
+player something at one point. Then come refills: requests, chosen live, that ask the algorithm back
+up to the offline player's levels, and so are free for that player.
 """
 
 import itertools
@@ -28,7 +29,7 @@ _FREE_DURATION = 1e3  # in diameters
 
 
 class Levels:
-    """A metric that is no tree has one level."""
+    """Maps addresses to the points of a tree. A metric that is no tree has one level."""
 
     def __init__(self, metric: Metric) -> None:
         self.metric, self.widths = metric, [metric.n]
@@ -63,8 +64,11 @@ class Levels:
 
 
 class Act(NamedTuple):
-    """A `push` asks for `size` more than the offline player has. That player moves a `hole`,
-    which is the share `size` of a point's mass, or a `heap` of the mass `size`."""
+    """One step of a plan that costs the offline player something, and the refills after it.
+
+    A `push` asks for `size` more than the offline player has. Otherwise that player moves a `hole`,
+    which is the share `size` of a point's mass, or a `heap` of the mass `size`.
+    """
 
     kind: Literal["push", "hole", "heap"]
     counts: Digits  # it goes round so many children at each level
@@ -91,11 +95,15 @@ class Act(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The points that the offline player uses, and the acts that are repeated on them."""
+
     held: Digits  # the offline player uses so many children at each level
     acts: tuple[Act, ...]
 
 
 class Segment(NamedTuple):
+    """Consecutive requests during which the offline player does not move."""
+
     requests: KernelRequests
     offline: Floats  # where that player stands
 
@@ -112,7 +120,7 @@ class PlanExecution:
         self.targets = [levels.points(act.counts, act.first, act.top_first) for act in plan.acts]
 
     @cached_property
-    def turns(self) -> list[tuple[int, int]]:
+    def act_sequence(self) -> list[tuple[int, int]]:
         """The acts of a lap by their index, each with its point. Empty if they are too many."""
         pairs = [*zip(self.plan.acts, self.targets, strict=True)]
         phases = math.lcm(*(len(at) // math.gcd(len(at), act.repeats) for act, at in pairs))
@@ -126,7 +134,7 @@ class PlanExecution:
     def lap(self, player: Player) -> Iterator[Played]:
         metric, places = self.game.metric, [int(at[-1]) for at in self.targets]
         y = self._offline(places)
-        for index, point in self.turns:
+        for index, point in self.act_sequence:
             act, places[index] = self.plan.acts[index], point
             if act.kind == "push":
                 yield self._push(player, point, y[point] + act.size, act.duration, y)
@@ -182,11 +190,11 @@ def _free(points: Ints, thresholds: Floats, duration: float) -> KernelRequests:
     return KernelRequests(points, thresholds, durations, steps, thresholds)
 
 
-def written(stretches: list[Segment]) -> Requests:
-    columns = zip(*(stretch.requests[:4] for stretch in stretches), strict=True)
+def written(segments: list[Segment]) -> Requests:
+    columns = zip(*(segment.requests[:4] for segment in segments), strict=True)
     return Requests.from_columns(*map(np.concatenate, columns))
 
 
-def schedule_of(stretches: list[Segment]) -> Floats:
-    lengths = [len(stretch.requests.points) for stretch in stretches]
-    return np.repeat([stretch.offline for stretch in stretches], lengths, axis=0)
+def schedule_of(segments: list[Segment]) -> Floats:
+    lengths = [len(segment.requests.points) for segment in segments]
+    return np.repeat([segment.offline for segment in segments], lengths, axis=0)

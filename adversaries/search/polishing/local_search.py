@@ -1,4 +1,4 @@
-"""Raises the ratio of a lap: by annealing, and by climbing with the gradient."""
+"""This module raises the ratio of a given lap, by simulated annealing and hill climbing."""
 
 from functools import partial
 
@@ -28,67 +28,76 @@ _FOLDING, _FOLDS = 0.2, 3
 _CLOSING = 4
 
 
-def improve(work: WorkingLap, budget: Budget, rng: np.random.Generator) -> None:
+def improve(working: WorkingLap, budget: Budget, rng: np.random.Generator) -> None:
     """Under a time limit each step leaves time to verify what it has found."""
-    if work.incumbent.is_optimal:
+    if working.incumbent.is_optimal:
         return
-    if work.game.classic:  # a climb moves thresholds, and rests the offline player
-        _anneal(work, budget, rng)
+    if working.game.classic:  # a climb moves thresholds, and rests the offline player
+        _anneal(working, budget, rng)
         return
     # Only annealing finds the offline player a new schedule. One that rests seldom needs it.
-    rests = Block.of(work.draft).schedule.rests
+    rests = Block.of(working.draft).schedule.rests
     share = 0.1 if rests else 0.5
     with budget.part(share, share * budget.steps) as annealing:
-        if work.repeats == 1 and not rests:
+        if working.repeats == 1 and not rests:
             # A lap out of live play repeats its idea many times. One time is quicker to improve.
             with annealing.part(0.3):
-                work.take_best_of(simplifications.stretches(work.table), 0.995 * work.draft.ratio)
-        _anneal(work, annealing, rng)
-    if not work.incumbent.is_optimal:
+                working.take_best_of(
+                    simplifications.stretches(working.table), 0.995 * working.draft.ratio
+                )
+        _anneal(working, annealing, rng)
+    if not working.incumbent.is_optimal:
         searching = budget.part(0.65, (1 - share) * budget.steps)
-        starts = partial(_climbs, work, BlockMutator(work.game, rng))
-        search("climbing", starts, work.incumbent, searching, budget, FINALISTS)
-        work.reset()
+        starts = partial(_climbs, working, BlockMutator(working.game, rng))
+        search("climbing", starts, working.incumbent, searching, budget, FINALISTS)
+        working.reset()
 
 
-def _anneal(work: WorkingLap, budget: Budget, rng: np.random.Generator) -> None:
-    """The chain's tables are closed by the workpiece, which keeps the lap's prefix and symmetry."""
-    editor = TableMutator(work.game, rng, max(2 * len(work.table), 8 * work.game.metric.n))
-    turn, chain, work.spent = work.turn, None, 0
+def _anneal(working: WorkingLap, budget: Budget, rng: np.random.Generator) -> None:
+    """The chain's tables are closed by `working`, which keeps the lap's prefix and symmetry."""
+    mutator = TableMutator(
+        working.game, rng, max(2 * len(working.table), 8 * working.game.metric.n)
+    )
+    permutation, chain, working.spent = working.permutation, None, 0
     with budget.part(0.5) as part:
-        estimate = TableEstimator(work.game, part, turn)
-        chain = Chain(estimate, editor, work.table, *estimate(work.player, work.table), WARM)
+        estimate = TableEstimator(working.game, part, permutation)
+        chain = Chain(
+            estimate, mutator, working.table, *estimate(working.player, working.table), WARM
+        )
         successive_halving("annealing", [chain], part)
     with budget.part(0.4):
         for table in chain.finalists() if chain else ():
-            if table is not work.table and work.spent <= _CLOSING * budget.steps:
-                longer = max(length_penalty(len(table)) / length_penalty(len(work.table)), 1)
-                work.take(table, work.draft.ratio * longer, turn)
-    work.confirm()
+            if table is not working.table and working.spent <= _CLOSING * budget.steps:
+                longer = max(length_penalty(len(table)) / length_penalty(len(working.table)), 1)
+                working.take(table, working.draft.ratio * longer, permutation)
+    working.confirm()
 
 
 def _best_folds(
-    work: WorkingLap, block: Block, budget: Budget, rng: np.random.Generator
+    working: WorkingLap, block: Block, budget: Budget, rng: np.random.Generator
 ) -> list[SteadyState]:
-    """Those whose turn has few cycles begin low, but have the fewest unknowns and climb fastest."""
-    orbits = []
-    for folded, player in folds(block, work.player, rng):
+    """Folds whose permutation has few cycles begin low, but have few unknowns and climb fast."""
+    steady_states = []
+    for folded, player in folds(block, working.player, rng):
         if budget.used > _FOLDING:
             break
-        if (orbit := steady_state_of(work.game, budget, folded, player)).ratio:
-            orbits.append(orbit)
-    orbits.sort(key=merit, reverse=True)
-    others = sorted(orbits[1:], key=lambda orbit: cycle_count(orbit.block.turn))
-    return orbits[:1] + others[: _FOLDS - 1]
+        if (steady := steady_state_of(working.game, budget, folded, player)).ratio:
+            steady_states.append(steady)
+    steady_states.sort(key=merit, reverse=True)
+    others = sorted(steady_states[1:], key=lambda steady: cycle_count(steady.block.permutation))
+    return steady_states[:1] + others[: _FOLDS - 1]
 
 
 def _climbs(
-    work: WorkingLap, mover: BlockMutator, budget: Budget, found: list[Candidate]
+    working: WorkingLap, mutator: BlockMutator, budget: Budget, found: list[Candidate]
 ) -> list[Candidate]:
-    block, origin = Block.of(work.draft), (work.found_by, work.draft.prefix)
-    found.append(Climb(steady_state_of(work.game, budget, block, work.player), mover, *origin))
+    block, origin = Block.of(working.draft), (working.found_by, working.draft.prefix)
+    found.append(
+        Climb(steady_state_of(working.game, budget, block, working.player), mutator, *origin)
+    )
     if block.period == 1:
         found += [
-            Climb(each, mover, *origin) for each in _best_folds(work, block, budget, mover.rng)
+            Climb(each, mutator, *origin)
+            for each in _best_folds(working, block, budget, mutator.rng)
         ]
     return found

@@ -1,4 +1,8 @@
-"""Shrinks a lap until a person can read it. Each step keeps at least the ratio `least`."""
+"""This module shortens a lap and rounds its numbers, greedily, until a person can read it.
+
+As in the shrinking of a failing test case, a simpler lap is kept only if it still has the ratio
+`least`.
+"""
 
 import numpy as np
 
@@ -12,71 +16,79 @@ from metalloc_gym.runtime.progress import report, watching
 
 # Each step stops after work worth this many requests on 8 points.
 _EFFORT = 1_500_000
-# Cutting solves the offline side anew for each candidate, which only a short lap can afford.
+# Deleting requests needs a new offline solution each time, which only a short lap can afford.
 _LONGEST_TO_CUT = 64
 _FOR_ROUNDING = 1e-3
 
 
-def shorten(work: WorkingLap, least: float, task: str) -> None:
-    work.spent = 0
+def shorten(working: WorkingLap, least: float, task: str) -> None:
+    working.spent = 0
     with watching(None):
-        paid = work.player.copy().play(work.draft.instance.requests).sum(axis=1)
-    if not (used := paid.reshape(work.repeats, -1).any(axis=0)).all():
-        work.take(work.table[used], least)
-    if len(merged := simplifications.merged(work.table)) < len(work.table):
-        work.take(merged, least)
-    while work.repeats == 1 and _goes_on(work, task):
-        if not work.take_best_of(simplifications.stretches(work.table), least):
+        paid = working.player.copy().play(working.draft.instance.requests).sum(axis=1)
+    if not (used := paid.reshape(working.repeats, -1).any(axis=0)).all():
+        working.take(working.table[used], least)
+    if len(merged := simplifications.merged(working.table)) < len(working.table):
+        working.take(merged, least)
+    while working.repeats == 1 and _goes_on(working, task):
+        if not working.take_best_of(simplifications.stretches(working.table), least):
             break
-    if not work.game.classic and (work.repeats > 1 or len(work.table) > _LONGEST_TO_CUT):
-        _prune(work, least, task)
-    size = max(len(work.table) // 4, 1)
-    while size and len(work.table) * work.repeats <= _LONGEST_TO_CUT and _goes_on(work, task):
-        if not work.take_best_of(simplifications.cuts(work.table, size), least):
+    if not working.game.classic and (working.repeats > 1 or len(working.table) > _LONGEST_TO_CUT):
+        _prune(working, least, task)
+    size = max(len(working.table) // 4, 1)
+    while (
+        size and len(working.table) * working.repeats <= _LONGEST_TO_CUT and _goes_on(working, task)
+    ):
+        if not working.take_best_of(simplifications.cuts(working.table, size), least):
             size //= 2
 
 
-def _prune(work: WorkingLap, least: float, task: str) -> None:
+def _prune(working: WorkingLap, least: float, task: str) -> None:
     """Drops single requests, the most needless first, by estimates against the present schedule."""
     budget = Budget()
-    orbit = steady_state_of(work.game, budget, Block.of(work.draft), work.player)
+    steady = steady_state_of(working.game, budget, Block.of(working.draft), working.player)
     for loss in np.geomspace(1e-6, 1e-2, 9):
-        orbit.slopes()
-        for at in reversed(range(len(orbit.block))):
-            work.spent, budget.spent = work.spent + budget.spent, 0
-            if len(orbit.block) > 1 and _goes_on(work, task):
-                enough = max(least * (1 + _FOR_ROUNDING), orbit.ratio * (1 - loss))
-                fewer = orbit.block.with_rows(np.delete(orbit.block.rows, at, axis=0))
-                if (tried := orbit.under(fewer, enough)) and tried.ratio >= enough:
-                    orbit = tried
-    if len(orbit.block) < len(work.table):
-        work.take(np.column_stack(orbit.block.requests), least)
+        steady.slopes()
+        for at in reversed(range(len(steady.block))):
+            working.spent, budget.spent = working.spent + budget.spent, 0
+            if len(steady.block) > 1 and _goes_on(working, task):
+                enough = max(least * (1 + _FOR_ROUNDING), steady.ratio * (1 - loss))
+                fewer = steady.block.with_rows(np.delete(steady.block.rows, at, axis=0))
+                if (tried := steady.under(fewer, enough)) and tried.ratio >= enough:
+                    steady = tried
+    if len(steady.block) < len(working.table):
+        working.take(np.column_stack(steady.block.requests), least)
 
 
-def round_numbers(work: WorkingLap, least: float) -> None:
+def round_numbers(working: WorkingLap, least: float) -> None:
     """All numbers of a column at once, and then one by one."""
-    if work.game.servers:
+    if working.game.servers:
         return
-    work.spent, columns = 0, (DURATION,) if work.game.classic else (DURATION, THRESHOLD)
+    working.spent, columns = 0, (DURATION,) if working.game.classic else (DURATION, THRESHOLD)
     # A search leaves any duration on a request that is free for the offline player.
-    free = work.draft.instance.requests.charges(work.draft.offline).reshape(work.repeats, -1) == 0
-    endless = work.table.copy()
+    free = (
+        working.draft.instance.requests.charges(working.draft.offline).reshape(working.repeats, -1)
+        == 0
+    )
+    endless = working.table.copy()
     endless[free.all(axis=0), DURATION] = np.inf
-    if not np.array_equal(endless, work.table) and not free.all():
-        work.take(endless, least)
+    if not np.array_equal(endless, working.table) and not free.all():
+        working.take(endless, least)
     for column in columns:
-        any(work.take(table, least) for table in simplifications.rounded(work.table, column, None))
+        any(
+            working.take(table, least)
+            for table in simplifications.rounded(working.table, column, None)
+        )
     for column in columns:
-        for value in np.unique(work.table[:, column]).tolist():
-            if _goes_on(work, "rounding"):
+        for value in np.unique(working.table[:, column]).tolist():
+            if _goes_on(working, "rounding"):
                 any(
-                    work.take(table, least)
-                    for table in simplifications.rounded(work.table, column, value)
+                    working.take(table, least)
+                    for table in simplifications.rounded(working.table, column, value)
                 )
 
 
-def _goes_on(work: WorkingLap, task: str) -> bool:
-    effort = _EFFORT * 8 // max(work.game.metric.n, 8) // work.game.slowness
+def _goes_on(working: WorkingLap, task: str) -> bool:
+    effort = _EFFORT * 8 // max(working.game.metric.n, 8) // working.game.slowness
     checkpoint()
-    report(task, work.spent, effort, f"{len(work.draft.instance.requests)} requests")
-    return work.spent < effort
+    report(task, working.spent, effort, f"{len(working.draft.instance.requests)} requests")
+    return working.spent < effort

@@ -1,4 +1,4 @@
-"""Laps that are shorter or rounder than a given one."""
+"""This module generates the candidates for shrinking: shorter or rounder variants of a lap."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The lap that polishing works on."""
+"""This module holds the current lap during polishing, and replaces it by edited ones that close."""
 
 from collections.abc import Iterable
 
@@ -20,7 +20,7 @@ _WARMUP = 150_000
 class WorkingLap:
     """The lap in hand, `draft`, has closed but may not be verified. It begins as the incumbent's.
 
-    `table` is the block that it repeats under `turn`, so any change to it keeps the symmetry.
+    `table` is the block that it repeats under `permutation`, so any edit keeps the symmetry.
     """
 
     def __init__(self, incumbent: Incumbent) -> None:
@@ -47,14 +47,14 @@ class WorkingLap:
     def hold(self, draft: Certificate) -> None:
         self._player = None
         table = as_table(draft.instance.requests)
-        size, self.turn = symmetry_of(table, self.game.metric)
+        size, self.permutation = symmetry_of(table, self.game.metric)
         self.draft, self.table = draft, table[:size]
         self.repeats = len(table) // size
 
-    def take(self, table: Floats, least: float, turn: Ints | None = None) -> bool:
-        """Hold the lap of the block `table`, if it closes with the ratio `least`."""
+    def take(self, table: Floats, least: float, permutation: Ints | None = None) -> bool:
+        """Hold the lap of the block `table`, if it closes with a ratio of `least` or more."""
         lap, prefix = (
-            as_lap(unrolled(table, self.turn if turn is None else turn)),
+            as_lap(unrolled(table, self.permutation if permutation is None else permutation)),
             self.draft.prefix,
         )
         with watching(None):
@@ -67,7 +67,7 @@ class WorkingLap:
         return True
 
     def take_best_of(self, tables: Iterable[Floats], least: float) -> bool:
-        estimate = TableEstimator(self.game, Budget(), self.turn)
+        estimate = TableEstimator(self.game, Budget(), self.permutation)
         scored = [(min(estimate(self.player, table, 6)[0], 1e3), table) for table in tables]
         self.spent += estimate.budget.spent
         # Estimates are low while the state drifts, so they only rank. Shorter laps get a bonus.

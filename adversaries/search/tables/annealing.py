@@ -1,4 +1,4 @@
-"""Simulated annealing over laps, on estimates. What it finds still has to be verified."""
+"""This module runs simulated annealing on laps. It uses estimates, so its finds need verifying."""
 
 import math
 from collections.abc import Iterator
@@ -24,17 +24,17 @@ from metalloc_gym.verification.lower.certificate import Certificate
 HOT, WARM = (0.03, 0.001), (0.002, 0.0001)
 # An estimate plays a lap this many times, from where the previous lap had left the algorithm.
 _LAPS = 4
-# The lap in hand is judged afresh this often, because its first estimate was a lucky one.
+# The lap in hand is estimated afresh this often, because its first estimate was a lucky one.
 _REFRESH = 8
 _STAGES = 8
 
 
 class TableEstimator:
-    """Estimates laps at the expense of a budget. With a `turn`, a table is a lap's first block."""
+    """Estimates laps, and charges a budget. With a `permutation`, a table is a first block."""
 
-    def __init__(self, game: Game, budget: Budget, turn: Ints | None = None) -> None:
+    def __init__(self, game: Game, budget: Budget, permutation: Ints | None = None) -> None:
         self.game, self.budget = game, budget
-        self._estimator, self._turn = LapEstimator(game), turn
+        self._estimator, self._turn = LapEstimator(game), permutation
 
     def lap(self, table: Floats) -> Requests:
         return as_lap(table if self._turn is None else unrolled(table, self._turn))
@@ -54,7 +54,7 @@ class Chain:
     """
 
     estimate: TableEstimator
-    editor: TableMutator
+    mutator: TableMutator
     table: Floats
     ratio: float
     player: Player
@@ -81,9 +81,9 @@ class Chain:
             if self.ratio > self._best[stage][0]:
                 self._best[stage] = self.ratio, self.table
         temperature = self.heat[0] * (self.heat[1] / self.heat[0]) ** cooled
-        edited = self.editor.edited(self.table)
+        edited = self.mutator.edited(self.table)
         ratio, player = self.estimate(self.player, edited)
-        if ratio >= self.ratio * math.exp(temperature * np.log(self.editor.rng.uniform())):
+        if ratio >= self.ratio * math.exp(temperature * np.log(self.mutator.rng.uniform())):
             self.table, self.ratio, self.player = edited, ratio, player
 
     def finalists(self) -> list[Floats]:

@@ -1,4 +1,7 @@
-"""Rivals that learn no policy. Their budget counts every request played on the algorithm."""
+"""This module defines two baselines that learn no policy: random search and simulated annealing.
+
+Their budget counts every request that is played on the algorithm.
+"""
 
 from functools import partial
 
@@ -30,13 +33,13 @@ class RandomSearch(Adversary):
         return Requests()
 
     def _starts(
-        self, editor: TableMutator, budget: Budget, found: list[Candidate]
+        self, mutator: TableMutator, budget: Budget, found: list[Candidate]
     ) -> list[Candidate]:
-        estimate, player = TableEstimator(editor.game, budget), editor.game.player()
+        estimate, player = TableEstimator(mutator.game, budget), mutator.game.player()
         while budget.used < self._sampling:
-            table = editor.random_lap()
+            table = mutator.random_lap()
             settled = estimate(player, table, 16)
-            found.append(Chain(estimate, editor, table, *settled, HOT, self.name, _WARMUP))
+            found.append(Chain(estimate, mutator, table, *settled, HOT, self.name, _WARMUP))
             found[:] = ranked(found)[:_FINALISTS]
             report_estimate(self.name, budget, found[0].ratio)
         return found[:1]

@@ -1,4 +1,7 @@
-"""Random laps, and random edits to a lap. Like the menu, they know scales and no answer."""
+"""This module draws random laps, and random mutations of a lap, for simulated annealing.
+
+Like the environment's action menu, they know the game's scales and no particular attack.
+"""
 
 import math
 
@@ -11,7 +14,7 @@ from metalloc_gym.support.arrays import Floats
 
 
 class TableMutator:
-    """A lap is a table here, with a row (point, threshold, duration, step) a request."""
+    """Draws and edits laps as tables, with a row (point, threshold, duration, step) a request."""
 
     def __init__(self, game: Game, rng: np.random.Generator, longest: int) -> None:
         self.n, self.rng, self.longest, self.step = game.metric.n, rng, longest, game.cost == "step"

@@ -1,4 +1,7 @@
-"""For each algorithm and game: the best lap, the lowest ceiling, and how to check both."""
+"""This module picks a report's best lower and upper bound for each algorithm and game.
+
+Such an answer is the best lap, the lowest ceiling, and the commands that check both.
+"""
 
 import dataclasses
 import math
@@ -28,14 +31,16 @@ from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
 
 
-class _Top(NamedTuple):
+class _CeilingCandidate(NamedTuple):
+    """An upper bound that an answer may show, with the command that verifies it."""
+
     ceiling: Ceiling
     command: str
     stored: StoredClaim[Ceiling] | None = None  # None for what needs no further check
 
 
 class Answer:
-    """`subjects` are about one algorithm in one game. Of `ceilings`, any may speak of it."""
+    """The bounds for the one algorithm and game of `subjects`. Any of `ceilings` may apply."""
 
     def __init__(self, subjects: list[Subject], ceilings: list[StoredClaim[Ceiling]]) -> None:
         self.subjects = subjects
@@ -111,7 +116,7 @@ class Answer:
 
     def _choose_ceiling(self, given: list[StoredClaim[Ceiling]]) -> None:
         """The lowest. One that is not proved is followed by the lowest that is proved."""
-        tops = [_Top(each.claim, each.command, each) for each in given]
+        tops = [_CeilingCandidate(each.claim, each.command, each) for each in given]
         tops += self._trusted()
         for top in sorted(tops, key=lambda top: (top.ceiling.ceiling, top.ceiling.grade)):
             if top.ceiling.ceiling > (self.bound or math.inf) * (1 + CLAIM):
@@ -131,14 +136,16 @@ class Answer:
             if top.ceiling.grade == "proved":
                 return
 
-    def _trusted(self) -> Iterator[_Top]:
+    def _trusted(self) -> Iterator[_CeilingCandidate]:
         if game := self.subject.game:
             if shipped := known_ceiling(game):
-                yield _Top(shipped, verify_command(shipped_name(shipped), game.spec))
+                yield _CeilingCandidate(shipped, verify_command(shipped_name(shipped), game.spec))
             if self.best and self.best.claim.exact:
-                yield _Top(exact_ceiling(game, self.best.claim.exact), self.best.command)
+                yield _CeilingCandidate(
+                    exact_ceiling(game, self.best.claim.exact), self.best.command
+                )
 
-    def _fits(self, top: _Top) -> bool:
+    def _fits(self, top: _CeilingCandidate) -> bool:
         if not (self.best and self.best.checked.number):
             return True
         lap, ratio = self.best.claim, self.best.checked.number
@@ -156,7 +163,7 @@ class Answer:
 
 
 def answers_to(subjects: list[Subject]) -> list[Answer]:
-    """A ceiling gets an answer of its own only if it speaks of no other file's game."""
+    """A ceiling gets an answer of its own only if it applies to no other file's game."""
     ceilings = claims_of(Ceiling, subjects)
     others = [each for each in subjects if each not in ceilings]
     alone = [each for each in ceilings if not any(speaks_of(each, other) for other in others)]

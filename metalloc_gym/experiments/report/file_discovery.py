@@ -1,4 +1,4 @@
-"""Finds the runs, results, laps and ceilings that a report is about."""
+"""This module walks the given paths for the runs, results, laps and ceilings of a report."""
 
 import dataclasses
 from pathlib import Path
@@ -15,6 +15,8 @@ _LAPS_OF_RESULTS = ("laps/*.json", f"cells/*/{CERTIFICATE}", "cells/*/polished.j
 
 
 class ReportInputs:
+    """Collects what a report shows, and reads each file only once."""
+
     def __init__(self, named: Named) -> None:
         self.named = named
         self.runs: list[Path] = []

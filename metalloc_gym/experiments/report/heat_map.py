@@ -1,4 +1,4 @@
-"""The cross table as a heat map: how near each attack came to the most that is possible."""
+"""This module draws the cross table as a heat map of each attack's share of the upper bound."""
 
 import math
 from html import escape

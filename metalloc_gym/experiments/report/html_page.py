@@ -1,4 +1,4 @@
-"""The pieces of the report's HTML. All text is escaped, and the page loads nothing else."""
+"""This module writes the report's HTML. All text is escaped, and the page loads nothing else."""
 
 import base64
 import hashlib

@@ -1,4 +1,4 @@
-"""Laps and ceilings from users' files. Each is verified once, when it is first needed."""
+"""This module wraps the laps and ceilings in users' files, and verifies each once, on demand."""
 
 import math
 import shlex
@@ -34,6 +34,8 @@ _MOST_RECOGNISED = 64  # points
 
 
 class Checked(NamedTuple):
+    """The verifier's outcome for one file."""
+
     number: float | None  # None unless the verifier accepts it
     remark: str | None = None
     is_our_bug: bool = False
@@ -114,7 +116,7 @@ class Subject:
 
 
 class StoredClaim(Subject, Generic[Kind]):
-    """Once it is checked, `claim` has the grade that the verifier gave it."""
+    """A file with a lower or upper bound. Once checked, `claim` has the verifier's grade."""
 
     def __init__(self, path: Path, claim: Kind, named: Named) -> None:
         setting = claim.metric, claim.cost, Rules(**claim.rules)

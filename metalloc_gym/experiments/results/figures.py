@@ -1,4 +1,4 @@
-"""Figures of many cells, and of learning."""
+"""This module plots sustained ratios against the number of points, and a run's learning curve."""
 
 import math
 import textwrap

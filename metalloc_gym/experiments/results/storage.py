@@ -1,4 +1,4 @@
-"""Cells as files: results.json to read back, results.csv for spreadsheets, and TensorBoard."""
+"""This module stores results: as JSON to read back, as CSV for spreadsheets, and in TensorBoard."""
 
 import csv
 import dataclasses
@@ -21,12 +21,16 @@ UNBOUNDED = "unbounded"
 
 
 class CellFields(Struct, forbid_unknown_fields=True):
+    """One cell of results.json: an algorithm against an adversary in one game, over seeds."""
+
     pairing: Pairing
     bound: float | None
     seeds: list[dict[str, Any]]
 
 
 class ResultsFields(Struct, forbid_unknown_fields=True):
+    """The keys of results.json."""
+
     format: int
     cells: list[CellFields]
 

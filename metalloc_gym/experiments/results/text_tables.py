@@ -1,4 +1,4 @@
-"""Cells as tables of text."""
+"""This module lays out the results of evaluations and sweeps as tables of text."""
 
 import html
 import re
@@ -9,6 +9,8 @@ from metalloc_gym.experiments.results.cells import FIGURES, Cell
 
 
 class TextTable(NamedTuple):
+    """A header and rows of strings, for the terminal, Markdown or HTML."""
+
     header: list[str]
     rows: list[list[str]]
 

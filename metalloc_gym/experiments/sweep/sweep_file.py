@@ -1,4 +1,4 @@
-"""The sweep file: grids of games, adversaries and seeds."""
+"""This module reads a sweep's TOML file, and expands its grids into one task for each seed."""
 
 import dataclasses
 import hashlib
@@ -40,7 +40,7 @@ Axes = dict[str, list[Any]]
 
 
 class SweepGrid(Struct, forbid_unknown_fields=True):
-    """Each rule of the game is an axis too, under its name or the plural of that."""
+    """The axes of one grid. Each rule of the game is one too, under its name or its plural."""
 
     algorithms: list[str]
     adversaries: list[str]

@@ -1,4 +1,4 @@
-"""The parameters to tune, and the library that chooses which values to try next."""
+"""This module reads the ranges of the parameters to tune, and suggests values by Optuna's TPE."""
 
 import math
 import warnings
@@ -18,17 +18,19 @@ _LARGEST, _DIGITS = 1e15, 4
 
 
 class Range(Struct, frozen=True, forbid_unknown_fields=True):
+    """The interval in which one parameter is tuned."""
+
     low: float
     high: float
     whole: bool
 
     @property
     def is_wide(self) -> bool:
-        """Then it is searched on a logarithmic scale."""
+        """Whether it spans a factor of 10, and so is searched on a logarithmic scale."""
         return 0 < 10 * self.low <= self.high
 
     def nearest(self, value: float) -> int | float:
-        """With few digits, so that a result can be read and typed."""
+        """Round `value` to few digits, so that a result can be read and typed."""
         if self.whole:
             return round(value)
         digits = _DIGITS + max(int(math.log10(abs(value) / (self.high - self.low) + 1e-9)), 0)
@@ -36,7 +38,7 @@ class Range(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def ranges_of(algorithm: AlgorithmLike, given: RangesLike) -> tuple[dict[str, Range], Values]:
-    """Also the values to try first: the algorithm's own where they are in range."""
+    """The ranges, and the values to try first: the algorithm's own where they are in range."""
     spec, kind = algorithm_spec(algorithm), class_of(algorithm)
     defaults, ranges, first = parameters_of(kind, 1), {}, {}
     numeric = [name for name, default in defaults.items() if not isinstance(default, bool | str)]

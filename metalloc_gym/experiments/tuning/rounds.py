@@ -1,4 +1,9 @@
-"""The rounds of a tuning: new defenders against the pool, and a fresh attack on each leader."""
+"""This module runs the rounds of a tuning, a minimax search with a growing pool of worst cases.
+
+A trial is one choice of parameters, as in Optuna. It is scored by replaying the pool of laps found
+so far, and by an estimate of its ceiling where the algorithm has one. The best trial, the leader,
+then gets a fresh attack, whose lap joins the pool.
+"""
 
 import dataclasses
 import math
@@ -32,6 +37,8 @@ _RETRYING = 0.6
 
 
 class Tuner:
+    """Decides which trials to score or attack next, and records what the workers return."""
+
     def __init__(
         self, record: TuningRecord, setting: Setting, folder: Path, budget: Budget
     ) -> None:
@@ -44,7 +51,7 @@ class Tuner:
     def run(
         self, pool: Pool[TrialJob, TrialResult], workers: int, first: Values, most: int
     ) -> None:
-        """Until all of `most` trials are judged, nothing new is suggested, or the time is up."""
+        """Until all of `most` trials are scored, nothing new is suggested, or the time is up."""
         repeats = 0
         while True:
             self._report()
@@ -65,18 +72,18 @@ class Tuner:
             self._do(pool, [self._scoring(trial) for trial in self.trials[len(tried) :]], True)
 
     def score(self, trial: Trial) -> float:
-        """A trial that a lap has ruled out got no guess. That lap ranks it well enough."""
+        """What is minimised. A trial that a lap ruled out has no guess, so that lap ranks it."""
         if trial.failure or (trial.no_ceiling and self.record.minimises == "ceiling"):
             return math.inf
         return max(trial.least, trial.guess or 0)
 
     def leader(self) -> Trial | None:
-        """The best of those that were judged in full, if there are any."""
+        """The best of the trials that were scored in full, if there are any."""
         return min(
             (trial for trial in self.trials if not trial.failure),
             key=lambda trial: (
                 self.score(trial) == math.inf,
-                not self._is_judged(trial),
+                not self._is_scored(trial),
                 self.score(trial),
                 trial.least,
             ),
@@ -84,16 +91,16 @@ class Tuner:
         )
 
     def unjudged(self) -> list[Trial]:
-        """Those that are not judged in full, and that no lap has shown to lose."""
+        """The trials that are not scored in full, and that no lap has shown to lose."""
         leader = self.leader()
-        to_beat = self.score(leader) if leader and self._is_judged(leader) else math.inf
+        to_beat = self.score(leader) if leader and self._is_scored(leader) else math.inf
         return [
             trial
             for trial in self.trials
-            if not self._is_judged(trial) and self.score(trial) < to_beat
+            if not self._is_scored(trial) and self.score(trial) < to_beat
         ]
 
-    def _is_judged(self, trial: Trial) -> bool:
+    def _is_scored(self, trial: Trial) -> bool:
         if self.record.minimises == "attack":
             return trial.attacked
         return trial.guess is not None or trial.no_ceiling
@@ -123,7 +130,7 @@ class Tuner:
         if self.record.minimises == "attack":
             leaders = sorted(self.trials, key=self.score)
         else:
-            leaders = [each for each in [self.leader()] if each and self._is_judged(each)]
+            leaders = [each for each in [self.leader()] if each and self._is_scored(each)]
         for trial in leaders:
             if trial.timeouts >= most_timeouts:
                 continue
@@ -148,11 +155,11 @@ class Tuner:
         laps, guesses = tuple(self.pool[trial.seen :]), self.record.minimises != "attack"
         return self._job(trial, share, laps=laps, guesses=guesses, hopeless=hopeless)
 
-    def _job(self, trial: Trial, share: float, **work: Any) -> TrialJob:
+    def _job(self, trial: Trial, share: float, **fields: Any) -> TrialJob:
         index = next(k for k, each in enumerate(self.trials) if each is trial)
         seconds = max(min(share * self.budget.seconds, self.budget.seconds_left), 1e-3)
         setting = self.setting_for(trial.parameters)
-        return TrialJob(index, setting, self.code, seconds, self.seed(index), **work)
+        return TrialJob(index, setting, self.code, seconds, self.seed(index), **fields)
 
     def _do(
         self, pool: Pool[TrialJob, TrialResult], jobs: list[TrialJob], are_new: bool = False

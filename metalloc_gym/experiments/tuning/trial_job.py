@@ -1,4 +1,4 @@
-"""Defines the job that a worker does for a tuning: it scores one trial, or attacks one."""
+"""This module defines a worker's job in a tuning: to score or attack one set of parameters."""
 
 import math
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ from metalloc_gym.verification.lower.certificate import Certificate
 
 @dataclass(frozen=True, eq=False)
 class TrialJob:
+    """All that a worker needs to score or attack one trial."""
+
     trial: int
     setting: Setting
     code: str  # the digest of the caller's class
@@ -35,7 +37,7 @@ class TrialJob:
 
 
 class TrialResult(NamedTuple):
-    """Its figures are estimates. The guess is ∞ where the search ended without a potential."""
+    """A job's estimates. The guess at a ceiling is ∞ if the search ended without a potential."""
 
     worst: float = 0.0  # of the laps
     replayed: int = 0  # how many laps that is over

@@ -1,4 +1,4 @@
-"""A tuning's folder: `tuning.json`, and the pool of laps beside it."""
+"""This module stores and resumes a tuning: `tuning.json`, and the pool of laps beside it."""
 
 import math
 from pathlib import Path
@@ -22,7 +22,10 @@ Count = Annotated[int, Meta(ge=0, le=10**6)]
 
 
 class Trial(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    """Its figures are estimates. `worst` is over its own attack, and the first `seen` laps."""
+    """One choice of parameters, with estimates of its ratio.
+
+    `worst` is over its own attack, and the first `seen` laps of the pool.
+    """
 
     parameters: Values
     worst: Annotated[float, Meta(ge=0)] | Literal["unbounded"] = 0.0
@@ -42,6 +45,8 @@ class Trial(Struct, forbid_unknown_fields=True, omit_defaults=True):
 
 
 class TuningRecord(Struct, forbid_unknown_fields=True, kw_only=True):
+    """The contents of `tuning.json`."""
+
     format: int = FORMAT
     algorithm: str
     game: dict[str, Any]
@@ -54,7 +59,7 @@ class TuningRecord(Struct, forbid_unknown_fields=True, kw_only=True):
     code: str | None = None  # the digest of a user's class. The figures are for that code only
 
     def forget_figures(self) -> None:
-        """The trials are judged again, the last winner first. The pool's laps stay useful."""
+        """The trials are scored again, the last winner first. The pool's laps stay useful."""
         values = sorted(
             (each.parameters for each in self.trials), key=lambda each: each != self.best
         )

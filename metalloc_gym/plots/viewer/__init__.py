@@ -1,1 +1,1 @@
-"""The report's lap viewer. Python lays out and words a lap, and a script steps through it."""
+"""This package is the report's lap viewer: Python lays out a lap, and a script steps through it."""

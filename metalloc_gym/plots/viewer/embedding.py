@@ -1,4 +1,4 @@
-"""A lap as an element of a page, with the script and the style that bring it to life."""
+"""This module embeds a lap in an HTML page, with the viewer's script and style sheet."""
 
 import json
 import math

@@ -1,4 +1,8 @@
-"""Where a metric's points and edges go, in a picture that fits a phone."""
+"""This module places a metric's points and edges in a picture that fits a phone.
+
+Stars, lines and trees are drawn as such, other small metrics by classical multidimensional scaling,
+and the rest as a row.
+"""
 
 import math
 from typing import NamedTuple

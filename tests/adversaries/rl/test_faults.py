@@ -62,15 +62,16 @@ def processes():
 
 def train_and_save_constantly(folder, started):
     training_loop._CHECKPOINT_SECONDS = 0
-    hold = training_loop.Trials.hold
+    hold = training_loop.PeriodicEvaluation.evaluate
 
     def announce_and_hold(*arguments):
         hold(*arguments)
         started.set()
 
-    training_loop.Trials.hold = announce_and_hold
-    training_loop.Trials.draw = lambda _: None  # a second of matplotlib, before any kill could come
-    training_loop.Trainer._trial_is_due = lambda self: (
+    training_loop.PeriodicEvaluation.evaluate = announce_and_hold
+    # Drawing is a second of matplotlib, before any kill could come.
+    training_loop.PeriodicEvaluation.draw = lambda _: None
+    training_loop.Trainer._evaluation_is_due = lambda self: (
         not started.is_set() or self.learner.num_timesteps % 512 == 0
     )
     train(resume=folder, steps=10**9)

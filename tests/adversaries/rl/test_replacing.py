@@ -72,14 +72,14 @@ def test_a_run_that_ends_without_a_policy_puts_the_earlier_one_back(error, folde
 
 
 def test_an_unfinished_run_keeps_the_earlier_one_until_it_is_finished(folder, monkeypatch, caplog):
-    before, hold = contents(folder), Trainer._hold_trial
+    before, hold = contents(folder), Trainer._evaluate
 
     def hold_and_stop(trainer, budget, last=False):
         hold(trainer, budget, last)
         raise Interrupted(signal.SIGINT)
 
     with monkeypatch.context() as patched, pytest.raises(Interrupted, match="--resume"):  # noqa: PT012
-        patched.setattr(Trainer, "_hold_trial", hold_and_stop)
+        patched.setattr(Trainer, "_evaluate", hold_and_stop)
         train(**SMALL, seed=1, out=folder, overwrite=True)
     assert contents(folder / ".replaced" / "1") == before
     assert ".replaced" in caplog.text

@@ -30,13 +30,13 @@ class Lagging(OnlineAlgorithm):
         return x / x.sum()
 
 
-def block_of(turn, step=False, longest=np.inf):
+def block_of(permutation, step=False, longest=np.inf):
     rows = [(0, 0.1, 0.3), (2, 0, 5), (1, 0.05, 0.2), (3, 0, 0.7), (1, 0, longest), (0, 0, 2)]
     rows = np.array([(*row, step, 0) for row in rows])
-    return Block(rows, np.array(turn), Schedule.resting(np.full(4, 0.25)))
+    return Block(rows, np.array(permutation), Schedule.resting(np.full(4, 0.25)))
 
 
-def orbit(game, block):
+def steady_state(game, block):
     return steady_state_of(game, Budget(), block, game.player())
 
 
@@ -47,7 +47,7 @@ def played_ratio(game, block):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "turn", "options"),
+    ("algorithm", "permutation", "options"),
     [
         ("weighted-star", ROTATION, {}),
         ("weighted-star", IDENTITY, {"metric": "star", "objective": "movement"}),
@@ -56,10 +56,10 @@ def played_ratio(game, block):
         ("tree", ROTATION, {"cost": "step"}),
     ],
 )
-def test_the_gradient_is_that_of_the_whole_lap(algorithm, turn, options):
+def test_the_gradient_is_that_of_the_whole_lap(algorithm, permutation, options):
     game = make_game(algorithm, points=4, **options)
-    block = block_of(turn, game.cost == "step")
-    found = orbit(game, block)
+    block = block_of(permutation, game.cost == "step")
+    found = steady_state(game, block)
     assert isinstance(found, FixedPoint)
     assert found.ratio == pytest.approx(played_ratio(game, block), rel=1e-5)
 
@@ -75,7 +75,7 @@ def test_the_gradient_is_that_of_the_whole_lap(algorithm, turn, options):
 @pytest.mark.parametrize("algorithm", ["mst", Lagging])
 def test_whole_laps_are_played_where_a_turn_cannot_be_undone(algorithm):
     game, block = make_game(algorithm, "hinge", 4), block_of(ROTATION, longest=9)
-    found = orbit(game, block)
+    found = steady_state(game, block)
     assert isinstance(found, SimulatedSteadyState)
     assert found.ratio == pytest.approx(played_ratio(game, block), rel=1e-4)
 
@@ -83,22 +83,22 @@ def test_whole_laps_are_played_where_a_turn_cannot_be_undone(algorithm):
 @pytest.mark.parametrize("algorithm", ["weighted-star", Lagging])
 def test_an_ascent_gains_and_leaves_free_requests_free(algorithm):
     game, block = make_game(algorithm, "hinge", 4), block_of(SWAP, longest=9)
-    mover, first = BlockMutator(game, np.random.default_rng(0)), orbit(game, block)
-    higher = ascended(first, mover.durations, mover.rng, 8)
+    mutator, first = BlockMutator(game, np.random.default_rng(0)), steady_state(game, block)
+    higher = ascended(first, mutator.durations, mutator.rng, 8)
     assert higher.ratio > 1.02 * first.ratio
     assert np.array_equal(higher.block.rows[:, 1] == 0, block.rows[:, 1] == 0)
     levels = higher.block.schedule.free[0]
     assert levels.sum() == pytest.approx(1) and levels[0] == pytest.approx(levels[1])
 
 
-@pytest.mark.parametrize("turn", [ROTATION, SWAP, IDENTITY])
+@pytest.mark.parametrize("permutation", [ROTATION, SWAP, IDENTITY])
 @pytest.mark.parametrize("cost", ["hinge", "step"])
-def test_a_block_is_found_in_its_lap_with_the_same_offline_cost(turn, cost):
-    game, lap = make_game("tree", cost, 4), block_of(turn, cost == "step").lap()
+def test_a_block_is_found_in_its_lap_with_the_same_offline_cost(permutation, cost):
+    game, lap = make_game("tree", cost, 4), block_of(permutation, cost == "step").lap()
     draft = draft_certificate(game, lap * 2)
     block = Block.of(draft)
-    assert block.turn.tolist() == turn and len(block) == 6
-    assert orbit(game, block).ratio == pytest.approx(draft.ratio, rel=1e-4)
+    assert block.permutation.tolist() == permutation and len(block) == 6
+    assert steady_state(game, block).ratio == pytest.approx(draft.ratio, rel=1e-4)
 
 
 def test_polishing_keeps_a_symmetry():

@@ -24,10 +24,10 @@ def test_addresses_run_like_an_odometer():
 def test_any_plan_costs_what_the_referee_says(metric):
     game = make_game("mst", "hinge", 6, metric)
     levels, rng = Levels(game.metric), np.random.default_rng(0)
-    plans, mover = first_plans(levels), PlanMutator(levels, rng)
+    plans, mutator = first_plans(levels), PlanMutator(levels, rng)
     for plan in plans[:: len(plans) // 6]:
         for _ in range(6):
-            plan = mover.changed(plan, plans)
+            plan = mutator.changed(plan, plans)
         plan = plan._replace(acts=tuple(act._replace(refills=5) for act in plan.acts))
         played = list(PlanExecution(game, levels, plan).lap(game.player()))
         stretches, costs, offline = zip(*played, strict=True)

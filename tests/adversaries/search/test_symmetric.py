@@ -7,7 +7,7 @@ from adversaries import attack
 from adversaries.search.blocks import symmetric_adversary
 from adversaries.search.blocks.block import Block
 from adversaries.search.blocks.symmetric_adversary import try_decoy
-from adversaries.search.symmetries import longest_turn, powers
+from adversaries.search.symmetries import longest_symmetry, powers
 from metalloc_gym import StarMetric, TreeMetric, load_ceiling, make_metric, verify
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.runtime.budget import Budget, OutOfTime
@@ -28,11 +28,11 @@ from tests.games import make_game
     ],
 )
 def test_a_symmetry_keeps_every_distance(metric, period):
-    turns, table = powers(longest_turn(metric)), metric.table()
-    assert len({tuple(turn) for turn in turns}) == len(turns) == period
-    for turn in turns:
-        assert sorted(turn) == list(range(metric.n))
-        assert np.array_equal(table[np.ix_(turn, turn)], table)
+    permutations, table = powers(longest_symmetry(metric)), metric.table()
+    assert len({tuple(permutation) for permutation in permutations}) == len(permutations) == period
+    for permutation in permutations:
+        assert sorted(permutation) == list(range(metric.n))
+        assert np.array_equal(table[np.ix_(permutation, permutation)], table)
 
 
 def test_a_short_search_finds_a_strong_symmetric_lap():
