@@ -1,29 +1,26 @@
 """This package holds whatever chooses requests: scripts, searches and learned policies."""
 
+import ast
 import importlib
+from pathlib import Path
 from typing import Any
 
 import metalloc_gym  # noqa: F401 (registers the environment)
 
+# The stub is the one table of where the names live. lazy_loader would refuse its absolute imports.
 _HOMES = {
-    "ScriptedAdversary": "adversaries.scripted.script",
-    "attack": "adversaries.registry",
-    "bracket": "metalloc_gym.experiments.bracket",
-    "ceiling": "metalloc_gym.experiments.ceiling",
-    "evaluate": "metalloc_gym.experiments.evaluation",
-    "polish": "adversaries.search.polishing.polish",
-    "report": "metalloc_gym.experiments.report.builder",
-    "sweep": "metalloc_gym.experiments.sweep.runner",
-    "train": "adversaries.rl.start_or_resume",
-    "tune": "metalloc_gym.experiments.tuning.tune",
+    alias.name: "." * line.level + (line.module or "")
+    for line in ast.parse(Path(__file__).with_suffix(".pyi").read_bytes()).body
+    if isinstance(line, ast.ImportFrom)
+    for alias in line.names
 }
-__all__ = list(_HOMES)
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -5,8 +5,7 @@
 # %%
 import numpy as np
 
-from adversaries import bracket
-from metalloc_gym import OnlineAlgorithm, verify
+from metalloc_gym import OnlineAlgorithm, bracket, verify
 
 
 class Creep(OnlineAlgorithm):

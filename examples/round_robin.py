@@ -3,8 +3,7 @@
 metalloc attack --adversary examples/round_robin.py:RoundRobin --algorithm tree
 """
 
-from adversaries import ScriptedAdversary
-from metalloc_gym import Request
+from metalloc_gym import Request, ScriptedAdversary
 
 
 class RoundRobin(ScriptedAdversary):

@@ -1,6 +1,7 @@
-"""Online metric allocation as a game in which the adversary is the player.
+"""This package treats online metric allocation as a game in which the adversary is the player.
 
-The names in `__init__.pyi`, here and in `adversaries`, are the public API. The modules are not.
+Every public name can be imported from here, and is loaded on first use. `__init__.pyi` lists them.
+The modules are not public.
 """
 
 import importlib

@@ -1,7 +1,24 @@
+from .analysis.paper_audit import Audit as Audit
 from .api.plotting import plot as plot
 from .api.running import run as run
 from .api.verifying import audit as audit, verify as verify
 from .env.sb3 import MetricAllocationVecEnv as MetricAllocationVecEnv
+from .experiments.adversary_api import (
+    Bracket as Bracket,
+    Cell as Cell,
+    Run as Run,
+    ScriptedAdversary as ScriptedAdversary,
+    Tuning as Tuning,
+    attack as attack,
+    bracket as bracket,
+    ceiling as ceiling,
+    evaluate as evaluate,
+    polish as polish,
+    report as report,
+    sweep as sweep,
+    train as train,
+    tune as tune,
+)
 from .files.ceilings import load_ceiling as load_ceiling, save_ceiling as save_ceiling
 from .files.certificates import (
     load_certificate as load_certificate,
@@ -9,6 +26,7 @@ from .files.certificates import (
     save_certificate as save_certificate,
 )
 from .files.instances import save_instance as save_instance
+from .game.episode import Episode as Episode
 from .loading.metrics import make_metric as make_metric
 from .model.curves import Curve as Curve
 from .model.instance import Instance as Instance
@@ -21,7 +39,7 @@ from .model.metrics import (
 )
 from .model.reductions import k_server as k_server, paging as paging, task_system as task_system
 from .model.requests import GeneralRequest as GeneralRequest, Request as Request
-from .offline.optimum import optimum as optimum
+from .offline.optimum import Optimum as Optimum, optimum as optimum
 from .online.algorithm import OnlineAlgorithm as OnlineAlgorithm
 from .online.classic.interfaces import (
     PagingAlgorithm as PagingAlgorithm,
@@ -35,5 +53,8 @@ from .support.errors import (
     InputError as InputError,
     MetallocError as MetallocError,
 )
+from .verification.lower.certificate import Certificate as Certificate
+from .verification.lower.verifier import Verdict as Verdict
+from .verification.upper.ceiling import Ceiling as Ceiling, CeilingVerdict as CeilingVerdict
 
 __version__: str

@@ -1,4 +1,4 @@
-"""The settings of a training run. This one object is the flags, the saved file and the API."""
+"""This module defines a training run's options, which are its flags, keywords and saved file."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -33,17 +33,17 @@ class TrainConfig(Setting):
     observation: View = "white-box"
     """Whether the adversary sees the algorithm's memory."""
     environment: Version | None = None
-    """The environment's version: `v1`, or with `--init` that of the run."""
+    """The environment's version: `v1`, or that of the run given as `init`."""
     games: int = 128
     """How many games are played side by side."""
     learning_rate: float | None = None
     """The optimizer's step size."""
     discount: float | None = None
-    """How far ahead the adversary looks."""
+    """The discount factor, which sets how far ahead the adversary looks."""
     entropy: float | None = None
     """The weight of the bonus for exploring. It fades as training goes on."""
     budget: float | None = None
-    """The offline cost a request, in half diameters, toward which the price is steered."""
+    """The target for the offline cost of a request, in half diameters. The price adapts to it."""
     width: int = 32
     """The width of the policy's layers."""
     device: str = "cpu"
@@ -76,7 +76,7 @@ class TrainConfig(Setting):
 
     @property
     def has_styles(self) -> bool:
-        """Whether the policy either spends or saves, on the menu for hinges that v1 adds."""
+        """Whether the policy either spends or saves, with the actions for hinges that v1 adds."""
         whole = self.cost == "hinge" and self.problem == "allocation"
         return whole and self.environment != "v0" and self.learner != "sac"
 
@@ -93,7 +93,7 @@ class TrainConfig(Setting):
 
 
 def check_same_requests(trained: TrainConfig, game: "Game") -> None:
-    """Paging and k-server have one menu."""
+    """Paging and k-server have the same actions."""
     if (bool(trained.servers), bool(trained.classic)) != (bool(game.servers), bool(game.classic)):
         raise NotApplicableError(
             f"the policy has learned the requests of {trained.problem}, not of {game.problem}"

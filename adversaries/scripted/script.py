@@ -1,4 +1,4 @@
-"""Adversaries that follow a rule."""
+"""This module defines the base class of adversaries that follow a fixed rule."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -15,7 +15,25 @@ from metalloc_gym.support.errors import InputError, guarded
 
 
 class ScriptedAdversary(LiveAdversary):
-    """Subclass this and write `requests`. Set `costs = ("step",)` if it plays only one kind."""
+    """The base class of adversaries that follow a rule: subclass it, and write `requests`.
+
+    Attributes
+    ----------
+    name
+        What certificates and tables call it. By default the name of the class.
+    costs
+        The kinds of request that it plays. Set `costs = ("step",)` if it plays only one.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Request, ScriptedAdversary, attack
+    >>> class Missing(ScriptedAdversary):
+    ...     def requests(self, game, x, rng):
+    ...         while True:
+    ...             yield Request(int(x.argmin()), 1.0)
+    >>> round(attack(Missing, algorithm="lru", points=3, steps=30).ratio, 6)
+    2.0
+    """
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):

@@ -1,4 +1,4 @@
-"""Evaluates the paper's potentials along a run, and the slack of each of its inequalities."""
+"""This module evaluates the paper's potential functions and inequalities along a run."""
 
 import math
 from dataclasses import dataclass, field
@@ -22,15 +22,35 @@ from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.validation import FEASIBLE
 from metalloc_gym.verification.lower.certificate import Certificate
 
-# A request is checked in this many stretches, so that one's slack cannot hide another's violation.
-_STRETCHES = 4
+# A request is checked in this many slices, so that one's slack cannot hide another's violation.
+_TIME_SLICES = 4
 # Some inequalities are tight. A violation must exceed the integrator's error, and rounding.
 _RELATIVE, _ROUNDING = 1e-6, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """`slack` is right side minus left: the least in each request, and NaN where nothing moved."""
+    """A potential function argument evaluated along one run, as `audit` returns it.
+
+    Attributes
+    ----------
+    passed
+        Whether no inequality was violated.
+    potentials
+        Each potential by name: its value at the start, and after each request.
+    slack
+        For each inequality, right side minus left: the least in each request, and NaN where nothing
+        moved.
+    violations
+        For each inequality, the number of requests that violate it.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, Request, UniformMetric, audit
+    >>> result = audit(Instance(UniformMetric(3), [Request(0, 0.6, 2.0)]), "tree")
+    >>> sum(result.violations.values())
+    0
+    """
 
     title: str
     potentials: dict[str, Floats] = field(repr=False)  # at the start, and after each request
@@ -40,6 +60,11 @@ class Audit:
     @property
     def passed(self) -> bool:
         return not any(self.violations.values())
+
+    def __repr__(self) -> str:
+        broken = sum(map(bool, self.violations.values()))
+        outcome = f"{broken} of {len(self.violations)} inequalities fail" if broken else "passed"
+        return f"<Audit of {self.title}: {outcome}>"
 
     def least(self, inequality: str) -> tuple[float, int]:
         """The least slack, and the request that has it."""
@@ -119,7 +144,7 @@ class _Auditor(ContinuousPlayer):
         for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
             gap = s - self.now.y[r]
             offline_rate = 0.0 if gap <= FEASIBLE else 1.0 if step else gap
-            for level in np.linspace(self.x[r], stop, _STRETCHES + 1)[1:]:
+            for level in np.linspace(self.x[r], stop, _TIME_SLICES + 1)[1:]:
                 if self.x[r] >= level or paid[k, 2] >= duration:
                     continue
                 costs = self.inner.pull(
@@ -127,8 +152,8 @@ class _Auditor(ContinuousPlayer):
                 )[0]
                 before, self.now = self.now, self._moment(self.now.y)
                 offline = offline_rate and offline_rate * costs[2]
-                stretch = TimeSlice(before, self.now, costs[0], costs[1], offline)
-                self._note(self.proof.while_serving(stretch), costs[0] + costs[1])
+                time_slice = TimeSlice(before, self.now, costs[0], costs[1], offline)
+                self._note(self.proof.while_serving(time_slice), costs[0] + costs[1])
                 paid[k] += costs
                 if self.x[r] < level or costs[2] == math.inf:
                     break

@@ -1,1 +1,1 @@
-"""The public functions that take an algorithm by name."""
+"""This package holds the public functions that take an algorithm by name."""

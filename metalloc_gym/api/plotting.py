@@ -1,4 +1,4 @@
-"""Draws a lap or a run to a file."""
+"""This module draws a certificate's request cycle, or a run on an instance, to a file."""
 
 from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.files.text import PathLike, write_atomically
@@ -22,7 +22,30 @@ def plot(
     *,
     accounting: Accounting | None = None,
 ) -> None:
-    """A certificate's lap, once verified, or a run on an instance: .png, .svg, .pdf or .gif."""
+    """Draw the allocation and the costs along a certificate's request cycle, or along a run.
+
+    Parameters
+    ----------
+    subject
+        A certificate, which is verified first, or an instance to play.
+    out
+        The file to write: .png, .svg or .pdf, or .gif for an animation.
+    algorithm
+        A name with any parameters, a subclass of `OnlineAlgorithm`, or an object of one. By default
+        the certificate's own, or `tree` on an instance.
+    accounting
+        How the algorithm pays on an instance: `continuous` by default. A certificate has its own.
+
+    Returns
+    -------
+    None
+        The picture is in `out`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_certificate, plot
+    >>> plot(load_certificate("collection/tree-4"), "cycle.png")
+    """
     check_kind("subject", subject, Instance, Certificate)
     suffix = figure_format(out, (*FORMATS, "gif"))
     game = game_of(subject, algorithm, accounting=accounting or "continuous")

@@ -1,4 +1,4 @@
-"""Plays an instance once."""
+"""This module runs an online algorithm on an instance, beside the offline optimum."""
 
 import math
 
@@ -20,9 +20,32 @@ def run(
     time_limit: float = 10.0,
     samples: int = SAMPLES,
 ) -> Episode:
-    """Play `instance` once. `time_limit` is for the optimum of costs that are not convex.
+    """Run an online algorithm on an instance, and compare its cost with the offline optimum.
 
-    A randomized algorithm is averaged over `samples` fresh seeds, unless it is given its seed.
+    Parameters
+    ----------
+    instance
+        The metric, the start and the requests.
+    algorithm
+        A name with any parameters, a subclass of `OnlineAlgorithm`, or an object of one.
+    accounting
+        Whether the algorithm pays along its path, or once at the path's cheapest point.
+    time_limit
+        Seconds for the offline optimum, where the costs are not convex.
+    samples
+        Over how many fresh seeds a randomized algorithm is averaged, unless it is given its seed.
+
+    Returns
+    -------
+    Episode
+        Both sides' costs on this one run.
+
+    Examples
+    --------
+    >>> from metalloc_gym import paging, run
+    >>> episode = run(paging("abcab", servers=2), "lru")
+    >>> round(episode.ratio, 3)
+    1.25
     """
     check_kind("instance", instance, Instance)
     game = game_of(instance, algorithm, accounting=accounting)

@@ -1,4 +1,4 @@
-"""Checks the claim of a certificate or a ceiling, or a potential along a run."""
+"""This module checks a claimed lower or upper bound, or a potential function along a run."""
 
 import dataclasses
 from typing import overload
@@ -27,7 +27,32 @@ def verify(certificate: Ceiling, algorithm: AlgorithmLike | None = None) -> Ceil
 @overload
 def verify(certificate: Claim, algorithm: AlgorithmLike | None = None) -> ClaimVerdict: ...
 def verify(certificate: Claim, algorithm: AlgorithmLike | None = None) -> ClaimVerdict:
-    """Check a lap or a ceiling. One about an outside algorithm needs that `algorithm` again."""
+    """Check a lower or an upper bound on the competitive ratio, without trusting who found it.
+
+    A certificate's request cycle is replayed. A ceiling, which is an upper bound, has the
+    inequalities of its potential function checked.
+
+    Parameters
+    ----------
+    certificate
+        A `Certificate` or a `Ceiling`.
+    algorithm
+        A name with any parameters, a subclass of `OnlineAlgorithm`, or an object of one. By default
+        the claim's own. A claim about your own code needs it again, since a file never causes an
+        import.
+
+    Returns
+    -------
+    Verdict or CeilingVerdict
+        Whether the claim is `valid`, and the `reason`. A false claim raises no error.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_certificate, verify
+    >>> verdict = verify(load_certificate("collection/tree-4"))
+    >>> verdict.valid, round(verdict.ratio, 2)
+    (True, 10.0)
+    """
     if not isinstance(certificate, Claim):
         check_kind("certificate", certificate, Certificate, Ceiling)
     game = game_of(certificate, algorithm)
@@ -45,9 +70,29 @@ def audit(
     *,
     ceiling: Ceiling | None = None,
 ) -> Audit:
-    """Follow the paper's potentials, or that of `ceiling`.
+    """Evaluate a potential function along a run, and check each inequality of its proof.
 
-    A lap is audited against its own schedule, and an instance against the optimum's.
+    Parameters
+    ----------
+    subject
+        A certificate, audited against its own offline schedule, or an instance, audited against the
+        optimum's.
+    algorithm
+        A name with any parameters, a subclass of `OnlineAlgorithm`, or an object of one. By default
+        that of the ceiling or the certificate, or else `tree`.
+    ceiling
+        An upper bound whose potential function to follow. By default the paper's are followed.
+
+    Returns
+    -------
+    Audit
+        The potentials, and the slack of each inequality at each request.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, Request, UniformMetric, audit
+    >>> audit(Instance(UniformMetric(3), [Request(0, 0.6, 2.0)]), "tree").passed
+    True
     """
     return audited(subject, algorithm, ceiling)[0]
 

@@ -1,4 +1,4 @@
-"""`metalloc train`."""
+"""This module is the command `metalloc train`, which trains an adversary."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,31 +1,128 @@
-"""The environment as a stable-baselines3 `VecEnv`."""
+"""This module presents the environment as a stable-baselines3 `VecEnv`."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from metalloc_gym.env.core import Core, StepResult
-from metalloc_gym.env.options import Options
+from metalloc_gym.env.options import ActionKind, Options, Version, View
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
 from metalloc_gym.env.rewards import PricedReward
+from metalloc_gym.game.rules import Accounting, Objective, ProblemName
+from metalloc_gym.loading.algorithms import AlgorithmLike
+from metalloc_gym.loading.metrics import MetricLike
+from metalloc_gym.model.requests import CostKind
 from metalloc_gym.support.arrays import Floats32
 from metalloc_gym.support.errors import InputError
+from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import plain
 
 
 class MetricAllocationVecEnv(VecEnv):
-    """`num_envs` games of `MetricAllocationEnv`. A game restarts in the step that ends it.
+    """A batch of games as a stable-baselines3 `VecEnv`, in which the agent picks the requests.
 
-    That step's info also has an `episode` entry, as from a `Monitor`. It has no id to name
-    its version, so pass `environment="v1"` or `"v0"`. Without that it plays v0, and warns.
+    A game restarts in the step that ends it. That step's info also has an `episode` entry, as from
+    a `Monitor`. This class has no id to name its version, so pass `environment="v1"` or `"v0"`.
+    Without that it plays v0, and warns.
+
+    Parameters
+    ----------
+    num_envs
+        How many games are played side by side.
+    render_mode
+        `rgb_array`, or None.
+    algorithm
+        The algorithm to attack, such as `weighted-star,epsilon=0.25` or `my_file.py:MyClass`. A
+        subclass of `OnlineAlgorithm` does too.
+    cost
+        The kind of request. By default steps, or hinges where the algorithm needs convex costs.
+    points
+        The number of points: 8 by default.
+    metric
+        A generator with any parameters, such as `star,seed=1`, or a file. A `Metric` or a mapping
+        does too.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    start
+        An allocation such as `0.5,0.5,0`, or the point that holds all mass. Uniform by default. A
+        list or an array does too.
+    accounting
+        Whether the algorithm pays along its path, or once at the path's cheapest point.
+    objective
+        The part of the algorithm's cost that is compared with the whole offline cost.
+    problem
+        Hold the adversary to this problem's requests. A classic algorithm brings its own.
+    servers
+        The size of the cache, or the number of servers: one less than the points by default.
+    n
+        Another name for `points`.
+    actions
+        How an action encodes a request.
+    observation
+        Whether the adversary sees the algorithm's memory.
+    price
+        The weight of the offline cost in a linear reward. Without it, the reward is a log-ratio.
+    memory_price
+        Beside a `price`, the weight of the algorithm's memory in the reward.
+    horizon
+        The requests in an episode, or `math.inf`: 8n² by default.
+    environment
+        The environment's version. A registered id sets it.
+
+    Attributes
+    ----------
+    observation_space, action_space
+        The spaces of one game.
+
+    Examples
+    --------
+    >>> from metalloc_gym import MetricAllocationVecEnv
+    >>> env = MetricAllocationVecEnv(2, points=3, environment="v1")
+    >>> observations = env.reset()
+    >>> observations, rewards, ended, infos = env.step([[0, 3, 1], [1, 3, 1]])
+    >>> rewards.shape
+    (2,)
     """
 
-    def __init__(self, num_envs: int = 64, render_mode: str | None = None, **keywords: Any) -> None:
-        self._adopt(Core.of(keywords, num_envs), check_render_mode(render_mode), None)
+    @takes_options(Options)
+    def __init__(
+        self,
+        num_envs: int = 64,
+        render_mode: str | None = None,
+        *,
+        algorithm: AlgorithmLike = "tree",
+        cost: CostKind | None = None,
+        points: int | None = None,
+        metric: MetricLike | None = "uniform",
+        closure: bool = False,
+        start: ArrayLike | None = None,
+        accounting: Accounting = "continuous",
+        objective: Objective = "total",
+        problem: ProblemName = "allocation",
+        servers: int | None = None,
+        n: int | None = None,
+        actions: ActionKind = "multidiscrete",
+        observation: View = "white-box",
+        price: float | None = None,
+        memory_price: float | None = None,
+        horizon: float | None = None,
+        environment: Version = "v0",
+    ) -> None:
+        given = given_options()
+        core = Core.of(given | {"environment": environment}, num_envs)
+        if "environment" not in given:  # the core's own warning would point at the decorator
+            warnings.warn(
+                "no environment was chosen, so this plays v0, where an action can stand for "
+                'another request than in v1. Pass environment="v1", or "v0" to keep it',
+                stacklevel=3,
+            )
+        self._adopt(core, check_render_mode(render_mode), None)
 
     @classmethod
     def _around(cls, core: Core, watch: Callable[[StepResult], None]) -> Self:

@@ -1,13 +1,13 @@
-"""Both sides of the answer: the best attack from below, and a ceiling from above."""
+"""This module bounds a competitive ratio from below by an attack, and from above by a potential."""
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adversaries.attack_runner import find, keeping
 from adversaries.base import Finding
@@ -23,11 +23,16 @@ from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Accounting, Objective, ProblemName
+from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.metrics import MetricLike
+from metalloc_gym.model.requests import CostKind
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
+from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import check_seed
 from metalloc_gym.verification.grades import Grade
 from metalloc_gym.verification.lower.certificate import Certificate
@@ -42,7 +47,30 @@ _MET = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """A side that was not found is None, and `reason` says why."""
+    """A lower and an upper bound on the competitive ratio, as `bracket` returns them.
+
+    A side that was not found is None.
+
+    Attributes
+    ----------
+    lower, upper
+        The two bounds. `lower` is ∞ if the ratio is unbounded.
+    certificate
+        The request cycle that shows the lower bound.
+    ceiling
+        The upper bound with its potential function.
+    grade, assumes
+        How firm the upper bound is, and what it rests on if it is `conditional`.
+    reason
+        Why a side is missing, or None.
+
+    Examples
+    --------
+    >>> from metalloc_gym import bracket
+    >>> answer = bracket(algorithm="lru", points=3)
+    >>> answer.upper, answer.reason
+    (2.0, None)
+    """
 
     certificate: Certificate | None = field(repr=False)
     ceiling: Ceiling | None = field(repr=False)
@@ -71,21 +99,77 @@ class Bracket:
         return between(self.lower, self.ceiling)
 
 
+@takes_options(Setting)
 def bracket(
     *,
     seed: int = 0,
     time_limit: float = USUAL_SECONDS,
     out: PathLike | None = None,
     overwrite: bool = False,
-    **setting: Any,
+    algorithm: AlgorithmLike = "tree",
+    cost: CostKind | None = None,
+    points: int | None = None,
+    metric: MetricLike | None = "uniform",
+    closure: bool = False,
+    start: ArrayLike | None = None,
+    accounting: Accounting = "continuous",
+    objective: Objective = "total",
+    problem: ProblemName = "allocation",
+    servers: int | None = None,
 ) -> Bracket:
-    """The best attack and a ceiling, side by side, until they meet or the time is up.
+    """Bound an algorithm's competitive ratio from below and from above.
 
-    The folder `out` gets both files and a picture. It keeps a better side that it holds for the
-    same game, and another game's are replaced only with `overwrite`. The rest name the game.
+    The strongest attack and the search for a potential function run side by side, until their
+    bounds meet or the time is up.
+
+    Parameters
+    ----------
+    seed
+        The seed of both searches.
+    time_limit
+        Seconds after which to stop, unless the bounds meet before.
+    out
+        A folder for both bounds' files and a picture. A better bound that it holds for the same
+        game is kept.
+    overwrite
+        Replace another game's answer in `out`.
+    algorithm
+        The algorithm to attack, such as `weighted-star,epsilon=0.25` or `my_file.py:MyClass`. A
+        subclass of `OnlineAlgorithm` does too.
+    cost
+        The kind of request. By default steps, or hinges where the algorithm needs convex costs.
+    points
+        The number of points: 8 by default.
+    metric
+        A generator with any parameters, such as `star,seed=1`, or a file. A `Metric` or a mapping
+        does too.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    start
+        An allocation such as `0.5,0.5,0`, or the point that holds all mass. Uniform by default. A
+        list or an array does too.
+    accounting
+        Whether the algorithm pays along its path, or once at the path's cheapest point.
+    objective
+        The part of the algorithm's cost that is compared with the whole offline cost.
+    problem
+        Hold the adversary to this problem's requests. A classic algorithm brings its own.
+    servers
+        The size of the cache, or the number of servers: one less than the points by default.
+
+    Returns
+    -------
+    Bracket
+        Both verified bounds. One that was not found is None.
+
+    Examples
+    --------
+    >>> from metalloc_gym import bracket
+    >>> answer = bracket(algorithm="lru", points=3)
+    >>> round(answer.lower, 6), answer.upper
+    (2.0, 2.0)
     """
-    Setting.check_keywords(setting)
-    return bracket_game(Setting(**setting).game(), seed, Budget(time_limit), out, overwrite)
+    return bracket_game(Setting(**given_options()).game(), seed, Budget(time_limit), out, overwrite)
 
 
 def bracket_game(
@@ -161,7 +245,7 @@ def _guide(incumbent: Incumbent, budget: Budget, seed: int) -> None:
 
 
 def _have_met(incumbent: Incumbent) -> bool:
-    """A ceiling for a menu of tasks does not stop an attack with other tasks."""
+    """A ceiling for a fixed set of tasks does not stop an attack with other tasks."""
     if (ceiling := incumbent.ceiling) is None or ceiling.potential.tasks:
         return incumbent.ratio == math.inf
     return incumbent.ratio >= (1 - _MET) * ceiling.ceiling

@@ -3,20 +3,25 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adversaries.exact.solver import Exact
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
+from metalloc_gym.game.rules import Accounting, Objective, ProblemName
+from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.metrics import MetricLike
+from metalloc_gym.model.requests import CostKind
 from metalloc_gym.online.compiled.equations import BaselineEquations
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.support.errors import (
     NotApplicableError,
     NumericalError,
 )
+from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import check_seed
 from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
 from metalloc_gym.upper_bounds.hinges.cutting_planes import HingeSearch
@@ -29,13 +34,66 @@ USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"
 
 
-def ceiling(*, seed: int = 0, time_limit: float | None = None, **setting: Any) -> Ceiling | None:
-    """The lowest verified ceiling that is found in time. None if there is none.
+@takes_options(Setting)
+def ceiling(
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    algorithm: AlgorithmLike = "tree",
+    cost: CostKind | None = None,
+    points: int | None = None,
+    metric: MetricLike | None = "uniform",
+    closure: bool = False,
+    start: ArrayLike | None = None,
+    accounting: Accounting = "continuous",
+    objective: Objective = "total",
+    problem: ProblemName = "allocation",
+    servers: int | None = None,
+) -> Ceiling | None:
+    """Search for a potential function that bounds an algorithm's competitive ratio from above.
 
-    The other keywords name the game, as the flags of `metalloc ceiling` do.
+    Parameters
+    ----------
+    seed
+        The seed of the search.
+    time_limit
+        Seconds after which to stop, with the lowest verified bound so far: 240 by default.
+    algorithm
+        The algorithm to attack, such as `weighted-star,epsilon=0.25` or `my_file.py:MyClass`. A
+        subclass of `OnlineAlgorithm` does too.
+    cost
+        The kind of request. By default steps, or hinges where the algorithm needs convex costs.
+    points
+        The number of points: 8 by default.
+    metric
+        A generator with any parameters, such as `star,seed=1`, or a file. A `Metric` or a mapping
+        does too.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    start
+        An allocation such as `0.5,0.5,0`, or the point that holds all mass. Uniform by default. A
+        list or an array does too.
+    accounting
+        Whether the algorithm pays along its path, or once at the path's cheapest point.
+    objective
+        The part of the algorithm's cost that is compared with the whole offline cost.
+    problem
+        Hold the adversary to this problem's requests. A classic algorithm brings its own.
+    servers
+        The size of the cache, or the number of servers: one less than the points by default.
+
+    Returns
+    -------
+    Ceiling or None
+        The lowest verified upper bound, or None if none was found in time.
+
+    Examples
+    --------
+    >>> from metalloc_gym import ceiling
+    >>> ceiling(algorithm="lru", points=4).ceiling
+    3.0
     """
-    Setting.check_keywords(setting)
-    incumbent = Incumbent(Setting(**setting).game())
+    incumbent = Incumbent(Setting(**given_options()).game())
     find_ceiling(incumbent, Budget(time_limit), seed)
     return incumbent.ceiling
 
@@ -64,9 +122,11 @@ def first_ceiling(game: Game, rng: np.random.Generator) -> Ceiling:
 def first_guess(game: Game, rng: np.random.Generator) -> float:
     """What the quickest search proposes, unchecked: good for ranking only. ∞ if there is none."""
     with suppress(NoCeiling, NoPotential, NumericalError):
-        if isinstance(law := game.equations(), BaselineEquations):
-            return BaselineSearch(game, law, stages_for(game.metric, law)[0], rng).hunted()[0]
-        if law or game.classic or game.randomized or game.metric.n > MOST_POINTS:
+        if isinstance(equations := game.equations(), BaselineEquations):
+            return BaselineSearch(
+                game, equations, stages_for(game.metric, equations)[0], rng
+            ).hunted()[0]
+        if equations or game.classic or game.randomized or game.metric.n > MOST_POINTS:
             return first_ceiling(game, rng).ceiling
         return HingeSearch(game, game.metric.is_uniform, rng).propose()[0]
     return math.inf

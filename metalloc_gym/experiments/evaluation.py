@@ -1,4 +1,4 @@
-"""Algorithms against adversaries: the cross table."""
+"""This module plays algorithms against adversaries, and makes the table of their results."""
 
 import dataclasses
 import re
@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from adversaries.rl.run_folder import EVENTS
 from metalloc_gym.experiments.attack_sources import (
@@ -24,19 +23,20 @@ from metalloc_gym.files.locking import locked
 from metalloc_gym.files.overwriting import CELLS, CONFIG, RESULTS, RESULTS_CSV, replacing
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.rules import USUAL_RULES, Rules, rules_of
+from metalloc_gym.game.rules import Accounting, Objective, ProblemName, Rules, rules_of
 from metalloc_gym.loading.algorithms import AlgorithmLike, algorithm_name, own_metric
 from metalloc_gym.loading.metrics import MetricLike, make_metric, metric_name
 from metalloc_gym.model.requests import COST_KINDS, CostKind
 from metalloc_gym.runtime.progress import within
 from metalloc_gym.support.errors import InputError, MetallocError, NotApplicableError
-from metalloc_gym.support.named_parameters import parameters_of
+from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import MAX_REQUESTS, check_choice, check_count
 from metalloc_gym.verification.lower.certificate import Certificate
 
 LAPS = "laps"
 
 
+@takes_options(Rules)
 def evaluate(
     algorithms: Sequence[AlgorithmLike],
     adversaries: Sequence[SourceLike],
@@ -49,20 +49,64 @@ def evaluate(
     steps: int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
-    **rules: Any,
+    accounting: Accounting | None = None,
+    objective: Objective | None = None,
+    problem: ProblemName | None = None,
+    servers: int | None = None,
 ) -> list[Cell]:
-    """A cell for every algorithm and adversary. With `out`, also files and each cell's best lap.
+    """Play every algorithm against every adversary, and tabulate their costs and ratios.
 
     Runs and scripts play live, on their own metric unless `metric` or `points` is given.
-    Certificates and instances are replayed, always on their own. Each keeps its own `rules`, such
-    as `accounting` and `objective`, unless they are given.
+    Certificates and instances are replayed, always on their own. Each keeps its own `accounting`,
+    `objective`, `problem` and `servers` where these are None.
+
+    Parameters
+    ----------
+    algorithms
+        One or more algorithms, each as a name, a class or an object.
+    adversaries
+        One or more adversaries, run folders, certificates or instances, or `collection`.
+    cost
+        The kind of request for live play. By default the hardest that both sides take.
+    points
+        The number of points for live play. By default a run's own, or 8.
+    metric
+        The metric for live play. By default a run's own, or `uniform`.
+    closure
+        Replace a matrix that is no metric by its shortest paths.
+    seeds
+        How many seeds an adversary plays, if it draws random numbers.
+    steps
+        How many requests a live adversary plays for each seed.
+    out
+        A folder for the results and for each cell's best certificate.
+    overwrite
+        Replace the results that `out` holds.
+    accounting
+        Whether the algorithm pays along its path, or once at the path's cheapest point.
+    objective
+        The part of the algorithm's cost that is compared with the whole offline cost.
+    problem
+        Hold the adversary to this problem's requests. A classic algorithm brings its own.
+    servers
+        The size of the cache, or the number of servers: one less than the points by default.
+
+    Returns
+    -------
+    list of Cell
+        A cell for each algorithm and adversary.
+
+    Examples
+    --------
+    >>> from metalloc_gym import evaluate
+    >>> cells = evaluate(["lru", "fifo"], ["exact"], points=3, seeds=1)
+    >>> [(cell.pairing.algorithm, cell.headline) for cell in cells]
+    [('lru', '2'), ('fifo', '2')]
     """
     for what, listed in (("algorithms", algorithms), ("adversaries", adversaries)):
         if isinstance(listed, str) or not isinstance(listed, Sequence) or not listed:
             raise InputError(f"{what} must be a list of one or more")
-    for keyword in rules:
-        check_choice("keyword", keyword, [*USUAL_RULES, *parameters_of(evaluate)])
-    rules = {name: value for name, value in rules.items() if value is not None}
+    rules = {name: value for name, value in given_options().items() if value is not None}
     Rules(**rules)
     if cost is not None:
         check_choice("cost", cost, COST_KINDS)

@@ -1,4 +1,4 @@
-"""The ceiling file: a game, a number, its grade and its potential."""
+"""This module reads and writes ceilings: upper bounds with their potential functions."""
 
 import dataclasses
 from fractions import Fraction
@@ -119,7 +119,24 @@ class CeilingFields(Struct, forbid_unknown_fields=True, kw_only=True):
 
 
 def load_ceiling(path: PathLike) -> Ceiling:
-    """Read a ceiling's file, that in a bracket's folder, or `collection/NAME-ceiling`."""
+    """Read a ceiling: an upper bound on the competitive ratio, with its potential function.
+
+    Parameters
+    ----------
+    path
+        A ceiling's file, a bracket's folder, or `collection/NAME-ceiling`.
+
+    Returns
+    -------
+    Ceiling
+        The claim as it is stored. `verify` checks it.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_ceiling
+    >>> load_ceiling("collection/tree-4-ceiling").metric.n
+    4
+    """
     path, document = stored_document(path, CEILING)
     if "ceiling" not in document:
         raise InputError(f"{path} is not a ceiling: it has no key ceiling")
@@ -128,6 +145,27 @@ def load_ceiling(path: PathLike) -> Ceiling:
 
 
 def save_ceiling(ceiling: Ceiling, path: PathLike) -> None:
+    """Write a ceiling, which is an upper bound on the competitive ratio, as JSON.
+
+    Parameters
+    ----------
+    ceiling
+        The bound with its potential function.
+    path
+        The file to write or replace.
+
+    Returns
+    -------
+    None
+        The ceiling is in `path`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_ceiling, save_ceiling
+    >>> save_ceiling(load_ceiling("collection/tree-4-ceiling"), "upper.json")
+    >>> load_ceiling("upper.json").metric.n
+    4
+    """
     check_kind("ceiling", ceiling, Ceiling)
     fields = {
         "algorithm": ceiling.algorithm.to_json(),

@@ -1,4 +1,4 @@
-"""The certificate file, which is an instance file with more keys."""
+"""This module reads and writes certificates, whose files are instance files with more keys."""
 
 import math
 import os
@@ -70,12 +70,47 @@ def load_file(path: PathLike) -> Instance | Certificate:
 
 
 def load_instance(path: PathLike) -> Instance:
-    """Read an instance file. Of a certificate, read one lap."""
+    """Read an instance from a JSON file.
+
+    Parameters
+    ----------
+    path
+        An instance's file. Of a certificate, one round of its request cycle is read.
+
+    Returns
+    -------
+    Instance
+        The metric, the start and the requests.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_instance
+    >>> load_instance("collection/tree-4").metric.n
+    4
+    """
     found = load_file(path)
     return found if isinstance(found, Instance) else found.instance
 
 
 def load_certificate(path: PathLike) -> Certificate:
+    """Read a certificate: a request cycle that claims a lower bound on the competitive ratio.
+
+    Parameters
+    ----------
+    path
+        A certificate's file, the folder of a run or a bracket, or `collection/NAME`.
+
+    Returns
+    -------
+    Certificate
+        The claim as it is stored. `verify` checks it.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_certificate
+    >>> round(load_certificate("collection/tree-4").ratio, 2)
+    10.0
+    """
     found = load_file(path)
     if isinstance(found, Instance):
         raise not_a_certificate(path)
@@ -89,6 +124,27 @@ def not_a_certificate(path: PathLike) -> InputError:
 
 
 def save_certificate(certificate: Certificate, path: PathLike) -> None:
+    """Write a certificate of a lower bound on the competitive ratio as JSON.
+
+    Parameters
+    ----------
+    certificate
+        The request cycle with its offline schedule.
+    path
+        The file to write or replace.
+
+    Returns
+    -------
+    None
+        The certificate is in `path`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_certificate, save_certificate
+    >>> save_certificate(load_certificate("collection/tree-4"), "lower.json")
+    >>> load_certificate("lower.json").metric.n
+    4
+    """
     write_atomically(path, format_certificate(certificate))
 
 

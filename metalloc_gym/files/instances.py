@@ -88,6 +88,27 @@ class InstanceFields(Struct, forbid_unknown_fields=True, kw_only=True):
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:
+    """Write an instance as JSON.
+
+    Parameters
+    ----------
+    instance
+        The metric, the start and the requests.
+    path
+        The file to write or replace.
+
+    Returns
+    -------
+    None
+        The instance is in `path`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_instance, paging, save_instance
+    >>> save_instance(paging("abcab", servers=2), "trace.json")
+    >>> len(load_instance("trace.json").requests)
+    5
+    """
     write_atomically(path, format_document(instance_to_json(instance)))
 
 

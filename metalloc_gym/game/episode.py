@@ -1,4 +1,4 @@
-"""One finite run of an algorithm on an instance."""
+"""This module plays one finite run of an algorithm, and records both sides' costs."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,9 +18,29 @@ from metalloc_gym.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """Both sides' costs on one run. Its `ratio` says nothing about the competitive ratio.
+    """The online and the offline cost of one finite run, as `run` returns them.
 
-    For a randomized algorithm these are means over fresh seeds, and `spread` is that of the total.
+    For a randomized algorithm the figures are means over fresh seeds.
+
+    Attributes
+    ----------
+    service, movement, total
+        What the algorithm paid for the requests, for moving, and in all.
+    allocation
+        Where the algorithm ended.
+    optimum
+        The offline `Optimum` of the same requests.
+    ratio
+        ALG/OPT, or None where OPT is 0. It says nothing about the competitive ratio, which allows
+        an additive constant.
+    spread
+        For a randomized algorithm, the total's `mean` with its 95% interval from `low` to `high`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import paging, run
+    >>> run(paging("abcab", servers=2), "lru")
+    <Episode: service 0 + movement 2.5, against 2 offline: episode ratio 1.25>
     """
 
     service: float

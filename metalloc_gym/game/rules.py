@@ -1,4 +1,8 @@
-"""The options of a game. A field added here reaches the flags, the API and every stored file."""
+"""This module defines the rules of a game: its accounting, objective and problem.
+
+A field added here reaches the flags and every stored file. A test then names the public functions
+whose signatures lack it.
+"""
 
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, cast, get_args, get_origin
@@ -13,6 +17,7 @@ if TYPE_CHECKING:
 
 Accounting = Literal["continuous", "discrete"]
 Objective = Literal["total", "service", "movement"]
+ProblemName = Literal["allocation", "paging", "k-server", "mts"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +28,7 @@ class Rules:
     """Whether the algorithm pays along its path, or once at the path's cheapest point."""
     objective: Objective = "total"
     """The part of the algorithm's cost that is compared with the whole offline cost."""
-    problem: Literal["allocation", "paging", "k-server", "mts"] = "allocation"
+    problem: ProblemName = "allocation"
     """Hold the adversary to this problem's requests. A classic algorithm brings its own."""
     servers: int | None = None
     """The size of the cache, or the number of servers: one less than the points by default."""

@@ -1,4 +1,4 @@
-"""The one description of a game: the flags, the keywords of the API and of the environment."""
+"""This module defines the options that name a game, for flags, functions and environments."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A metric from whatever names one: a generator, a file, or its form in an instance file."""
+"""This module makes a metric from a generator's name, a file, or its form in an instance file."""
 
 import hashlib
 import json
@@ -27,7 +27,31 @@ MetricLike = str | os.PathLike[str] | Mapping[str, Any] | Metric
 def make_metric(
     metric: MetricLike | None = None, points: int | None = None, *, closure: bool = False
 ) -> Metric:
-    """With `closure`, a matrix in a file is replaced by its shortest paths."""
+    """Make a metric space from a generator's name, a file or a mapping.
+
+    Parameters
+    ----------
+    metric
+        A generator with any parameters, such as `star,seed=1`, a path, a mapping as in an instance
+        file, or a `Metric`. By default `uniform`.
+    points
+        The number of points: 8 by default for a generator. Any other metric must have as many.
+    closure
+        Replace a matrix in a file by its shortest paths.
+
+    Returns
+    -------
+    Metric
+        The metric, once checked.
+
+    Examples
+    --------
+    >>> from metalloc_gym import make_metric
+    >>> make_metric("line", 4).n
+    4
+    >>> make_metric({"kind": "star", "weights": [1, 2, 4]}).diameter
+    6.0
+    """
     metric = "uniform" if metric is None else metric
     if isinstance(metric, str) and is_generator(metric):
         spec = Spec.parse("metric", metric)

@@ -1,4 +1,4 @@
-"""General costs at one point: any non-increasing function of the mass there."""
+"""This module represents any non-increasing cost at one point as a piecewise linear function."""
 
 import bisect
 import math
@@ -43,9 +43,25 @@ class Tangent(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    """A cost at `point`, linear between `knots` (x, cost) that run from x = 0 to 1.
+    """A non-increasing, piecewise linear cost of the mass at one point.
 
-    Two knots at one x are a jump, and the cost at that x is the lower one.
+    `Curve.hinge`, `Curve.staircase` and `Curve.of_function` make the usual ones. Calling a curve
+    gives its cost at x.
+
+    Attributes
+    ----------
+    point
+        The point whose mass is charged.
+    knots
+        Pairs (x, cost) that run from x = 0 to 1. Two knots at one x are a jump, and the cost at
+        that x is the lower one.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Curve
+    >>> curve = Curve(0, ((0.0, 2.0), (0.5, 0.0)))
+    >>> curve(0.25)
+    1.0
     """
 
     point: int

@@ -1,4 +1,4 @@
-"""An instance: a metric, a start and the requests."""
+"""This module defines an instance: a metric, a start and the requests."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,31 @@ from metalloc_gym.support.validation import check_kind
 
 
 class Instance:
-    """The start is uniform unless given."""
+    """An input of online metric allocation: a metric, a start and a sequence of requests.
+
+    Parameters
+    ----------
+    metric
+        The metric space.
+    requests
+        Each a `Request` or a `GeneralRequest`.
+    start
+        The first allocation. It is uniform unless given.
+    problem
+        The classic problem that the requests stand for. `paging`, `k_server` and `task_system` set
+        it.
+
+    Attributes
+    ----------
+    metric, requests, start
+        As given, once checked. `start` is an array.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, Request, UniformMetric
+    >>> Instance(UniformMetric(3), [Request(0, 0.6), Request(1, 0.5)])
+    <Instance: 2 requests on a uniform metric on 3 points>
+    """
 
     def __init__(
         self,

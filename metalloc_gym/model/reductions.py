@@ -1,4 +1,4 @@
-"""Paging, k-server and task systems as instances of metric allocation."""
+"""This module reduces paging, k-server and metrical task systems to metric allocation."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
@@ -19,9 +19,27 @@ RisingCost = float | Sequence[Knot]
 
 
 def paging(trace: Iterable[Hashable], servers: int) -> Instance:
-    """A cache of `servers` pages that starts empty. `servers` × movement = misses.
+    """Turn a trace of pages into an instance, for a cache that starts empty.
 
     The pages are at distance 1. The empty slots start at one more point, which is never requested.
+
+    Parameters
+    ----------
+    trace
+        The requested pages, as any hashable values.
+    servers
+        The size of the cache.
+
+    Returns
+    -------
+    Instance
+        One on which `servers` × movement = misses.
+
+    Examples
+    --------
+    >>> from metalloc_gym import paging, run
+    >>> round(2 * run(paging("abcab", servers=2), "lru").movement)
+    5
     """
     problem, pages = Problem("paging", servers), dict[Hashable, int]()
     points = [pages.setdefault(page, len(pages)) for page in trace]
@@ -38,9 +56,30 @@ def paging(trace: Iterable[Hashable], servers: int) -> Instance:
 def k_server(
     metric: Metric, trace: Iterable[int | str], servers: int, start: Sequence[int | str] = (0,)
 ) -> Instance:
-    """`servers` × movement = the distance travelled. `start` is one point for all, or one each.
+    """Turn a k-server request sequence into an instance.
 
-    A number is a point's index, and text is its name.
+    Parameters
+    ----------
+    metric
+        The metric space.
+    trace
+        The requested points. A number is a point's index, and text is its name.
+    servers
+        The number of servers, k.
+    start
+        One point for all servers, or one for each.
+
+    Returns
+    -------
+    Instance
+        One on which `servers` × movement = the distance travelled.
+
+    Examples
+    --------
+    >>> from metalloc_gym import UniformMetric, k_server, optimum
+    >>> instance = k_server(UniformMetric(3), [2, 0], servers=2, start=[0, 1])
+    >>> round(2 * optimum(instance).upper, 6)
+    2.0
     """
     problem = Problem("k-server", servers)
     if len(start) not in (1, servers):
@@ -65,10 +104,30 @@ def point_named(metric: Metric, name: int | str) -> int:
 def task_system(
     metric: Metric, tasks: Iterable[Sequence[RisingCost]], start: ArrayLike | None = None
 ) -> Instance:
-    """Non-decreasing costs, by appendix B: mass x̂ = (1 − x)/(n − 1), at 1/(n − 1) of the cost.
+    """Turn a metrical task system, whose costs are non-decreasing, into an instance.
 
-    A task has a cost for each state: a number α for α·x, or the knots (x, cost) of any function.
-    `start` is a distribution, by default all on state 0.
+    By the paper's appendix B, a state of probability x holds the mass (1 − x)/(n − 1).
+
+    Parameters
+    ----------
+    metric
+        The distances between the states.
+    tasks
+        Each has a cost for each state: a number α for α·x, or the knots (x, cost) of any function.
+    start
+        A distribution over the states, by default all on state 0.
+
+    Returns
+    -------
+    Instance
+        One whose costs are 1/(n − 1) of the task system's.
+
+    Examples
+    --------
+    >>> from metalloc_gym import UniformMetric, optimum, task_system
+    >>> instance = task_system(UniformMetric(2), [[5, 0], [0, 1]])
+    >>> round(optimum(instance).upper, 6)
+    3.0
     """
     requests = []
     for index, task in enumerate(tasks):

@@ -1,4 +1,4 @@
-"""Requests, and sequences of them held as columns."""
+"""This module defines requests, and sequences of them that are held as columns."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,7 +28,25 @@ _CHUNK = 1024  # of rows that become Python's numbers at once
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """For `duration`, pay [threshold − x]₊ (hinge), or 1 while x < threshold (step), at `point`."""
+    """A request for mass at one point, with a hinge or a step as its cost.
+
+    Attributes
+    ----------
+    point
+        The point whose mass x is charged.
+    threshold
+        The mass in [0, 1] from which the request costs nothing.
+    duration
+        For how long the cost is paid. With `math.inf`, the offline player must meet the threshold.
+    cost
+        A `hinge` costs [threshold − x]₊ a unit of time, and a `step` costs 1 while x < threshold.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Request
+    >>> Request(0, 0.75, duration=2.0).rate([0.5, 0.5])
+    0.25
+    """
 
     point: int
     threshold: float
@@ -57,7 +75,22 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class GeneralRequest:
-    """For `duration`, pay the sum of `curves`, which are at different points."""
+    """A request whose cost is a sum of non-increasing functions at different points.
+
+    Attributes
+    ----------
+    curves
+        A `Curve` for each point that is charged.
+    duration
+        For how long their sum is paid.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Curve, GeneralRequest
+    >>> request = GeneralRequest((Curve.hinge(0, 0.75), Curve.hinge(1, 1.0)))
+    >>> request.rate([0.5, 0.5])
+    0.75
+    """
 
     curves: tuple[Curve, ...]
     duration: float = 1.0

@@ -1,4 +1,8 @@
-"""The offline optimum, from a start or as a closed lap."""
+"""This module computes the offline optimum, from a start or over a request cycle.
+
+Convex costs are a min-cost flow or a linear program. Others are relaxed to their convex envelope,
+rounded, and then closed by branch and bound.
+"""
 
 import functools
 import math
@@ -29,7 +33,24 @@ _ONLY_ON_STARS = "for a lap, for costs that are not convex, or for a metric that
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """lower ≤ OPT ≤ upper, and `upper` is the price of the feasible `schedule`."""
+    """Bounds lower ≤ OPT ≤ upper on the offline optimum, as `optimum` returns them.
+
+    Attributes
+    ----------
+    lower
+        A lower bound from dual prices.
+    upper
+        The cost of `schedule`. Ratios divide by it, so they never overstate.
+    schedule
+        A feasible schedule, with a row for each request and a column for each point.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, Request, UniformMetric, optimum
+    >>> best = optimum(Instance(UniformMetric(2), [Request(0, 1.0, 10.0)]))
+    >>> round(best.upper, 6), best.schedule.round(6).tolist()
+    (1.0, [[1.0, 0.0]])
+    """
 
     lower: float
     upper: float
@@ -45,9 +66,28 @@ class Optimum:
 
 
 def optimum(instance: Instance, *, lap: bool = False, time_limit: float = 10.0) -> Optimum:
-    """The least that an offline player pays: from the start, or for a `lap` that ends as it began.
+    """Compute the offline optimum: the least cost for a player who knows all requests.
 
-    Convex costs need no time limit. Others get `time_limit` seconds of branch and bound.
+    Parameters
+    ----------
+    instance
+        The metric, the start and the requests.
+    lap
+        Take the requests as a cycle, whose schedule may begin anywhere and must end where it began.
+    time_limit
+        Seconds of branch and bound for costs that are not convex. Convex costs need none.
+
+    Returns
+    -------
+    Optimum
+        A lower and an upper bound, which meet where the optimum is exact, and a schedule.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, Request, UniformMetric, optimum
+    >>> instance = Instance(UniformMetric(2), [Request(0, 1.0, 10.0)])
+    >>> round(optimum(instance).upper, 6), round(optimum(instance, lap=True).upper, 6)
+    (1.0, 0.0)
     """
     check_kind("instance", instance, Instance)
     check_number("time_limit", time_limit, 0, math.inf)

@@ -1,6 +1,6 @@
-"""The one interface to algorithms: ours and users', in plain NumPy or compiled.
+"""This module defines the one interface to online algorithms, plain or compiled.
 
-Users' subclasses own every other attribute name, so the referee's side of it lies in the players.
+Users' subclasses own every other attribute name, so the simulator keeps its state in the players.
 """
 
 from typing import Any, ClassVar, Literal
@@ -18,11 +18,36 @@ _AS_DEFINED: WeakKeyDictionary[type, dict[str, object]] = WeakKeyDictionary()
 
 
 class OnlineAlgorithm:
-    """Subclass this, and write either `move` or `velocity`. Each game gets a deep copy.
+    """The base class of online algorithms: subclass it, and write either `move` or `velocity`.
 
-    Declare as `memory` all that the algorithm remembers, as a vector in cost units, or `()` if
-    it remembers nothing. While it is None, a lap closes only if the object returns exactly.
-    To draw random numbers, take a second argument `rng` in `__init__`, with no default.
+    Each game gets a deep copy. To draw random numbers, take a second argument `rng` in `__init__`,
+    with no default.
+
+    Parameters
+    ----------
+    metric
+        The metric space, which is kept as `self.metric`.
+
+    Attributes
+    ----------
+    memory
+        All that the algorithm remembers, as a vector in cost units, or `()` if it remembers
+        nothing. While it is None, a request cycle counts only if the object returns exactly.
+    metrics
+        The metrics that it is made for: `uniform`, `star`, `tree` or `any`.
+    costs
+        The costs that it is made for: `convex` or `any`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, OnlineAlgorithm, Request, UniformMetric, run
+    >>> class Stay(OnlineAlgorithm):
+    ...     memory = ()
+    ...
+    ...     def move(self, x, request):
+    ...         return x
+    >>> run(Instance(UniformMetric(2), [Request(0, 0.75, 2.0)]), Stay).total
+    0.5
     """
 
     metrics: ClassVar[MetricFamily] = "any"

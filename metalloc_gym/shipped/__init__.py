@@ -1,4 +1,4 @@
-"""The collection: the best laps and ceilings that we know, each as `collection/NAME`."""
+"""This package ships the best lower and upper bounds that we know, each as `collection/NAME`."""
 
 import os
 from pathlib import Path
@@ -10,7 +10,19 @@ _FOLDER, _CEILING = Path(__file__).parent, "-ceiling"
 
 
 def collection() -> list[str]:
-    """The names of the shipped certificates, which open wherever a certificate's path does."""
+    """List the shipped certificates, which are the best lower bounds that we know.
+
+    Returns
+    -------
+    list of str
+        Names that open wherever a certificate's path does.
+
+    Examples
+    --------
+    >>> from metalloc_gym import collection
+    >>> "collection/tree-4" in collection()
+    True
+    """
     return [name for name in _names() if not name.endswith(_CEILING)]
 
 

@@ -1,4 +1,4 @@
-"""The errors that we raise on purpose. Each message names its cause."""
+"""This module defines the errors that we raise on purpose. Each message names its cause."""
 
 import difflib
 import traceback
@@ -8,11 +8,41 @@ from typing import Any
 
 
 class MetallocError(Exception):
-    """The base of our own errors. The command line prints these without a traceback."""
+    """The base of our own errors, which the command line prints without a traceback.
+
+    Attributes
+    ----------
+    args
+        The message, which names the cause.
+
+    Examples
+    --------
+    >>> from metalloc_gym import MetallocError, UniformMetric
+    >>> try:
+    ...     UniformMetric(1)
+    ... except MetallocError as error:
+    ...     print(error)
+    the number of points must be between 2 and 100,000, not 1
+    """
 
 
 class InputError(MetallocError, ValueError):
-    """A file, argument or action that cannot be used."""
+    """The `ValueError` for a file, an argument or an action that cannot be used.
+
+    Attributes
+    ----------
+    args
+        The message, with the nearest name where one was mistyped.
+
+    Examples
+    --------
+    >>> from metalloc_gym import InputError, Request
+    >>> try:
+    ...     Request(0, 0.5, cost="hinje")
+    ... except InputError as error:
+    ...     print(error)
+    unknown cost 'hinje'. Did you mean 'hinge'? Choose from: hinge, step.
+    """
 
 
 class NotApplicableError(InputError):
@@ -24,7 +54,26 @@ class OutputError(MetallocError, OSError):
 
 
 class AlgorithmError(MetallocError, RuntimeError):
-    """An algorithm failed, or left the simplex, while it served a request."""
+    """The error for an algorithm that failed, or left the simplex, while it served a request.
+
+    Attributes
+    ----------
+    kept
+        The best certificate that an attack had verified by then, or None.
+
+    Examples
+    --------
+    >>> from metalloc_gym import AlgorithmError, Instance, OnlineAlgorithm
+    >>> from metalloc_gym import Request, UniformMetric, run
+    >>> class Broken(OnlineAlgorithm):
+    ...     def move(self, x, request):
+    ...         return 2 * x
+    >>> try:
+    ...     run(Instance(UniformMetric(2), [Request(0, 0.75)]), Broken)
+    ... except AlgorithmError as error:
+    ...     print(error.kept)
+    None
+    """
 
     kept: Any = None  # for a caller in Python: the best lap that had been verified by then
 

@@ -1,4 +1,4 @@
-"""Improves a certificate by local search, and then shrinks it until a person can read it."""
+"""This module improves a certificate by local search, and shrinks it until it is easy to read."""
 
 import dataclasses
 from typing import Any
@@ -34,10 +34,40 @@ def polish(
     problem: ProblemKind | None = None,
     servers: int | None = None,
 ) -> Certificate:
-    """A verified certificate that is short, has round numbers, and is marked as polished.
+    """Raise a certificate's lower bound by local search, then shorten it and round its numbers.
 
-    The search plays `steps` requests. Shrinking then keeps the share `keep` of the best ratio.
-    After `time_limit` seconds it is the best so far.
+    Parameters
+    ----------
+    certificate
+        A valid request cycle of single hinges and steps.
+    algorithm
+        A name with any parameters, a subclass of `OnlineAlgorithm`, or an object of one. By default
+        the certificate's own. Your own code must be given again.
+    steps
+        How many requests the search may play: 2,000,000 by default, and fewer against a slow
+        algorithm. With 0, it only shrinks the cycle.
+    keep
+        The share of the best ratio that shrinking must keep.
+    seed
+        The seed of the search.
+    time_limit
+        Seconds after which to stop, with the best verified cycle so far.
+    problem
+        Move the cycle into this problem first. By default it keeps to its own.
+    servers
+        The number of servers in that problem.
+
+    Returns
+    -------
+    Certificate
+        A verified certificate that is marked as polished.
+
+    Examples
+    --------
+    >>> from metalloc_gym import attack, polish
+    >>> short = polish(attack("exact", algorithm="lru", points=3), steps=0)
+    >>> round(short.ratio, 6)
+    2.0
     """
     check_kind("certificate", certificate, Certificate)
     certificate = held_to(certificate, algorithm, problem, servers)

@@ -1,4 +1,4 @@
-"""One HTML page on runs, evaluations, sweeps, laps and ceilings. It opens with the answer."""
+"""This module builds one HTML page on stored runs, evaluations, sweeps and bounds."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -35,7 +35,28 @@ _CELLS = (
 def report(
     paths: Sequence[PathLike], out: PathLike, *, algorithms: Sequence[AlgorithmLike] = ()
 ) -> None:
-    """Write one self-contained page. Files about outside `algorithms` need them named again."""
+    """Write one self-contained HTML page on stored results, which opens with their best bounds.
+
+    Parameters
+    ----------
+    paths
+        Runs, evaluations, sweeps, brackets, tunings, certificates, ceilings, or folders of them.
+    out
+        The page to write.
+    algorithms
+        Your own algorithms, whose files may then be rechecked. Others show their stored figures.
+
+    Returns
+    -------
+    None
+        The page is in `out`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import attack, report, save_certificate
+    >>> save_certificate(attack("exact", algorithm="lru", points=3), "lru.json")
+    >>> report(["lru.json"], "report.html")
+    """
     listed = [paths] if isinstance(paths, str | Path) else paths
     check_out(out, *listed)
     found = ReportInputs(algorithms)

@@ -1,4 +1,4 @@
-"""Measurements of one algorithm against one adversary, and their summary over seeds."""
+"""This module holds one algorithm's results against one adversary, and sums them up over seeds."""
 
 import dataclasses
 import math
@@ -91,7 +91,31 @@ class Spread:
 
 @dataclass(frozen=True)
 class Cell:
-    """One pairing over its seeds."""
+    """The results of one algorithm against one adversary, as `evaluate` and `sweep` return them.
+
+    `spread(figure)` summarizes a figure over the seeds. The figures are `service`, `movement`,
+    `offline`, `episode_ratio`, and `sustained_ratio`, which is the verified lower bound.
+
+    Attributes
+    ----------
+    pairing
+        Who played: `algorithm`, `adversary`, `metric`, `points`, `cost` and the rules.
+    bound
+        The algorithm's proven competitive ratio, or None.
+    seeds
+        A record for each seed, with the figures as attributes.
+    status, reason
+        `done`, `not applicable` or `failed`, and why a figure is missing.
+    headline
+        The sustained ratio as text, or what stands in its place.
+
+    Examples
+    --------
+    >>> from metalloc_gym import evaluate
+    >>> (cell,) = evaluate(["lru"], ["exact"], points=3, seeds=1)
+    >>> cell.status, round(cell.spread("sustained_ratio").median, 6)
+    ('done', 2.0)
+    """
 
     pairing: Pairing
     bound: float | None

@@ -1,4 +1,4 @@
-"""Runs the cells of a sweep file that are not finished yet."""
+"""This module runs the cells of a sweep file that are not finished yet."""
 
 import os
 from collections.abc import Sequence
@@ -32,7 +32,39 @@ def sweep(
     algorithms: Sequence[str] = (),
     adversaries: Sequence[str] = (),
 ) -> list[Cell]:
-    """Run the grids of `file`. `algorithms` and `adversaries` name again its outside code."""
+    r"""Run the grids of algorithms, adversaries and games that a TOML file describes.
+
+    Called again on the same folder, it runs only the cells that are not finished.
+
+    Parameters
+    ----------
+    file
+        The sweep's TOML file.
+    out
+        The sweep's folder. By default the file's name under `runs/`.
+    workers
+        How many local processes, of one thread each. By default one a core.
+    scheduler
+        The address of a Dask scheduler, to run the cells there.
+    device
+        Where torch runs the policies, such as `cuda`.
+    algorithms, adversaries
+        Your own code that the file names, exactly as there. A file alone never causes an import.
+
+    Returns
+    -------
+    list of Cell
+        A cell for each pairing, with all its seeds.
+
+    Examples
+    --------
+    >>> from metalloc_gym import sweep
+    >>> from pathlib import Path
+    >>> grid = 'format = 1\n[[grid]]\nalgorithms = "lru"\nadversaries = "exact"\npoints = 3'
+    >>> _ = Path("grid.toml").write_text(grid)
+    >>> [cell.headline for cell in sweep("grid.toml", workers=1)]
+    ['2']
+    """
     tasks = read_tasks(Path(file), [*algorithms, *adversaries], device)
     count = worker_count(workers)
     if (

@@ -1,4 +1,4 @@
-"""What every metric offers."""
+"""This module defines what every metric offers, such as the earth mover's distance."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -19,7 +19,26 @@ _TYPED_SUM_TOLERANCE = 1e-9
 
 
 class Metric(ABC):
-    """A metric space on the points 0 to n − 1, which may have names."""
+    """A metric space on the points 0 to n − 1, which may have names.
+
+    This is the base class. `make_metric` or a subclass makes one.
+
+    Attributes
+    ----------
+    n
+        The number of points.
+    names
+        The points' names, or None.
+    diameter
+        The largest distance between two points.
+
+    Examples
+    --------
+    >>> from metalloc_gym import make_metric
+    >>> metric = make_metric("uniform", 3)
+    >>> metric.diameter, metric.distance([1, 0, 0], [0.5, 0.5, 0])
+    (2.0, 1.0)
+    """
 
     kind: ClassVar[str]
     diameter: float

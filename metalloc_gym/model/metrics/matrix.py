@@ -1,4 +1,4 @@
-"""Any metric, as a table of distances."""
+"""This module holds any metric as a table, and prices moves by the transportation LP."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +19,28 @@ _REMEDY = 'Take its shortest-path closure with --closure, or "closure": true in 
 
 
 class MatrixMetric(Metric):
-    """A table of distances. With `closure`, each is first replaced by the shortest path."""
+    """Any finite metric, given as a table of distances.
+
+    Parameters
+    ----------
+    distances
+        A symmetric n × n table that obeys the triangle inequality.
+    names
+        A name for each point.
+    closure
+        Replace each distance by the shortest path first, so that the table becomes a metric.
+
+    Attributes
+    ----------
+    n, names, diameter
+        As of any `Metric`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import MatrixMetric
+    >>> MatrixMetric([[0, 1, 5], [1, 0, 1], [5, 1, 0]], closure=True).diameter
+    2.0
+    """
 
     kind = "matrix"
 
@@ -67,21 +88,21 @@ class MatrixMetric(Metric):
             )
 
     def _transport(self, change: Floats) -> float:
-        # Rounding leaves specks on other points. They pay the diameter, so the price stays above.
-        speck = np.abs(change) <= 1e-12 * np.abs(change).max()
-        specks = float(np.abs(change[speck]).sum()) * self.diameter
-        givers, takers = (
-            np.flatnonzero(~speck & (change < 0)),
-            np.flatnonzero(~speck & (change > 0)),
+        # Rounding leaves residues on other points. They pay the diameter, which bounds their cost.
+        residue = np.abs(change) <= 1e-12 * np.abs(change).max()
+        residue_cost = float(np.abs(change[residue]).sum()) * self.diameter
+        sources, sinks = (
+            np.flatnonzero(~residue & (change < 0)),
+            np.flatnonzero(~residue & (change > 0)),
         )
-        prices = self.geometry.table[np.ix_(givers, takers)]
-        if len(takers) == 1:
-            return specks + float(-change[givers] @ prices[:, 0])
-        if len(givers) == 1:
-            return specks + float(change[takers] @ prices[0])
+        prices = self.geometry.table[np.ix_(sources, sinks)]
+        if len(sinks) == 1:
+            return residue_cost + float(-change[sources] @ prices[:, 0])
+        if len(sources) == 1:
+            return residue_cost + float(change[sinks] @ prices[0])
         if not prices.size:
-            return specks
-        return specks + _cheapest_plan(prices, -change[givers], change[takers])
+            return residue_cost
+        return residue_cost + _cheapest_plan(prices, -change[sources], change[sinks])
 
 
 def shortest_paths(lengths: Any) -> Floats:

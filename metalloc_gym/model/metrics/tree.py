@@ -1,4 +1,4 @@
-"""Tree metrics, with stars and uniform metrics as their special cases."""
+"""This module defines tree metrics, with stars and uniform metrics as their special cases."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -22,7 +22,31 @@ from metalloc_gym.support.validation import (
 
 
 class TreeMetric(Metric):
-    """The leaves of a rooted tree, in index order. The root has parent −1 and weight 0."""
+    """The metric on the leaves of a weighted, rooted tree, which are its points in index order.
+
+    Parameters
+    ----------
+    parents
+        The parent of each vertex, and −1 for the root.
+    weights
+        The length of the edge from each vertex to its parent, and 0 for the root.
+    names
+        A name for each point.
+
+    Attributes
+    ----------
+    root, parents, weights
+        The tree, read-only. `children` and `points_under` walk it.
+    leaves
+        The vertex of each point.
+
+    Examples
+    --------
+    >>> from metalloc_gym import TreeMetric
+    >>> tree = TreeMetric([-1, 0, 0, 1, 1], [0, 2, 3, 1, 1])
+    >>> tree.leaves.tolist(), tree.diameter
+    ([2, 3, 4], 6.0)
+    """
 
     kind = "tree"
 
@@ -106,7 +130,26 @@ class TreeMetric(Metric):
 
 
 class StarMetric(TreeMetric):
-    """d(i, j) = weights[i] + weights[j]."""
+    """A weighted star, on which d(i, j) = weights[i] + weights[j].
+
+    Parameters
+    ----------
+    weights
+        Each point's distance to the centre.
+    names
+        A name for each point.
+
+    Attributes
+    ----------
+    root, parents, weights, leaves
+        As of any `TreeMetric`. The centre is vertex 0.
+
+    Examples
+    --------
+    >>> from metalloc_gym import StarMetric
+    >>> StarMetric([1, 2, 4]).distances_from(0).tolist()
+    [0.0, 3.0, 5.0]
+    """
 
     kind = "star"
 
@@ -121,7 +164,28 @@ class StarMetric(TreeMetric):
 
 
 class UniformMetric(StarMetric):
-    """A star of n equal spokes, so every distance is 2·weight."""
+    """A star of n equal spokes, on which every distance is 2·weight.
+
+    Parameters
+    ----------
+    n
+        The number of points.
+    weight
+        Each point's distance to the centre.
+    names
+        A name for each point.
+
+    Attributes
+    ----------
+    root, parents, weights, leaves
+        As of any `TreeMetric`. The centre is vertex 0.
+
+    Examples
+    --------
+    >>> from metalloc_gym import UniformMetric
+    >>> UniformMetric(3).distances_from(0).tolist()
+    [0.0, 2.0, 2.0]
+    """
 
     kind = "uniform"
 

@@ -1,4 +1,4 @@
-"""The interfaces to algorithms for paging, k-server and task systems, each in its own terms."""
+"""This module defines the interfaces to algorithms for paging, k-server and task systems."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar
@@ -34,7 +34,24 @@ class ClassicAlgorithm(OnlineAlgorithm):
 
 
 class PagingAlgorithm(ClassicAlgorithm):
-    """Subclass this, and write `evict`. Pages are numbers, and `cache` has them in rising order."""
+    """The base class of paging algorithms: subclass it, and write `evict`.
+
+    Pages are numbers, and `cache` has them in rising order.
+
+    Attributes
+    ----------
+    k
+        The size of the cache. It is set before `start` is called.
+
+    Examples
+    --------
+    >>> from metalloc_gym import PagingAlgorithm, paging, run
+    >>> class Lowest(PagingAlgorithm):
+    ...     def evict(self, cache, page):
+    ...         return cache[0]
+    >>> round(2 * run(paging("abcab", servers=2), Lowest).movement)  # misses
+    5
+    """
 
     problems: ClassVar[tuple[ProblemKind, ...]] = ("paging", "k-server")
     metrics = "uniform"
@@ -45,7 +62,25 @@ class PagingAlgorithm(ClassicAlgorithm):
 
 
 class ServerAlgorithm(ClassicAlgorithm):
-    """Subclass this, and write `send`. `servers` has their points in rising order."""
+    """The base class of k-server algorithms: subclass it, and write `send`.
+
+    `servers` has the servers' points in rising order.
+
+    Attributes
+    ----------
+    k
+        The number of servers. It is set before `start` is called.
+
+    Examples
+    --------
+    >>> from metalloc_gym import ServerAlgorithm, StarMetric, k_server, run
+    >>> class Nearest(ServerAlgorithm):
+    ...     def send(self, servers, point):
+    ...         return min(servers, key=self.metric.distances_from(point).__getitem__)
+    >>> instance = k_server(StarMetric([1, 2, 4]), [2], servers=2, start=[0, 1])
+    >>> 2 * run(instance, Nearest).movement
+    5.0
+    """
 
     problems: ClassVar[tuple[ProblemKind, ...]] = ("k-server", "paging")
 
@@ -55,7 +90,22 @@ class ServerAlgorithm(ClassicAlgorithm):
 
 
 class TaskAlgorithm(ClassicAlgorithm):
-    """Subclass this, and write `choose`."""
+    """The base class of algorithms for metrical task systems: subclass it, and write `choose`.
+
+    Attributes
+    ----------
+    metric
+        The distances between the states.
+
+    Examples
+    --------
+    >>> from metalloc_gym import TaskAlgorithm, UniformMetric, run, task_system
+    >>> class Cheapest(TaskAlgorithm):
+    ...     def choose(self, state, costs):
+    ...         return int(costs.argmin())
+    >>> run(task_system(UniformMetric(2), [[5, 0], [0, 1]]), Cheapest).total
+    4.0
+    """
 
     problems: ClassVar[tuple[ProblemKind, ...]] = ("mts",)
 

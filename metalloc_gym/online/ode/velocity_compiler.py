@@ -1,4 +1,4 @@
-"""Compiles a user's `velocity` with numba, into code that reads and writes the board."""
+"""This module compiles a user's `velocity` with numba, to run on the integrator's workspace."""
 
 import dis
 import functools
@@ -23,9 +23,33 @@ _REMEDY = "Keep to numbers, arrays and loops, or remove @compiled_field"
 
 
 def compiled_field(velocity: Velocity) -> Velocity:
-    """Have numba compile this `velocity(self, x, request)` when it is first played.
+    """Have numba compile an algorithm's velocity field when it is first played.
 
-    The attributes that it reads from `self` must be numbers or arrays. Indices are checked.
+    Parameters
+    ----------
+    velocity
+        A method `velocity(self, x, request)`. The attributes that it reads from `self` must be
+        numbers or arrays. Indices are checked.
+
+    Returns
+    -------
+    Callable
+        The same method, marked for compiling.
+
+    Examples
+    --------
+    >>> from metalloc_gym import Instance, OnlineAlgorithm, Request
+    >>> from metalloc_gym import UniformMetric, compiled_field, run
+    >>> class Drain(OnlineAlgorithm):
+    ...     memory = ()
+    ...
+    ...     @compiled_field
+    ...     def velocity(self, x, request):
+    ...         change = -x
+    ...         change[request.point] += x.sum()
+    ...         return change
+    >>> round(run(Instance(UniformMetric(2), [Request(0, 0.75, 9.0)]), Drain).movement, 4)
+    0.5
     """
     if not inspect.isfunction(velocity) or velocity.__code__.co_argcount != 3:
         raise InputError("@compiled_field goes on a method velocity(self, x, request)")
@@ -44,16 +68,16 @@ class Compiled(NamedTuple):
 
 
 def prepare(own: Any, n: int, size: int) -> Compiled:
-    """The code of `own.velocity`, and a board for it, where (x, memory) has `size` entries."""
+    """The code of `own.velocity` and its workspace, where (x, memory) has `size` entries."""
     velocity = type(own).velocity
     values = {name: _attribute(own, name) for name in _attributes_read(velocity)}
     layout = tuple((name, value.dtype.char, value.shape) for name, value in values.items())
     code, record, integrates_memory = _compile(velocity, layout, n, size)
-    board = np.zeros(record.itemsize // 8)
-    attributes = board.view(record)
+    workspace = np.zeros(record.itemsize // 8)
+    attributes = workspace.view(record)
     for name, value in values.items():
         attributes[name] = value
-    return Compiled(code.address, board, integrates_memory)
+    return Compiled(code.address, workspace, integrates_memory)
 
 
 def _attribute(own: object, name: str) -> Any:
@@ -99,10 +123,12 @@ def _compile(
     )
 
     def attempt(pointer: Any) -> Any:
-        board = numba.carray(pointer, floats, np.float64)
-        request = _CompiledRequest(int(board[0]), board[1], board[2], board[3] != 0)
-        answer = function(numba.carray(pointer, 1, record)[0], board[HEAD : HEAD + n], request)
-        return _deliver(answer, board[HEAD + size : HEAD + size + n], board[HEAD + size + n :])
+        workspace = numba.carray(pointer, floats, np.float64)
+        request = _CompiledRequest(int(workspace[0]), workspace[1], workspace[2], workspace[3] != 0)
+        answer = function(numba.carray(pointer, 1, record)[0], workspace[HEAD : HEAD + n], request)
+        return _deliver(
+            answer, workspace[HEAD + size : HEAD + size + n], workspace[HEAD + size + n :]
+        )
 
     attempted = numba.njit(attempt)
 
@@ -125,7 +151,7 @@ def _compile(
 
 
 def _record(layout: tuple[Any, ...], n: int, size: int) -> np.dtype[Any]:
-    """What the code gets as `self`. Its memory is the one on the board."""
+    """What the code gets as `self`. Its memory is the one in the workspace."""
     fields: dict[str, Any] = {}
     end = 8 * (HEAD + 2 * size)
     for name, kind, shape in layout:
@@ -142,10 +168,10 @@ def _checked(function: FunctionType, done: dict[FunctionType, Any]) -> Any:
     """`function` for numba, with its indices checked, and those of the helpers that it calls."""
     if function not in done:
         names = dict(function.__globals__)
-        twin = FunctionType(
+        clone = FunctionType(
             function.__code__, names, None, function.__defaults__, function.__closure__
         )
-        done[function] = numba.njit(twin, boundscheck=True, error_model="numpy")
+        done[function] = numba.njit(clone, boundscheck=True, error_model="numpy")
         for name in names.keys() & function.__code__.co_names:
             helper = getattr(names[name], "py_func", names[name])
             if inspect.isfunction(helper) and not helper.__module__.startswith(("numpy", "numba")):
@@ -200,7 +226,7 @@ def _is_pair(kind: Any) -> bool:
 
 
 def _deliver(answer: Any, velocity: Any, remembered: Any) -> Any:
-    """Write the user's answer to the board. Returns the fault, or 0."""
+    """Write the user's answer to the workspace. Returns the fault, or 0."""
     return _delivery(numba.typeof(answer), velocity, remembered)(answer, velocity, remembered)
 
 

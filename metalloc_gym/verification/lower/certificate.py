@@ -1,4 +1,4 @@
-"""A certificate: a closed lap, with an offline schedule that ends where it began."""
+"""This module defines the certificate of a lower bound: a request cycle and its schedule."""
 
 import dataclasses
 import math
@@ -26,7 +26,39 @@ from metalloc_gym.verification.lower.verifier import Verdict, verify_lap
 
 @dataclass(frozen=True, eq=False)
 class Certificate(Rules):
-    """A claim, which counts once `verify` accepts it. An unbounded `ratio` is ∞."""
+    """A lower bound on the competitive ratio, as a request cycle with an offline schedule.
+
+    The cycle is called a lap. The claim counts once `verify` accepts it. `attack`, `polish` and
+    `load_certificate` return one.
+
+    Attributes
+    ----------
+    ratio
+        What a lap costs the algorithm, divided by what it costs offline. It is ∞ if unbounded.
+    algorithm
+        The algorithm's `name` and `parameters`.
+    instance
+        The metric, the start, and one lap as its requests.
+    offline
+        The offline allocation at each request. The schedule ends where it began.
+    prefix
+        Requests that are played once, before the first lap.
+    warmup_laps, laps
+        How many laps are played before measuring, and how many are measured.
+    found_by
+        The adversary that found it, or None.
+    exact
+        A proof that no lap is worse, or None.
+    accounting, objective, problem, servers
+        The rules of its game.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_certificate
+    >>> certificate = load_certificate("collection/tree-4")
+    >>> certificate.algorithm.name, round(certificate.ratio, 2)
+    ('tree', 10.0)
+    """
 
     kind: ClassVar[str] = "certificate"
     side: ClassVar[Side] = "lower"

@@ -1,4 +1,7 @@
-"""The verifier. It trusts nothing in a certificate, and a kernel only for the warm-up."""
+"""This module verifies a lower bound, by replaying its request cycle on a second implementation.
+
+It trusts nothing in a certificate, and a compiled kernel only for the warm-up.
+"""
 
 from __future__ import annotations
 
@@ -42,10 +45,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`ratio` is what the replay measured: None without a closed lap, ∞ if unbounded.
+    """The answer of `verify` on a certificate of a lower bound.
 
-    The costs are those of one lap. Where the algorithm keeps drawing random numbers, they are means
-    over fresh seeds, and `spread` is that of the ratio.
+    Where the algorithm keeps drawing random numbers, the figures are means over fresh seeds.
+
+    Attributes
+    ----------
+    valid, reason
+        Whether the claim holds, and why.
+    ratio
+        What the replay measured: None unless the request cycle closes, and ∞ if unbounded.
+    service, movement, offline
+        The algorithm's two costs, and the offline cost, of one round of the cycle.
+    spread
+        For such a random algorithm, the ratio's `mean` with its 95% interval from `low` to `high`.
+    exact
+        The competitive ratio as a `Fraction`, where a potential shows that no cycle is worse.
+    grade, assumes
+        How firm that potential is, and what it rests on if it is `conditional`.
+
+    Examples
+    --------
+    >>> from metalloc_gym import load_certificate, verify
+    >>> verify(load_certificate("collection/tree-4")).valid
+    True
     """
 
     valid: bool
@@ -58,6 +81,12 @@ class Verdict:
     exact: Fraction | None = None  # the ratio, where a potential has shown that no lap is worse
     grade: Grade | None = None  # of that potential
     assumes: str | None = None  # what it rests on, if it is conditional
+
+    def __repr__(self) -> str:
+        if not self.valid:
+            return f"<Verdict: rejected: {self.reason}>"
+        ratio = "undefined" if self.ratio is None else f"{self.ratio:.6g}"
+        return f"<Verdict: valid, ratio {ratio}>"
 
 
 def verify_lap(game: Game, certificate: Certificate) -> Verdict:
@@ -142,8 +171,8 @@ def _verdict_in_mean(
     if fault := fault_in_mean(game, windows, laps):
         return Verdict(False, f"the lap is not closed: {fault}")
     costs = np.array([game.score(each.paid) for each in windows])
-    outlook = PersistenceCheck(game, lap, laps, costs.mean(), False, costs.std(ddof=1))
-    if fault := outlook.fault(windows[0].player):
+    persistence = PersistenceCheck(game, lap, laps, costs.mean(), False, costs.std(ddof=1))
+    if fault := persistence.fault(windows[0].player):
         return Verdict(False, f"the lap does not last: {fault}")
     ratio = Mean.of((costs / offline).tolist())
     if claimed is not None and not ratio.low * (1 - CLAIM) <= claimed <= ratio.high * (1 + CLAIM):

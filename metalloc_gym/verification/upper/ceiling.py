@@ -1,4 +1,4 @@
-"""A ceiling: a number that no lap's ratio exceeds, with the potential that shows it."""
+"""This module defines a ceiling: an upper bound on the ratio, shown by a potential function."""
 
 import dataclasses
 import math
@@ -24,7 +24,28 @@ _ROUNDING = 1e-7  # may put a lap that attains the ceiling a hair above it
 
 @dataclass(frozen=True)
 class CeilingVerdict:
-    """`ceiling` and `grade` are None unless it is valid. `state` is one that breaks it."""
+    """The answer of `verify` on a ceiling, which is an upper bound on the competitive ratio.
+
+    Attributes
+    ----------
+    valid, reason
+        Whether the claim holds, and why.
+    ceiling
+        The upper bound, or None unless it is valid.
+    grade
+        `proved`, `conditional` or `searched`, or None unless it is valid.
+    assumes
+        What a `conditional` bound rests on.
+    state
+        A state at which the potential function fails, if one was found.
+
+    Examples
+    --------
+    >>> from metalloc_gym import ceiling, verify
+    >>> verdict = verify(ceiling(algorithm="lru", points=3))
+    >>> verdict.valid, verdict.ceiling
+    (True, 2.0)
+    """
 
     valid: bool
     reason: str
@@ -33,10 +54,41 @@ class CeilingVerdict:
     state: dict[str, Any] | None = None
     assumes: str | None = None  # what it rests on, if it is conditional
 
+    def __repr__(self) -> str:
+        if self.ceiling is None or self.grade is None:
+            return f"<CeilingVerdict: rejected: {self.reason}>"
+        grade = graded(self.grade, self.assumes)
+        return f"<CeilingVerdict: valid, at most {rounded_up(self.ceiling):g} ({grade})>"
+
 
 @dataclass(frozen=True, eq=False)
 class Ceiling(Rules):
-    """A claim, which counts once `verify` accepts it."""
+    """An upper bound on the competitive ratio, with the potential function that shows it.
+
+    The claim counts once `verify` accepts it. `ceiling` and `load_ceiling` return one.
+
+    Attributes
+    ----------
+    ceiling
+        The upper bound.
+    grade
+        `proved`, `conditional` on an assumption, or `searched`, which means that it has only
+        withstood a search for a counterexample.
+    assumes
+        What a `conditional` bound rests on.
+    algorithm
+        The algorithm's `name` and `parameters`.
+    metric, cost, start
+        The metric, the kind of request and the first allocation of its game.
+    accounting, objective, problem, servers
+        The rules of its game.
+
+    Examples
+    --------
+    >>> from metalloc_gym import ceiling
+    >>> ceiling(algorithm="lru", points=3)
+    <Ceiling: 2 (proved) for lru on a uniform metric on 3 points>
+    """
 
     kind: ClassVar[str] = "ceiling"
     side: ClassVar[Side] = "upper"
