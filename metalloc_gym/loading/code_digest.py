@@ -7,16 +7,14 @@ attributes and globals that those read. Comments, libraries and data files are n
 import functools
 import hashlib
 import pickle
-import sys
 from collections import deque
-from collections.abc import Collection
 from contextlib import suppress
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from metalloc_gym.support.errors import DifferentCodeError
-from metalloc_gym.support.reachable_state import LIBRARIES, nested_code
-from metalloc_gym.support.state_snapshots import GENERATORS
+from metalloc_gym.support.reachable_state import is_users_module, nested_code, users_modules
+from metalloc_gym.support.state_snapshots import GENERATORS, closure_of
 
 # Under these names a wrapper keeps the function that it stands for.
 _WRAPPED = "__wrapped__", "py_func", "__func__", "fget", "func"
@@ -45,21 +43,20 @@ class _Describer:
         package = kind.__module__.partition(".")[0]
         # An installed package counts too, if the class is from it.
         self._package = None if package == "metalloc_gym" else package
-        self._seen: dict[object, object] = {}  # it keeps them alive, so that no id is used again
+        self._seen: dict[int, object] = {}  # it keeps them alive, so that no id is used again
 
-    def describe(self, value: Any, names: Collection[str] = ()) -> object:
-        """Of a module, only the attributes among `names` count."""
+    def describe(self, value: Any) -> object:
         if value is None or isinstance(value, int | float | complex | str | bytes):
             return repr(value)
-        # Equal constants may or may not be one object, and a module is read in parts.
-        if not isinstance(value, tuple | frozenset | CodeType | ModuleType):
+        # Equal constants may or may not be one object.
+        if not isinstance(value, tuple | frozenset | CodeType):
             if id(value) in self._seen:
                 return getattr(value, "__name__", "again")
             self._seen[id(value)] = value
-        return self._parts(value, names)
+        return self._parts(value)
 
-    def _parts(self, value: Any, names: Collection[str]) -> object:
-        describe = functools.partial(self.describe, names=names)
+    def _parts(self, value: Any) -> object:
+        describe = self.describe
         if isinstance(value, list | tuple | deque):
             return list(map(describe, value))
         if isinstance(value, set | frozenset):
@@ -69,10 +66,7 @@ class _Describer:
         if isinstance(value, CodeType):
             return value.co_code, value.co_names, describe(value.co_consts)
         if isinstance(value, ModuleType):
-            unread = (name for name in names if (value.__name__, name) not in self._seen)
-            used = {name: vars(value)[name] for name in unread if name in vars(value)}
-            self._seen |= dict.fromkeys((value.__name__, name) for name in used)
-            return describe(used) if self._is_users(value.__name__) else value.__name__
+            return value.__name__
         if isinstance(value, type):
             return [self._members(base) for base in value.__mro__]
         if isinstance(value, FunctionType):
@@ -108,16 +102,11 @@ class _Describer:
             for name in names
             if name in function.__globals__ and not name.startswith("__")
         }
-        cells = [
-            cell.cell_contents for cell in function.__closure__ or () if "empty" not in repr(cell)
-        ]
+        for module in users_modules(function):
+            inside = (name for name in names if name in vars(module) and not name.startswith("__"))
+            used |= {f"{module.__name__}.{name}": vars(module)[name] for name in inside}
         defaults = function.__defaults__, function.__kwdefaults__ or None
-        return self.describe([function.__code__, defaults, cells, used], names)
+        return self.describe([function.__code__, defaults, closure_of(function), used])
 
     def _is_users(self, module: str) -> bool:
-        if module == "__main__" or module.partition(".")[0] == self._package:
-            return True
-        if module.partition(".")[0] == "adversaries":
-            return False
-        file = getattr(sys.modules.get(module), "__file__", None)
-        return isinstance(file, str) and not file.startswith(LIBRARIES)
+        return module.partition(".")[0] == self._package or is_users_module(module)

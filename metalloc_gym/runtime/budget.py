@@ -157,7 +157,10 @@ def seconds_left() -> float:
 
 def _stop_users_code(running_for: float) -> None:
     """A call gets the time that tells a hang from slowness, but not beyond the whole limit."""
-    if (scope := _scope.get()) and (now := time.monotonic()) > scope.ends:
+    scope = _scope.get()
+    while scope and scope.budget._ends > scope.ends:  # it is an outer budget that ends first
+        scope = scope.outer
+    if scope and (now := time.monotonic()) > scope.ends:
         if running_for > _HUNG * scope.budget.time_limit:
             raise NoAnswerError(f"gave no answer in {running_for:.3g} s")
         if now > scope.budget._limit_ends:

@@ -108,7 +108,7 @@ class Worker(InProcessWorker):
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _read(self, pipe: IO[bytes]) -> None:
-        with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
+        with suppress(Exception):  # whatever cannot be read ends the job, as a death does
             while True:
                 kind, value = pickle.load(pipe)
                 self._is_busy &= kind == "sent"

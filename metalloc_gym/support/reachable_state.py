@@ -2,14 +2,20 @@
 closures and class attributes of its code. Numbers among them can also be overwritten.
 """
 
+import dis
+import functools
+import gc
 import hashlib
+import importlib.util
 import itertools
 import numbers
 import pickle
 import random
+import sys
 import sysconfig
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -24,6 +30,8 @@ LIBRARIES = (
     str(Path(__file__).parents[1]) + "/",
     "<frozen",
 )
+_OURS = "metalloc_gym", "metalloc_agents", "adversaries"
+_CACHED = type(functools.cache(print))
 # A larger container is compared as a whole, and not entry by entry.
 _MOST_ENTRIES = 2_000
 Write = Callable[[Any], object]
@@ -76,6 +84,9 @@ class ReachableState:
             self._note(path, "other", value, write)
         elif isinstance(value, numbers.Real):
             self._visit_number(path, value, write)
+        elif isinstance(value, complex | np.complexfloating):
+            put = write and (lambda new: write(complex(*new)))
+            self._note(path, "numbers", np.array([value.real, value.imag], float), put)
         elif isinstance(value, tuple) and len(value) <= _MOST_ENTRIES:
             entries = list(value)
             for index, entry in enumerate(value):
@@ -101,6 +112,14 @@ class ReachableState:
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
             fill = partial(_write_array, value) if value.flags.writeable else None
             self._note(path, "numbers", value.astype(float), fill)
+        elif isinstance(value, np.ndarray) and value.dtype.kind == "c":
+            self._visit((*path, "real"), value.real, None)
+            self._visit((*path, "imag"), value.imag, None)
+        elif isinstance(value, _CACHED):
+            # What it has cached changes no answer, unless that is a generator.
+            held = [*gc.get_referents(value), *gc.get_referents(*gc.get_referents(value))]
+            self._visit(path, tuple(each for each in held if isinstance(each, GENERATORS)), None)
+            self._code.append(value.__wrapped__)
         elif isinstance(value, itertools.count) and write and repr(value)[6:-1].isdigit():
             self._visit(path, int(repr(value)[6:-1]), lambda new: write(itertools.count(new)))
         elif isinstance(value, list | deque):
@@ -164,7 +183,7 @@ class ReachableState:
             for name, member in vars(kind).items()
             if not name.startswith("_abc")
         }
-        if any(
+        if is_users_module(kind.__module__) or any(
             isinstance(each, FunctionType) and self._is_users(each) for each in members.values()
         ):
             for name, member in members.items():
@@ -184,15 +203,51 @@ class ReachableState:
                 if value is random or value is np.random or (value is np and "random" in names):
                     draw = random.random if value is random else np.random.random_sample
                     self._visit(("random" if value is random else "np.random",), draw, None)
+        for module in users_modules(function):
+            for name in vars(module).keys() & names:
+                write = partial(setattr, module, name)
+                self._visit((f"{module.__name__}.{name}",), vars(module)[name], write)
         for name, cell in zip(
             function.__code__.co_freevars, function.__closure__ or (), strict=True
         ):
-            if "empty" not in repr(cell):
+            if not repr(cell).endswith(": empty>"):
                 self._visit(
                     (name, owner), cell.cell_contents, partial(setattr, cell, "cell_contents")
                 )
         kept = function.__defaults__, function.__kwdefaults__, vars(function)
         self._visit((owner, "kept"), tuple(each or None for each in kept), None)
+
+
+def is_users_module(name: str) -> bool:
+    """Neither a library's nor ours."""
+    if name.partition(".")[0] in _OURS:
+        return False
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return name == "__main__" or (isinstance(file, str) and not file.startswith(LIBRARIES))
+
+
+def users_modules(function: FunctionType) -> list[ModuleType]:
+    """The user's modules that `function` names, also those that it would import when it runs."""
+    codes = list(nested_code(function.__code__))
+    names = sorted({name for code in codes for name in code.co_names})
+    found = [function.__globals__.get(name) for name in names]
+    for name in _imported_by(function.__code__):
+        with suppress(Exception):  # it would fail in the user's code too, and be reported there
+            spec = importlib.util.find_spec(name)
+            if spec and spec.has_location and not str(spec.origin).startswith(LIBRARIES):
+                found.append(importlib.import_module(name))
+    modules: list[ModuleType] = []
+    for each in found:
+        if isinstance(each, ModuleType) and each not in modules and is_users_module(each.__name__):
+            modules.append(each)
+            found += [vars(each).get(name) for name in names]  # a package's own modules
+    return modules
+
+
+@functools.lru_cache(maxsize=4096)
+def _imported_by(code: CodeType) -> list[str]:
+    steps = (step for each in nested_code(code) for step in dis.get_instructions(each))
+    return [step.argval for step in steps if step.opname == "IMPORT_NAME"]
 
 
 def changed(before: Slots, after: Slots) -> Slots:

@@ -6,6 +6,7 @@ a tuple. A rounded one takes floats that agree in about 12 digits to be equal.
 
 import copyreg
 import functools
+import itertools
 import logging
 import math
 import pickle
@@ -13,14 +14,13 @@ import random
 from collections import deque
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
 _BITS = 2**40
-_CODE = (type, FunctionType, BuiltinFunctionType, ModuleType)
 _Seen = dict[int, tuple[int, object]]
 
 
@@ -34,13 +34,20 @@ class Snapshots:
         self.exact, self._skipped = exact, skipped
         self.generators: list[Any] = []
         self.sets: list[set[Any]] = []
+        self._arrays: dict[int, list[Any]] = {}  # by the object that owns their memory
+
+    @property
+    def has_shared_arrays(self) -> bool:
+        """Whether two arrays overlap. In a deep copy they no longer do."""
+        pairs = (pair for each in self._arrays.values() for pair in itertools.combinations(each, 2))
+        return any(one is not other and np.may_share_memory(one, other) for one, other in pairs)
 
     def of(self, value: object) -> Hashable:
         return self._of(value, {id(self._skipped): (0, self._skipped)})
 
     def _of(self, value: Any, seen: _Seen) -> Hashable:
         kind: Any = type(value)
-        if value is None or kind is int or kind is str or isinstance(value, _CODE):
+        if value is None or kind is int or kind is str or _is_code(value):
             return value
         if kind is tuple:
             return tuple([each if type(each) is int else self._of(each, seen) for each in value])
@@ -84,9 +91,16 @@ class Snapshots:
             return frozenset(value)
         if isinstance(value, MethodType):
             return value.__func__, value.__self__
+        if isinstance(value, BuiltinFunctionType):
+            return value.__name__, value.__self__
+        if isinstance(value, FunctionType):
+            return value.__code__, value.__defaults__, value.__kwdefaults__, closure_of(value)
         if isinstance(value, functools.partial):
             return value.func, value.args, value.keywords
         if isinstance(value, np.ndarray):
+            self._arrays.setdefault(id(value if value.base is None else value.base), []).append(
+                value
+            )
             entries = tuple(value.flat) if value.dtype.hasobject else value.tobytes().hex()
             return str(value.dtype), value.shape, entries
         if hasattr(type(value), "__array__"):
@@ -115,6 +129,18 @@ def _state_of(generator: Any) -> Hashable:
         return pickle.dumps(generator.get_state(legacy=False))
     bits = getattr(generator, "bit_generator", generator)
     return repr(bits.state) if isinstance(bits, np.random.PCG64) else pickle.dumps(bits.state)
+
+
+def closure_of(function: FunctionType) -> tuple[Any, ...]:
+    cells = function.__closure__ or ()
+    return tuple(cell.cell_contents for cell in cells if not repr(cell).endswith(": empty>"))
+
+
+def _is_code(value: object) -> bool:
+    """A built-in method, such as `log.append`, holds on to an object, and so is state."""
+    if isinstance(value, BuiltinFunctionType):
+        return isinstance(value.__self__, ModuleType | type | None)
+    return isinstance(value, type | ModuleType | CodeType)
 
 
 def _type_of(value: Any) -> tuple[Any, ...]:

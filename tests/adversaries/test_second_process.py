@@ -29,7 +29,9 @@ class Queue(PagingAlgorithm):
         self.order = list(cache)
 
     def evict(self, cache, page):
-        return oldest(self.order[self.RANK :])
+        from {name}_settings import SKIPPED
+
+        return oldest(self.order[self.RANK + SKIPPED :])
 
     def served(self, cache, page):
         self.order = [each for each in self.order if each in cache and each != page] + [page]
@@ -41,7 +43,7 @@ def policy(tmp_path, monkeypatch):
     """A module on disk, which a second process would import as it is there."""
     name = f"policy_{tmp_path.name}"
     (tmp_path / f"{name}.py").write_text(POLICY.format(name=name))
-    (tmp_path / f"{name}_settings.py").write_text("RANK = 0")
+    (tmp_path / f"{name}_settings.py").write_text("RANK = SKIPPED = 0")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(workers, "usable_cores", lambda: 2)
     return importlib.import_module(name)
@@ -50,6 +52,7 @@ def policy(tmp_path, monkeypatch):
 CHANGES = [
     lambda policy: setattr(policy.Queue, "RANK", 1),
     lambda policy: setattr(policy.settings, "RANK", 1),
+    lambda policy: setattr(policy.settings, "SKIPPED", 1),
     lambda policy: setattr(policy, "oldest", lambda order: order[-1]),
 ]
 

@@ -17,7 +17,7 @@ from metalloc_gym.loading.code_digest import check_code
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
-from metalloc_gym.support.errors import DifferentCodeError, InputError, MetallocError
+from metalloc_gym.support.errors import DifferentCodeError, InputError, MetallocError, NoAnswerError
 from metalloc_gym.verification.lower.certificate import Certificate
 
 
@@ -56,6 +56,8 @@ def run_job(job: TrialJob) -> TrialResult:
         with watching(None):
             return (_attack if job.attacks else _score)(job.setting.game(), job)
     except MetallocError as error:
+        if isinstance(error.__cause__, NoAnswerError):  # it may only need more time than this job's
+            return TrialResult()
         return TrialResult(error=error, finished=True)
 
 

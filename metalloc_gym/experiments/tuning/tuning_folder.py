@@ -113,6 +113,8 @@ def resumed(folder: Path, new: TuningRecord) -> TuningRecord:
         old.code = new.code
     for trial in old.trials:
         trial.timeouts = min(trial.timeouts, 1)  # this call may have more time
+        if any(words in (trial.failure or "") for words in ("process died", "gave no answer")):
+            trial.failure, trial.worst, trial.seen = None, 0.0, 0  # no fault of its parameters
         # A release stored a trial that ran out of time as unbounded.
         if trial.least == math.inf and not trial.attacked and not trial.failure:
             trial.worst, trial.seen = 0.0, 0

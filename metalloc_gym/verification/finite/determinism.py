@@ -19,20 +19,24 @@ import numpy as np
 from metalloc_gym.online.player import Player
 
 _SEEDING, _COPYING = random.Random.seed.__code__, copy.deepcopy.__code__
+_DRAWS = "random", "getrandbits"
 
 
 class DrawDetector:
     """Tells where a random number came from, unless that is a generator in the object.
 
     It sees the global generators, and with `new_generators` also fresh entropy from the system.
+    With `any_draw` it also sees each draw from a `random.Random`, wherever that is kept.
     """
 
-    def __init__(self, new_generators: bool) -> None:
-        self._took_entropy = False
+    def __init__(self, new_generators: bool, any_draw: bool) -> None:
+        self._source: str | None = None
+        self._any_draw, self._seeded = any_draw, list[random.Random]()
         self._new_generators, self._states = new_generators, _global_states()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
+        self._seeded.clear()
         earlier: Any = sys.getprofile()
         if self._new_generators:
             sys.setprofile(self._on_call)
@@ -47,15 +51,27 @@ class DrawDetector:
         for name, state in _global_states().items():
             if state != self._states.setdefault(name, state):
                 return f"the generator of `{name}`"
-        return "a generator without a seed" if self._took_entropy else None
+        return self._source
 
     def _on_call(self, frame: FrameType, event: str, called: object) -> None:
-        if called is os.urandom or (frame.f_code is _SEEDING and frame.f_locals["a"] is None):
-            caller: FrameType | None = frame
-            # The copy of a generator begins unseeded, and is then given the original's state.
-            while caller and caller.f_code is not _COPYING:
-                caller = caller.f_back
-            self._took_entropy |= caller is None
+        if frame.f_code is _SEEDING and event == "call":
+            self._seeded.append(frame.f_locals["self"])
+            if frame.f_locals["a"] is None:
+                self._note(frame, "a generator without a seed")
+        elif called is os.urandom:
+            self._note(frame, "a generator without a seed")
+        elif self._any_draw and event == "c_call" and getattr(called, "__name__", "") in _DRAWS:
+            # One that this move has seeded itself is a function of its seed.
+            owner = getattr(called, "__self__", None)
+            if isinstance(owner, random.Random) and owner not in self._seeded:
+                self._note(frame, "a generator of `random`")
+
+    def _note(self, frame: FrameType | None, source: str) -> None:
+        """The copy of a generator begins unseeded, and is then given the original's state."""
+        while frame and frame.f_code is not _COPYING:
+            frame = frame.f_back
+        if frame is None:
+            self._source = self._source or source
 
 
 def _global_states() -> dict[str, object]:

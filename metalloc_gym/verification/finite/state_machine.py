@@ -35,6 +35,7 @@ ROUNDED = "numbers that agree in 12 digits are equal"
 BY_MEMORY = "the declared `memory`, read to 12 digits, holds all that decides the moves"
 SET_ORDER = "equal sets list their elements in the same order"
 DRAWN_ONCE = "no random number that was drawn before the first request matters"
+SHARED_ARRAYS = "nothing is written to arrays that share their memory, as a view does"
 INTEGRATED = "the numerical integration is exact"
 _ASSUMED = {"exact": [], "rounded": [ROUNDED], "memory": [BY_MEMORY]}
 
@@ -148,7 +149,7 @@ class _Exploration:
         self.game, self.assumptions = game, list(_ASSUMED[comparison])
         self._comparison: Comparison = comparison
         # Looking for a new generator slows every call, and the shipped algorithms make none.
-        with (creation := DrawDetector(not game.is_shipped)).watching():
+        with (creation := DrawDetector(not game.is_shipped, any_draw=False)).watching():
             self.first = _start(game, comparison)
             with suppress(InputError):
                 if game.elsewhere:
@@ -158,7 +159,10 @@ class _Exploration:
         self.assumptions += [INTEGRATED] * (
             isinstance(guide, ContinuousPlayer) and not game.is_shipped
         )
-        self._detector = DrawDetector(not game.is_shipped)
+        self._detector = DrawDetector(not game.is_shipped, any_draw=True)
+        if not game.is_shipped:  # views that __init__ has made are gone from every player's copy
+            (given := Snapshots(game.metric, exact=True)).of(game.algorithm)
+            self.assumptions += [SHARED_ARRAYS] * given.has_shared_arrays
         state, parts = self._look(self.first)
         self._numbers, self._generators = {state: 0}, generator_states(parts.generators)
         self._rounded: dict[Hashable, int] = {}
@@ -177,7 +181,8 @@ class _Exploration:
             if not self.game.is_shipped and self._look(player.copy())[0] != state:
                 raise NotApplicableError(
                     f"a copy of algorithm {self.game.name} differs from its original, so its "
-                    "states cannot be explored. Check its __deepcopy__ and __getstate__"
+                    "states cannot be explored. Check its __deepcopy__ and __getstate__, and "
+                    "any function or bound method that it stores"
                 )
             if (
                 self._comparison == "exact"
@@ -212,6 +217,8 @@ class _Exploration:
     def _look(self, player: Player) -> tuple[Hashable, Snapshots]:
         """The state, and the generators and sets of the whole object."""
         whole = player.snapshot(parts := Snapshots(player.metric, exact=True))
+        if parts.has_shared_arrays and SHARED_ARRAYS not in self.assumptions:
+            self.assumptions.append(SHARED_ARRAYS)
         return whole if self._comparison == "exact" else _state(player, self._comparison), parts
 
     def _move(self, player: Player, request: AnyRequest) -> tuple[Paid, Hashable, list[set[int]]]:

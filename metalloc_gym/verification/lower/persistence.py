@@ -16,7 +16,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.probing import survey
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import ALLOCATION, Player
-from metalloc_gym.support.arrays import Bools
+from metalloc_gym.support.arrays import Bools, Floats
 from metalloc_gym.support.errors import AlgorithmError, listed
 from metalloc_gym.support.reachable_state import Slots, changed
 from metalloc_gym.support.validation import CLAIM
@@ -37,7 +37,7 @@ from metalloc_gym.verification.lower.extrapolation import (
     rho_of,
     trends_of,
 )
-from metalloc_gym.verification.lower.oscillation import growing_oscillations
+from metalloc_gym.verification.lower.oscillation import growing_oscillations, latest_swing
 
 # Requests to play on a compiled kernel. An unbounded claim gets ten times as many.
 _PLAYED_ON = 20_000
@@ -143,9 +143,8 @@ class PersistenceCheck:
         """Widens each growing swing step by step. Our own algorithms' swings are rounding."""
         if self.game.is_shipped or self.scatter is not None:
             return None
-        if not (swings := growing_oscillations(history)) or not self._persists(
-            player, swings, stride
-        ):
+        swings = growing_oscillations(history, any_tiny=stride == 1)
+        if not swings or not self._persists(player, swings, stride, latest_swing(history, swings)):
             return None
         size = max(float(np.abs(trend.step).max()) for trend in swings.values())
         factor = 1.0
@@ -154,14 +153,14 @@ class PersistenceCheck:
             for side in (factor, -factor):
                 if self._is_off(cost := self._probe(player, swings, side, False).cost):
                     return (
-                        f"{listed(trend.name for trend in swings.values())} swings ever wider. "
+                        f"{listed(trend.name for trend in swings.values())} keeps swinging. "
                         f"Once it is {factor:.3g} times as wide, a lap costs {cost:.4g} and not "
                         f"{self.cost:.4g}. The lap needs a longer warm-up, and may then have "
                         "another ratio"
                     )
         return None
 
-    def _persists(self, player: Player, swings: Trends, stride: int) -> bool:
+    def _persists(self, player: Player, swings: Trends, stride: int, width: Floats) -> bool:
         """An integrator's noise may look as if it grew, but dies down again when it is widened."""
         values = {path: trend.after(_WIDENING) for path, trend in swings.items()}
         with jumped(player, values) as ahead, suppress(AlgorithmError):
@@ -170,7 +169,7 @@ class PersistenceCheck:
                 if self._is_off(self._cost(ahead, stride)):
                     return True
                 history.append(survey(ahead).slots)
-            return bool(growing_oscillations(history))
+            return bool((latest_swing(history, swings) > _WIDENING / 3 * width).any())
         return False
 
     def _fault_ahead(self, player: Player, history: list[Slots], stride: int) -> str | None:

@@ -14,7 +14,11 @@ from adversaries import tune
 from metalloc_gym import Request, load_ceiling, load_certificate, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.experiments.tuning.parameter_ranges import ranges_of
+from metalloc_gym.experiments.tuning.trial_job import TrialJob, TrialResult, run_job
 from metalloc_gym.experiments.tuning.tuning_folder import read_record
+from metalloc_gym.loading.algorithms import class_of
+from metalloc_gym.loading.code_digest import code_digest
+from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import OutOfTime
@@ -224,3 +228,10 @@ def test_a_class_that_was_changed_after_its_import_is_tuned_as_it_is(own, monkey
     kind.evict = lambda self, cache, page: self.order.pop(1 - self.age)
     found = tune({"age": (0, 1)}, algorithm=kind, points=3, workers=2, out="t")
     assert (found.parameters, found.upper) == ({"age": 1}, 2)
+
+
+def test_a_call_that_is_cut_short_is_a_timeout_and_no_failure(own):
+    Path("own.py").write_text("import time" + OWN.replace("= list(cache)", "= time.sleep(60)"))
+    setting = Setting(algorithm="own.py:Aged", points=3)
+    job = TrialJob(0, setting, code_digest(class_of(setting.algorithm)), 0.3, 0, guesses=True)
+    assert run_job(job) == TrialResult(error=None, finished=False)

@@ -7,9 +7,8 @@ import pytest
 
 from adversaries import attack
 from adversaries.search.potential_guided import guided_attack
-from metalloc_gym import OnlineAlgorithm, load_ceiling, verify
+from metalloc_gym import OnlineAlgorithm, ceiling, load_ceiling, verify
 from metalloc_gym.candidates.incumbent import Incumbent
-from metalloc_gym.experiments import ceiling
 from metalloc_gym.experiments.ceiling import first_ceiling
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.verification.upper import falsifier

@@ -12,13 +12,13 @@ from metalloc_gym import (
     Instance,
     Request,
     audit,
+    ceiling,
     collection,
     load_ceiling,
     load_certificate,
     save_ceiling,
     verify,
 )
-from metalloc_gym.experiments import ceiling
 from metalloc_gym.loading import best_known
 from metalloc_gym.loading.algorithms import algorithm_class
 from metalloc_gym.loading.best_known import known_ceiling

@@ -2,11 +2,13 @@
 
 import copy
 import dataclasses
+import functools
 import itertools
 import json
 import math
 import random
 import secrets
+from collections import defaultdict
 from fractions import Fraction
 
 import numpy as np
@@ -17,6 +19,7 @@ from metalloc_gym import (
     InputError,
     PagingAlgorithm,
     TaskAlgorithm,
+    ceiling,
     k_server,
     load_ceiling,
     make_metric,
@@ -24,13 +27,41 @@ from metalloc_gym import (
     save_instance,
     verify,
 )
-from metalloc_gym.experiments import ceiling
 from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
 from tests.games import SAMPLES, RandomMarking
 
 TABLES = SAMPLES / "tables"
 SHARED = np.random.default_rng(0)
 TRIPS = []
+
+
+class Settings:
+    generator, count = np.random.default_rng(0), 0
+
+
+@functools.cache
+def cached_generator(make):
+    return make(0)
+
+
+def count_in_a_class(_):
+    Settings.count += 1
+
+
+def count_in_a_module(_):
+    import tests.games
+
+    tests.games.COUNT = getattr(tests.games, "COUNT", 0) + 1
+
+
+def with_a_view(algorithm):
+    algorithm.table = np.zeros((2, 2))
+    return algorithm.table[0]
+
+
+def with_a_bound_method(algorithm):
+    algorithm.log = []
+    return {"add": algorithm.log.append}
 
 
 def rare(trips, when=12, first=None, declares=False, pins=True):
@@ -65,6 +96,10 @@ def exactly(algorithm, **game):
     ("first", "draw", "source"),
     [
         (lambda _: random.Random(0), lambda self: self.own.random(), "in its object"),
+        (lambda _: random.Random(0).random, lambda self: self.own(), "generator"),
+        (None, lambda _: Settings.generator.random(), "Settings.generator"),
+        (None, lambda _: cached_generator(np.random.default_rng).random(), "cached_generator"),
+        (None, lambda _: cached_generator(random.Random).random(), "generator"),
         (lambda _: np.random.default_rng(0), lambda self: self.own.random(), "in its object"),
         (lambda _: [np.random.RandomState(0)], lambda self: self.own[0].rand(), "in its object"),
         (None, lambda _: random.random(), "`random`"),
@@ -80,9 +115,17 @@ def test_a_rare_draw_is_seen_whatever_it_is_drawn_from(first, draw, source):
         exactly(rare(lambda self: draw(self) < 1e-9, first=first))
 
 
-def test_a_rare_write_outside_the_object_is_seen():
-    with pytest.raises(InputError, match="`TRIPS` is state outside"):
-        exactly(rare(lambda _: TRIPS.append(1)))
+@pytest.mark.parametrize(
+    ("write", "name"),
+    [
+        (lambda _: TRIPS.append(1), "TRIPS"),
+        (count_in_a_class, "Settings.count"),
+        (count_in_a_module, "tests.games.COUNT"),
+    ],
+)
+def test_a_rare_write_outside_the_object_is_seen(write, name):
+    with pytest.raises(InputError, match=f"`{name}` is state outside"):
+        exactly(rare(write, when=30))
 
 
 @pytest.mark.parametrize(
@@ -92,6 +135,7 @@ def test_a_rare_write_outside_the_object_is_seen():
         rare(lambda self: random.Random(self.streak).random() > 1),
         rare(lambda self: min(self.own) < 0, first=lambda _: {1, 2, 3}),
         rare(lambda _: False, declares=True),
+        rare(lambda self: setattr(self, "own", defaultdict(lambda: 0))),
     ],
 )
 def test_what_only_looks_doubtful_is_proved(algorithm):
@@ -125,6 +169,7 @@ def test_random_choices_are_followed_in_fractions():
     [
         (rare(lambda self: self.own > 2, first=lambda _: random.random() // 2), "was drawn before"),
         (rare(lambda self: next(iter(self.own)) == 2, first=lambda _: {1, 2}), "equal sets"),
+        (rare(lambda _: False, first=with_a_view), "share their memory"),
     ],
 )
 def test_an_answer_says_what_else_it_assumes(algorithm, words):
@@ -152,6 +197,8 @@ def test_a_copy_that_forgets_is_refused():
 
     with pytest.raises(InputError, match="differs from its original"):
         exactly(Forgetting)
+    with pytest.raises(InputError, match="differs from its original"):
+        exactly(rare(lambda _: False, first=with_a_bound_method))
 
 
 @pytest.mark.parametrize(

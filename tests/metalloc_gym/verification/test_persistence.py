@@ -450,3 +450,28 @@ def test_a_tiny_number_that_swings_ever_wider_is_found(factor, angle, declared):
 def test_a_swing_that_dies_down_or_decides_nothing_is_accepted(angle):
     assert claim(swinging(0.99999, angle), *FREE, math.inf).valid
     assert claim(swinging(1.00001, angle, matters=False), *FREE, math.inf).valid
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "centre"),
+    [
+        (1e-22 + 0j, lambda z: 1.0001 * np.exp(2j) * z, 0),
+        (np.array([1e-22, 0]), lambda v: 1.0001 * np.array([abs(v[0]) - v[1], v[0]]), 0),
+        (0.5 + 1e-13, lambda v: 0.5 - 1.001 * (v - 0.5), 0.5),
+    ],
+    ids=["complex", "not linear", "about a centre"],
+)
+def test_other_swings_that_grow_are_found(first, step, centre):
+    class Swinging(OnlineAlgorithm):
+        def __init__(self, metric):
+            self.swing = first
+
+        @property
+        def memory(self):
+            return np.append(np.real(self.swing), np.imag(self.swing))
+
+        def move(self, x, request):
+            self.swing = step(self.swing)
+            return met(x, request) if np.abs(self.swing - centre).max() > 1e-3 else x
+
+    assert "does not last" in claim(Swinging, *FREE, math.inf).reason
