@@ -1,4 +1,7 @@
-"""What the two algorithms with a baseline share outside their kernel."""
+"""This module holds the base class of the algorithms that keep a baseline.
+
+It turns their parameters into the constants of the equations, and calls their two kernels.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -14,13 +17,17 @@ from metalloc_gym.online.general_costs.step_control import ImplicitCall
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.named_parameters import parameters_of
 
-from .implicit import march_baseline_flow
+from .implicit import implicit_baseline_flow
 from .kernel import BaselineLaw, run_baseline_flow
 
 
 @dataclass(eq=False)
 class BaselineAlgorithm(CompiledAlgorithm, HasImplicitKernel):
-    """The state holds ρ = b − x. With S = Σb − 1, the rounding error in Σx grows exponentially."""
+    """An algorithm that follows `BaselineEquations`.
+
+    Its state is ρ = b − x, and not b: with S = Σb − 1, the rounding error in Σx would grow
+    exponentially.
+    """
 
     costs = "convex"
 
@@ -44,7 +51,7 @@ class BaselineAlgorithm(CompiledAlgorithm, HasImplicitKernel):
         return self.usual()._replace(**self.given)
 
     def stored_parameters(self) -> dict[str, Any]:
-        """A constant at its default is left out, so that sweeps of format 1 know their cells."""
+        """Defaults are left out, so that a saved sweep of format 1 still matches its cells."""
         defaults = parameters_of(type(self))
         return {
             name: value
@@ -68,8 +75,8 @@ class BaselineAlgorithm(CompiledAlgorithm, HasImplicitKernel):
     def run(self, job: KernelCall) -> None:
         run_baseline_flow(self._law, self.weights, job)
 
-    def march(self, march: ImplicitCall) -> None:
-        march_baseline_flow(self._law, self.weights, march)
+    def run_implicit(self, call: ImplicitCall) -> None:
+        implicit_baseline_flow(self._law, self.weights, call)
 
     def first_rho(self) -> Floats:
         return np.full(self.metric.n, 1 / self.metric.n)

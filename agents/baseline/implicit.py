@@ -1,4 +1,6 @@
-"""§3 and §4 under costs at several points. With the F_i and g_i of `kernel.py`, the fields add to
+"""This module takes implicit Euler steps for §3 and §4, under costs at several points at once.
+
+With the F_i and g_i of `kernel.py`, the velocity fields of the points' costs add up to
 
     x_i′ = F_i + λ_i − μ·g_i
 
@@ -32,6 +34,8 @@ SEARCHES = 100
 
 
 class Point(NamedTuple):
+    """One point's state before a step, and the step's constants for it."""
+
     x: float
     rho: float
     time: float  # h/w
@@ -40,6 +44,8 @@ class Point(NamedTuple):
 
 
 class TrialStep(NamedTuple):
+    """One implicit step, from the state `before` to the state `after`."""
+
     before: Floats
     after: Floats
     h: float
@@ -47,6 +53,8 @@ class TrialStep(NamedTuple):
 
 
 class Landing(NamedTuple):
+    """A candidate for one point's state after the step, and its residual."""
+
     excess: float  # the gain, less what the equation allows. It rises along the curve
     gain: float
     rho: float
@@ -129,7 +137,7 @@ def _root(
 def _on_floor(
     law: BaselineLaw, pieces: CurveTable, point: Point, piece: int, excess: float
 ) -> Landing:
-    """A lift lowers the excess by about its own size, unless ρ pulls and falls with it."""
+    """Solve for the lift h·λ. It lowers the excess by about its own size, unless ρ falls too."""
     lift, lifted = excess / 2 + 1e-300, math.inf
     while lifted > 0:
         lift *= 4
@@ -166,8 +174,8 @@ def _try(
 ) -> tuple[float, float]:
     """Fill `after`, with the gains in place of x. Returns their sum, and the sum of their sizes.
 
-    Where every point is held, many μ fit. Only the least has no point pull without cause, so the
-    sum is continued below 0 there.
+    Where every point is held, many μ fit. The least is wanted, since under it no point draws mass
+    without cause. So the sum is continued below 0 there.
     """
     n, total, size, cost, margin = len(w), 0.0, 0.0, 0.0, math.inf
     before, after, h, base = trial
@@ -212,7 +220,7 @@ def _balance(law: BaselineLaw, w: Floats, pieces: CurveTable, trial: TrialStep, 
         else:
             bracket, factor = RootBracket(mu, 0.0, mu, total), min(factor * factor, 1e6)
             mu = mu * factor if total > 0 else mu / factor
-    # In a steady state the gains hang on μ's last digits.
+    # In a steady state the gains depend on μ's last digits.
     noise = 1e-10 * trial.base / law.delta + 1e-15
     if abs(total) <= 1e-6 * size + noise and _apply(pieces, trial.before, trial.after):
         return mu
@@ -223,18 +231,18 @@ def _balance(law: BaselineLaw, w: Floats, pieces: CurveTable, trial: TrialStep, 
 def _step(
     law: BaselineLaw,
     w: Floats,
-    march: ImplicitCall,
+    call: ImplicitCall,
     before: Floats,
     after: Floats,
     h: float,
     mu: float,
 ) -> float:
-    """Returns μ. S at the end is foreseen from its pace, and corrected by secants if that fails."""
+    """Returns μ. S at the step's end is extrapolated, and corrected by secants if need be."""
     n = len(w)
     start = before[n:-1].sum()
-    scale, last, last_miss = max(start + h * march.states[PACE, n:-1].sum(), start / 2), 0.0, 0.0
+    scale, last, last_miss = max(start + h * call.states[PACE, n:-1].sum(), start / 2), 0.0, 0.0
     for _ in range(6):
-        mu = _balance(law, w, march.pieces, TrialStep(before, after, h, law.delta * scale), mu)
+        mu = _balance(law, w, call.pieces, TrialStep(before, after, h, law.delta * scale), mu)
         reached = after[n:-1].sum()
         miss = reached - scale
         if math.isnan(mu) or law.delta * abs(miss) <= 1e-3 * abs(reached - start) + 1e-13 * start:
@@ -245,14 +253,14 @@ def _step(
 
 
 @leaf_kernel
-def march_baseline_flow(law: BaselineLaw, w: Floats, march: ImplicitCall) -> None:
-    states, mu = march.states, 1.0
-    while running(march):
+def implicit_baseline_flow(law: BaselineLaw, w: Floats, call: ImplicitCall) -> None:
+    states, mu = call.states, 1.0
+    while running(call):
         for before, after, share in TRIALS:
-            h = share * march.clock[STEP]
-            found = _step(law, w, march, states[before], states[after], h, mu)
+            h = share * call.clock[STEP]
+            found = _step(law, w, call, states[before], states[after], h, mu)
             if math.isnan(found):
                 states[END, -1] = math.nan
                 break
             mu = found
-        conclude(march, law.delta * states[NOW, len(w) : -1].sum())
+        conclude(call, law.delta * states[NOW, len(w) : -1].sum())

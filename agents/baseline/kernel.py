@@ -1,4 +1,6 @@
-"""The integrator of the two algorithms that keep a baseline b = x + ρ (§3 and §4).
+"""This module integrates the algorithms of §3 and §4 by a Taylor series method with events.
+
+They keep a baseline b = x + ρ beside the allocation x.
 
 With α = s − x_r, S = Σρ and g_i = (ρ_i + δS)/w_i, both have the form
 
@@ -56,6 +58,8 @@ RISING, FALLING, SLIDING = 0, 1, 2
 
 
 class Expansion(NamedTuple):
+    """The order and the range of one Taylor step."""
+
     order: int
     unit: float  # the series' unit of time
     reach: float  # how many units they are good for
@@ -312,14 +316,14 @@ def _serve(
     law: BaselineLaw, work: SeriesWorkspace, pools: Pools | None, job: KernelCall, k: int
 ) -> None:
     x, rho, paid = job.x[job.games[k]], job.rho[job.games[k]], job.paid[k]
-    r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]
+    r, stop, left = job.requests.points[k], job.requests.stops[k], job.requests.durations[k]
     span = stop - x[r]
     if span <= 0 or left <= 0:
         return
     if span < SPECK:
         x[r] = stop
         return
-    margin, short = job.pulls.thresholds[k] - stop, span  # α = short + margin
+    margin, short = job.requests.thresholds[k] - stop, span  # α = short + margin
     row = r if pools is None else 0
     for _ in range(100_000 + 100 * len(x)):
         if pools is None:

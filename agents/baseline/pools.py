@@ -1,12 +1,12 @@
-"""Many points of one weight, integrated as four.
+"""This module speeds up the Taylor kernel on large stars, by pooling the points of equal weight.
 
 Points that share a weight, and that all give or are all empty, obey one linear equation. So the
 series of each lies on the line between those of the least and the greatest ρ in its pool. Only
 those two are expanded, and each counts for its share of the pool. The empty points, which are most
 of a large cache trace, are not even written to until a pool changes or the request ends.
 
-Row 0 of the work is the requested point. Weight c has the rows 4c + 1 and 4c + 2 for its givers,
-and the next two for its empty points.
+Row 0 of the workspace is the requested point. Weight c has the rows 4c + 1 and 4c + 2 for its
+givers, and the next two for its empty points.
 """
 
 import functools
@@ -101,7 +101,7 @@ def _sort(
 def sort_pools(
     law: BaselineLaw, work: SeriesWorkspace, pools: Pools, x: Floats, rho: Floats, r: int
 ) -> float:
-    """Set the rows of the work. Returns Σ 1/w_i over the givers."""
+    """Set the rows of the workspace. Returns Σ 1/w_i over the givers."""
     for pool in pools.tallies:
         if pool.stale:
             _sort(law, work, pools, x, rho, r)

@@ -1,4 +1,7 @@
-"""Truncated power series, held as arrays of coefficients."""
+"""This module multiplies, evaluates and inverts the truncated power series of the Taylor kernel.
+
+A series is held as the array of its coefficients.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What the parts of the baseline integrator share."""
+"""This module defines the constants and the scratch arrays that the Taylor kernel's parts share."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,13 @@ from metalloc_gym.support.arrays import Floats
 
 # A step that takes this share of a mass or a baseline takes all of it.
 NEARLY_ALL = 1 - 1e-13
-# The rows of Work.series.
+# The rows of SeriesWorkspace.series.
 GAP, SCALE, TOTAL, SPEED, INFLOW, EVENT, SERVED = 0, 1, 2, 3, 4, 5, 6
 
 
 class BaselineLaw(NamedTuple):
+    """The constants of `BaselineEquations`, in the form that the kernels take."""
+
     delta: float
     pull_gap: float
     pull_rho: float

@@ -1,4 +1,4 @@
-"""The paper's two algorithms with a baseline, with constants that lower their ceilings.
+"""This module defines variants of §3 and §4 whose constants give lower proved competitive ratios.
 
 The equations are `BaselineEquations`. No bound is known for all n: docs/defenders.md has the
 ceilings that are proved, and `metalloc ceiling` proves others.
@@ -16,6 +16,8 @@ from .family import BaselineAlgorithm
 
 @dataclass(eq=False)
 class Tuned(BaselineAlgorithm):
+    """A baseline algorithm whose constants default to tuned values."""
+
     promise = "a proved ceiling for each n"
 
     floor: bool = True

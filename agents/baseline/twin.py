@@ -1,11 +1,14 @@
-"""The twins of §3 and §4.4, which serve a request with one run from each event to the next."""
+"""This module is the verifier's independent implementation (the twin) of §3 and §4.4.
+
+It serves a request with one run of `twin_integrator.py` from each event to the next.
+"""
 
 import math
 
 import numpy as np
 from scipy.special import expit
 
-from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, Facing
+from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, LocalCosts
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats
@@ -30,22 +33,24 @@ _CLOSED = 1e-12
 
 
 class PlainStar(BdfPlayer):
+    """The twin of the algorithms with a baseline."""
+
     def __init__(self, player: Player, constants: StarConstants) -> None:
         super().__init__(player, constants.floor)
         rho, spokes = player.rates(), self.metric.spokes
         assert rho is not None and spokes is not None
         self.constants, self.rho, self.w = constants, rho.copy(), spokes.copy()
 
-    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
-        costs, slopes, shares, layer, _ = facing
+    def field(self, x: Floats, rho: Floats, local: LocalCosts) -> Floats:
+        costs, slopes, shares, layer, _ = local
         delta, pull_gap, pull_rho, switch, fall_gap, fall_rho, _ = self.constants
         shares, sinking, rho = shares * (slopes > 0), expit(rho / layer), np.maximum(rho, 0.0)
         # Both forces grow with the tangent's slope, and α times that slope is the cost.
-        pulls = pull_gap * costs + pull_rho * slopes * rho
+        forces = pull_gap * costs + pull_rho * slopes * rho
         falls = -fall_gap * costs - fall_rho * slopes * rho
         above = expit((rho - switch * costs / np.maximum(slopes, 1e-100)) / (layer + 1e-10 * rho))
         baseline = (shares * (costs + above * (falls - costs))).sum(axis=0) / self.w
-        pull = (shares * pulls).sum(axis=0) / self.w
+        pull = (shares * forces).sum(axis=0) / self.w
         giving, weight = self.giving(x, layer), (rho + delta * rho.sum()) / self.w
         outflow = pull.sum() * weight / (weight @ giving)
         velocity = pull - giving * outflow

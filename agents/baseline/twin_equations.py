@@ -1,4 +1,7 @@
-"""§3 and §4.4 with any constants, for the twin: the equations between events, and those events.
+"""This module states the equations of §3 and §4.4 for the twin, and the events that end them.
+
+An event is a point or a baseline that reaches 0, a change of the rule for b_r, or the request's
+end. The constants are arbitrary.
 
 The state is (ρ, the mass that each point gave, α, the service).
 """
@@ -13,6 +16,8 @@ BELOW, SLIDING, ABOVE = -1, 0, 1
 
 
 class StarConstants(NamedTuple):
+    """The twin's own copy of the constants in the equations."""
+
     delta: float
     pull_gap: float
     pull_rho: float
@@ -35,7 +40,7 @@ class StarRegime(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """Which rule b_r follows on a stretch."""
+    """Which rule b_r follows from one event to the next."""
 
     side: int  # of the switch
     may_escape: bool  # the rule above the switch still leads toward it

@@ -1,4 +1,6 @@
-"""The twin's integrator: the midpoint rule, extrapolated to step 0 (Gragg, Bulirsch and Stoer).
+"""This module integrates the twin's equations by the Gragg-Bulirsch-Stoer method.
+
+That is the midpoint rule, extrapolated to a step of length 0.
 
 An event is found by regula falsi on the length of the step that passes it.
 """
@@ -20,6 +22,8 @@ _MOST_STEPS = 1_000_000
 
 
 class ExtrapolationTableau(NamedTuple):
+    """The scratch arrays of one extrapolated step."""
+
     rows: Floats  # a state for each level, and four for scratch
     # The margins at both ends of a step, and within it.
     before: Floats

@@ -1,4 +1,5 @@
-"""The algorithm for uniform metrics: §3 of *Online metric allocation*.
+"""This module defines the algorithm for uniform metrics, §3 of *Online metric allocation*, and the
+potential functions of its proof.
 
 With α = s − x_r, ρ = b − x, S = Σρ and δ = 1/n, on spokes of weight w:
 
@@ -85,11 +86,11 @@ class UniformProof(Proof):
         mismatch = np.maximum(rho + 2 * (x - y), 0).sum()
         return {"P": self.weight * float(primary), "Q": self.weight * float(mismatch)}
 
-    def while_serving(self, stretch: TimeSlice) -> Sides:
-        service, offline = stretch.service, stretch.offline_service
-        p, q = stretch.change("P"), stretch.change("Q")
-        # L/S changes along the stretch, so each lemma gets its safe end of the range.
-        least, most = _range_of_l_over_s(stretch.before, stretch.after)
+    def while_serving(self, interval: TimeSlice) -> Sides:
+        service, offline = interval.service, interval.offline_service
+        p, q = interval.change("P"), interval.change("Q")
+        # L/S changes along the interval, so each lemma gets its safe end of the range.
+        least, most = _range_of_l_over_s(interval.before, interval.after)
         return {
             "P′ + (α/2)·min(L/S, 1) ≤ (3 + ln(n+1))·Off′": (
                 p + service / 2 * min(least, 1),
@@ -97,7 +98,7 @@ class UniformProof(Proof):
             ),
             "Q′ + α·[½ − L/S]₊ ≤ 4·Off′": (q + service * max(0.5 - most, 0), 4 * offline),
             "On′ + 12P′ + 6Q′ ≤ (60 + 12·ln(n+1))·Off′": (
-                service + stretch.movement + 12 * p + 6 * q,
+                service + interval.movement + 12 * p + 6 * q,
                 self.ratio * offline,
             ),
         }

@@ -1,4 +1,5 @@
-"""The algorithm for weighted stars: §4.4 of *Online metric allocation*.
+"""This module defines the mirror descent algorithm for weighted stars, §4.4 of *Online metric
+allocation*, and the potential functions of its proof.
 
 With α = s − x_r, ρ = b − x, S = Σρ, δ = 1/max(n², e^(3/ε)) and η = (1 + δ)·ln((1 + δ)/δ):
 
@@ -115,14 +116,14 @@ class WeightedStarProof(Proof):
             "Ψ": 2 * self.eta * float(self.w @ (x + rho)),
         }
 
-    def while_serving(self, stretch: TimeSlice) -> Sides:
-        rising = float(self.w @ np.maximum(stretch.after.x - stretch.before.x, 0))
-        allowed = (1 + self.epsilon) * stretch.offline_service
+    def while_serving(self, interval: TimeSlice) -> Sides:
+        rising = float(self.w @ np.maximum(interval.after.x - interval.before.x, 0))
+        allowed = (1 + self.epsilon) * interval.offline_service
         return {
-            "α + D′ ≤ (1+ε)·Off′": (stretch.service + stretch.change("D"), allowed),
+            "α + D′ ≤ (1+ε)·Off′": (interval.service + interval.change("D"), allowed),
             "rising movement + Ψ′ ≤ 4η·α": (
-                rising + stretch.change("Ψ"),
-                4 * self.eta * stretch.service,
+                rising + interval.change("Ψ"),
+                4 * self.eta * interval.service,
             ),
         }
 

@@ -1,1 +1,1 @@
-"""§1.1: the classical update, whose fixed scale is its flaw."""
+"""This package holds the classical multiplicative update of §1.1, whose flaw is its fixed scale."""

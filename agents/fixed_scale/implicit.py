@@ -1,4 +1,6 @@
-"""§1.1 under costs at several points, as a star of resistors whose values follow the state.
+"""This module takes implicit Euler steps for §1.1's update, under costs at several points at once.
+
+It treats the star as a network of resistors whose values follow the state.
 
 Let g_i = ([1/k − x_i]₊ + δ)/w_i, let θ_i be the share of the time in which point i has mass to
 give, and let G = Σ θ_i·g_i. Then the fields add up to the currents in a star with conductances
@@ -26,6 +28,8 @@ from ..trees.implicit import VOLTAGE, TreeVoltages, new_network, step_resistors
 
 
 class Star(NamedTuple):
+    """The resistor network that stands for the star in one implicit step."""
+
     geometry: Geometry  # its weights are rewritten as 1/g_i
     voltages: CurveTable  # the costs, times `scale`
     network: TreeVoltages
@@ -61,16 +65,18 @@ def _update_giving(star: Star, g: Floats) -> bool:
 
 
 @kernel
-def march_multiplicative(geometry: Geometry, w: Floats, level: float, march: ImplicitCall) -> None:
+def implicit_multiplicative(
+    geometry: Geometry, w: Floats, level: float, call: ImplicitCall
+) -> None:
     """`geometry` is that of a star, and is overwritten."""
-    costs, states, n = march.pieces, march.states, len(w)
+    costs, states, n = call.pieces, call.states, len(w)
     first, last, low, high, top, bottom, slope = costs
     voltages = CurveTable(first, last, low, high, top.copy(), bottom.copy(), slope.copy())
     star = Star(geometry, voltages, new_network(geometry), np.empty(n), np.ones(n))
     g = np.empty(n)
-    while running(march):
+    while running(call):
         for before, after, share in TRIALS:
-            h = share * march.clock[STEP]
+            h = share * call.clock[STEP]
             for i, leaf in enumerate(geometry.leaves):
                 foreseen = max(states[before, i] + h * states[PACE, i], 0.0)
                 g[i] = (max(level - foreseen, 0.0) + level * level) / w[i]
@@ -84,4 +90,4 @@ def march_multiplicative(geometry: Geometry, w: Floats, level: float, march: Imp
                 states[after, -1] = (
                     states[before, -1] + h * (star.network.paying / star.scale).sum()
                 )
-        conclude(march, 0.0)
+        conclude(call, 0.0)

@@ -1,4 +1,8 @@
-"""The kernel of §1.1: each point gives by a closed form, up to a clock that is solved for."""
+"""This module serves hinges and steps for §1.1's update, in closed form.
+
+What each point gives is a known function of one common clock. A safeguarded Newton iteration finds
+the clock's value at which the points together have given enough.
+"""
 
 import math
 
@@ -46,17 +50,17 @@ def _share_out(
 
 @kernel
 def run_multiplicative(weights: Floats, level: float, job: KernelCall) -> None:
-    given, pulls = np.empty(len(weights)), job.pulls
+    given, requests = np.empty(len(weights)), job.requests
     for k, game in enumerate(job.games):
-        x, r, duration = job.x[game], pulls.points[k], pulls.durations[k]
-        gap, short = pulls.thresholds[k] - x[r], pulls.stops[k] - x[r]
+        x, r, duration = job.x[game], requests.points[k], requests.durations[k]
+        gap, short = requests.thresholds[k] - x[r], requests.stops[k] - x[r]
         if short > 0 and duration > 0:
             run = duration / weights[r]
-            amount = min(short, run if pulls.steps[k] else -gap * math.expm1(-run))
+            amount = min(short, run if requests.steps[k] else -gap * math.expm1(-run))
             _share_out(x, weights, level, r, amount, given)
             x -= given
-            x[r] = pulls.stops[k] if amount == short else x[r] + amount
-            taken = weights[r] * (amount if pulls.steps[k] else -math.log1p(-amount / gap))
+            x[r] = requests.stops[k] if amount == short else x[r] + amount
+            taken = weights[r] * (amount if requests.steps[k] else -math.log1p(-amount / gap))
             job.paid[k, 0] = weights[r] * amount
             job.paid[k, 1] = (given * (weights + weights[r])).sum()
             job.paid[k, 2] = min(taken, duration)

@@ -1,4 +1,5 @@
-"""The classical update for k servers, at the fixed scale 1/k: §1.1 of *Online metric allocation*.
+"""This module defines the classical multiplicative update for k servers, at the fixed scale 1/k:
+§1.1 of *Online metric allocation*.
 
 With α the present cost, the requested point gains at x_r′ = α/w_r. Each other point gives in
 proportion to ([1/k − x_i]₊ + δ)/w_i, where δ = 1/k² is a k-th of a server. At a much smaller scale
@@ -14,7 +15,7 @@ from metalloc_gym.online.general_costs.step_control import ImplicitCall
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.validation import check_count
 
-from .implicit import march_multiplicative
+from .implicit import implicit_multiplicative
 from .kernel import run_multiplicative
 
 
@@ -35,11 +36,11 @@ class Multiplicative(CompiledAlgorithm, HasImplicitKernel):
         assert self.metric.spokes is not None
         run_multiplicative(self.metric.spokes, self.level, job)
 
-    def march(self, march: ImplicitCall) -> None:
+    def run_implicit(self, call: ImplicitCall) -> None:
         assert self.metric.spokes is not None
         star = StarMetric(self.metric.spokes).geometry
         star = star._replace(weights=star.weights.copy())
-        march_multiplicative(star, self.metric.spokes, self.level, march)
+        implicit_multiplicative(star, self.metric.spokes, self.level, call)
 
     def twin(self, player: Player) -> Player:
         from .twin import PlainMultiplicative

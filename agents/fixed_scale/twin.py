@@ -1,16 +1,21 @@
-"""§1.1's update on SciPy's integrator, with the mass that has moved as its clock."""
+"""This module is the verifier's independent implementation (the twin) of §1.1's update.
+
+It runs on SciPy's DOP853, with the mass that has moved as the independent variable.
+"""
 
 import math
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, Facing
+from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, LocalCosts
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 
 
 class PlainMultiplicative(BdfPlayer):
+    """The twin of `multiplicative`."""
+
     def __init__(self, player: Player, level: float) -> None:
         super().__init__(player, floor=True)
         assert self.metric.spokes is not None
@@ -29,10 +34,10 @@ class PlainMultiplicative(BdfPlayer):
             return w * amount, duration
         return w * amount, w * (amount if step else -math.log1p(-amount / (s - first)))
 
-    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
+    def field(self, x: Floats, rho: Floats, local: LocalCosts) -> Floats:
         willing = (np.maximum(self.level - x, 0) + self.level**2) / self.w
-        weight = (1 - np.eye(len(x))) * willing * np.maximum(self.giving(x, facing.layer), 1e-30)
-        gains = facing.costs / self.w
+        weight = (1 - np.eye(len(x))) * willing * np.maximum(self.giving(x, local.layer), 1e-30)
+        gains = local.costs / self.w
         return np.asarray(gains - (gains / weight.sum(axis=1)) @ weight)
 
     def _until_empty(self, r: int, amount: float) -> float:

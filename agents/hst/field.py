@@ -1,8 +1,9 @@
-"""The velocity of `hst`, in two passes over the tree. hst.py has the equations.
+"""This module computes the velocity of `hst`, by solving a resistor network in two passes over the
+tree. `hst.py` has the equations.
 
 The vertices are the points, then the inner ones with children before parents, and the root last.
-The state has ρ at each vertex, and four more numbers. Its clock runs at the speed α + pull_rho·ρ_r,
-so that a gap which closes only in the limit of time closes at a finite reading.
+The state has ρ at each vertex, and four more numbers. Time is rescaled to a clock that runs at
+the speed α + pull_rho·ρ_r, so that a gap which closes only as t → ∞ does so at a finite reading.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,8 @@ FELT, SUMMED, COPIED = 0, 1, 2  # the baselines of inner vertices
 
 
 class HstLaw(NamedTuple):
+    """The constants of `hst`, in the form that the kernel takes."""
+
     inner: int
     pull_gap: float
     pull_rho: float
@@ -25,7 +28,9 @@ class HstLaw(NamedTuple):
     inherit: float
 
 
-class Wiring(NamedTuple):
+class KernelTree(NamedTuple):
+    """The tree, with its vertices in the kernel's order."""
+
     parents: Ints  # of all but the root
     ease: Floats  # 1/w
     deltas: Floats  # for the children of each vertex
@@ -46,7 +51,7 @@ class HstVoltages(NamedTuple):
 
 
 @inline_kernel
-def _set_margins(law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats) -> None:
+def _set_margins(law: HstLaw, tree: KernelTree, net: HstVoltages, state: Floats) -> None:
     n, root = len(net.giving), len(tree.parents)
     for u in range(n, root + 1):
         net.scale[u] = net.drain[u] = net.own[u] = 0.0
@@ -61,7 +66,7 @@ def _set_margins(law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats) -> 
 
 
 @inline_kernel
-def _reduce_givers(tree: Wiring, net: HstVoltages, state: Floats) -> None:
+def _reduce_givers(tree: KernelTree, net: HstVoltages, state: Floats) -> None:
     """Beside the path to r, each subtree is one resistor."""
     n = len(net.giving)
     for u in range(n):
@@ -80,24 +85,24 @@ def _reduce_givers(tree: Wiring, net: HstVoltages, state: Floats) -> None:
 
 @inline_kernel
 def _set_voltages(
-    law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats, r: int, pull: float
+    law: HstLaw, tree: KernelTree, net: HstVoltages, state: Floats, r: int, pull: float
 ) -> None:
     """On the path to r, the mass that enters a vertex is `current` − `leak`·V_parent."""
     root, u = len(tree.parents), tree.parents[r]
     current, leak = tree.ease[r] * pull, tree.ease[r] * (state[r] + net.margin[u])
     while u != root:
         edge = tree.ease[u] * (state[u] + net.margin[tree.parents[u]])
-        grip = edge if law.inner == SUMMED else tree.ease[u] * state[u]
+        conductance = edge if law.inner == SUMMED else tree.ease[u] * state[u]
         below = leak + net.drain[u]
-        net.own[u], net.passed[u] = current / (below + grip), edge / (below + grip)
-        current, leak, u = grip * net.own[u], below * net.passed[u], tree.parents[u]
+        net.own[u], net.passed[u] = current / (below + conductance), edge / (below + conductance)
+        current, leak, u = conductance * net.own[u], below * net.passed[u], tree.parents[u]
     net.voltage[root] = current / (leak + net.drain[root])
     for u in range(root - 1, len(net.giving) - 1, -1):
         net.voltage[u] = net.own[u] + net.passed[u] * net.voltage[tree.parents[u]]
 
 
 @inline_kernel
-def _inner_slope(law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats, u: int) -> float:
+def _inner_slope(law: HstLaw, tree: KernelTree, net: HstVoltages, state: Floats, u: int) -> float:
     if law.inner == SUMMED:
         return 0.0
     parent, voltage, rho = tree.parents[u], net.voltage[u], state[u]
@@ -115,7 +120,7 @@ def _inner_slope(law: HstLaw, tree: Wiring, net: HstVoltages, state: Floats, u: 
 
 @leaf_kernel
 def derive(
-    law: HstLaw, tree: Wiring, net: HstVoltages, r: int, rule: int, state: Floats, slope: Floats
+    law: HstLaw, tree: KernelTree, net: HstVoltages, r: int, rule: int, state: Floats, slope: Floats
 ) -> None:
     """Write the state's derivative by the clock to `slope`."""
     speed = state[GAP] + law.pull_rho * state[r]

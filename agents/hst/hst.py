@@ -1,4 +1,6 @@
-"""A candidate for convex costs on trees, along the line of the paper's last section.
+"""This module defines `hst`, a candidate algorithm for convex costs on trees.
+
+It follows the suggestion of the paper's last section, and keeps a baseline at every vertex.
 
 Each vertex u has its mass x_u, a baseline b_u, ρ_u = b_u − x_u and a voltage V_u, which keeps x_u
 the sum of its children. Let p be its parent, S_u the sum of ρ over its k_u children, and
@@ -15,7 +17,7 @@ So an inner vertex feels the cost c_u: the pull that its children could not sett
 The floor is that of `BaselineEquations`. On a star all else is too, with switch = 1 and
 δ = spread/n, and the defaults are those of `uniform-tuned`. No ratio is proved.
 
-`inner` gives two rivals, which attacks have broken. With `summed`, ρ_u = S_u and the second line
+`inner` gives two variants, which attacks have broken. With `summed`, ρ_u = S_u and the second line
 holds above r too: that is mirror descent on one entropy of all levels. With `copied`, the vertices
 above r feel the request's own gap, c_u = (α + m_u)·V_u, and the other baselines stand still.
 """
@@ -35,7 +37,7 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
 from metalloc_gym.support.validation import check_choice, check_number
 
-from .field import COPIED, FELT, SUMMED, HstLaw, Wiring
+from .field import COPIED, FELT, SUMMED, HstLaw, KernelTree
 from .kernel import run_hst
 
 _INNER = {"felt": FELT, "summed": SUMMED, "copied": COPIED}
@@ -67,8 +69,8 @@ class Hst(CompiledAlgorithm):
 
     @cached_property
     def _at_leaves(self) -> BaselineEquations:
-        pulls, falls = (self.pull_gap, self.pull_rho), (self.fall_gap, self.fall_rho)
-        return BaselineEquations(self.spread / self.metric.n, *pulls, 1.0, *falls)
+        forces, falls = (self.pull_gap, self.pull_rho), (self.fall_gap, self.fall_rho)
+        return BaselineEquations(self.spread / self.metric.n, *forces, 1.0, *falls)
 
     @cached_property
     def tree(self) -> TreeMetric:
@@ -88,16 +90,16 @@ class Hst(CompiledAlgorithm):
 
     @cached_property
     def _lengths(self) -> Floats:
-        """An edge of length 0 would be infinitely fast, so it steers as the shortest other one."""
+        """An edge of length 0 would be infinitely fast, so it counts as the shortest other one."""
         weights = self.tree.weights
         return np.maximum(weights, weights[weights > 0].min())
 
     @cached_property
-    def _wiring(self) -> Wiring:
+    def _kernel_tree(self) -> KernelTree:
         below = self._vertices[:-1]
         parents = self._vertices.argsort()[self.tree.parents[below]]
         deltas = self.spread / np.maximum(np.bincount(parents), 1)
-        return Wiring(parents, 1 / self._lengths[below], deltas)
+        return KernelTree(parents, 1 / self._lengths[below], deltas)
 
     @cached_property
     def _law(self) -> HstLaw:
@@ -105,17 +107,17 @@ class Hst(CompiledAlgorithm):
         return HstLaw(_INNER[self.inner], *map(float, (*rates, self.follow, self.inherit)))
 
     def run(self, job: KernelCall) -> None:
-        run_hst(self._law, self._wiring, self.tree.geometry, job)
+        run_hst(self._law, self._kernel_tree, self.tree.geometry, job)
 
     def first_rho(self) -> Floats:
         n = self.metric.n
         return sums_below(self.tree.geometry, np.full(n, 1 / n))[self._remembered]
 
     def rho_by_point(self) -> Ints:
-        rows, above = [np.arange(self.metric.n)], self._wiring.parents[: self.metric.n]
+        rows, above = [np.arange(self.metric.n)], self._kernel_tree.parents[: self.metric.n]
         while (inner := above < len(self._remembered)).any():
             rows.append(np.where(inner, above, rows[-1]))
-            above = self._wiring.parents[rows[-1]]
+            above = self._kernel_tree.parents[rows[-1]]
         return np.concatenate(rows)
 
     def memory_at(self, x: Floats, rho: Floats) -> Floats:

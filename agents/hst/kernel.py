@@ -1,6 +1,7 @@
-"""Serves requests for `hst`, by Dormand and Prince's Runge–Kutta pair of order 5.
+"""This module serves requests for `hst`, by the Dormand-Prince Runge–Kutta pair of order 5.
 
-An event is an entry of the state that has used up its room. It is found on the step's interpolant.
+Each entry of the state has a *room*: how far it may move before the equations change. An event
+is an entry that has used up its room. It is located on the step's interpolant (dense output).
 """
 
 import math
@@ -25,7 +26,7 @@ from .field import (
     TIME,
     HstLaw,
     HstVoltages,
-    Wiring,
+    KernelTree,
     derive,
 )
 
@@ -34,13 +35,15 @@ TOLERANCE, TIMED_TOLERANCE = 2e-7, 1e-8
 # The last share of a gap closes in one straight step, because time never gets there.
 REMAINDER = 1e-10
 MOST_STEPS = 200_000
-# A request that lasts for this many of its point's edge is first tried as an endless one.
+# A request whose duration is this many times its point's edge length is first tried as endless.
 AMPLE = 30.0
 _STAGES = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
 _ERROR, _INTERPOLANT = RK45.E, RK45.P
 
 
 class HstWorkspace(NamedTuple):
+    """The state of one request, and the scratch arrays of a Runge–Kutta step."""
+
     x: Floats
     state: Floats
     trial: Floats
@@ -51,7 +54,7 @@ class HstWorkspace(NamedTuple):
 
 
 @kernel
-def run_hst(law: HstLaw, tree: Wiring, metric: Geometry, job: KernelCall) -> None:
+def run_hst(law: HstLaw, tree: KernelTree, metric: Geometry, job: KernelCall) -> None:
     n, size = job.x.shape[1], len(tree.parents) + 1
     a, b = np.zeros((7, size)), np.zeros((4, size + 3))
     net = HstVoltages(
@@ -60,10 +63,10 @@ def run_hst(law: HstLaw, tree: Wiring, metric: Geometry, job: KernelCall) -> Non
     work = HstWorkspace(np.zeros(n), b[0], b[1], b[2], b[3], np.zeros((7, size + 3)), np.zeros(7))
     distances, by_vertex = np.empty(n), np.empty(size)
     for k, game in enumerate(job.games):
-        x, r = job.x[game], job.pulls.points[k]
-        if 0 < job.pulls.stops[k] - x[r] < SPECK and job.pulls.durations[k] > 0:
-            x[r] = job.pulls.stops[k]
-        elif x[r] < job.pulls.stops[k] and job.pulls.durations[k] > 0:
+        x, r = job.x[game], job.requests.points[k]
+        if 0 < job.requests.stops[k] - x[r] < SPECK and job.requests.durations[k] > 0:
+            x[r] = job.requests.stops[k]
+        elif x[r] < job.requests.stops[k] and job.requests.durations[k] > 0:
             fill_distances(metric, r, by_vertex, distances)
             _serve(law, tree, net, work, job, k, distances)
         for i in range(job.path.shape[1]):
@@ -82,7 +85,7 @@ def _mix(work: HstWorkspace, stages: int, length: float, out: Floats) -> None:
 
 @leaf_kernel
 def _step(
-    law: HstLaw, tree: Wiring, net: HstVoltages, work: HstWorkspace, r: int, rule: int, h: float
+    law: HstLaw, tree: KernelTree, net: HstVoltages, work: HstWorkspace, r: int, rule: int, h: float
 ) -> None:
     """Leaves the step's `change`, and in `trial` an estimate of its error."""
     for stage in range(1, 7):
@@ -98,7 +101,9 @@ def _step(
 
 
 @inline_kernel
-def _error(tree: Wiring, net: HstVoltages, work: HstWorkspace, span: float, timed: bool) -> float:
+def _error(
+    tree: KernelTree, net: HstVoltages, work: HstWorkspace, span: float, timed: bool
+) -> float:
     """As a multiple of what is allowed. Time matters less as the gap, and so the speed, shrinks."""
     state, change, error = work.state, work.change, work.trial
     worst = abs(error[SERVICE]) / (state[SERVICE] + abs(change[SERVICE]))
@@ -179,7 +184,7 @@ def _advance(net: HstVoltages, work: HstWorkspace) -> None:
 @leaf_kernel
 def _flow(
     law: HstLaw,
-    tree: Wiring,
+    tree: KernelTree,
     net: HstVoltages,
     work: HstWorkspace,
     r: int,
@@ -231,7 +236,7 @@ def _flow(
 @leaf_kernel
 def _serve(
     law: HstLaw,
-    tree: Wiring,
+    tree: KernelTree,
     net: HstVoltages,
     work: HstWorkspace,
     job: KernelCall,
@@ -239,8 +244,8 @@ def _serve(
     distances: Floats,
 ) -> None:
     x, rho, state = job.x[job.games[k]], job.rho[job.games[k]], work.state
-    r, stop, left = job.pulls.points[k], job.pulls.stops[k], job.pulls.durations[k]
-    beyond, u = job.pulls.thresholds[k] - stop, r
+    r, stop, left = job.requests.points[k], job.requests.stops[k], job.requests.durations[k]
+    beyond, u = job.requests.thresholds[k] - stop, r
     net.above[:] = False
     while u < len(tree.parents):
         net.above[u], u = True, tree.parents[u]

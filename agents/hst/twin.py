@@ -1,4 +1,7 @@
-"""The twin of `hst`. It integrates in time, at order 8, and ends a step on each event."""
+"""This module is the verifier's independent implementation (the twin) of `hst`.
+
+It integrates in time, by the Runge–Kutta method DOP853 of order 8, and ends a step on each event.
+"""
 
 import math
 
@@ -31,6 +34,8 @@ _TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:12]])
 
 
 class PlainHst(PlayerWithMemory, PlainPlayer):
+    """The twin of `hst`."""
+
     def __init__(self, player: Player, law: HstConstants, remembered: Ints) -> None:
         super().__init__(player, floor=True)
         assert isinstance(player, KernelPlayer)

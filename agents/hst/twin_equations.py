@@ -1,4 +1,5 @@
-"""The equations of `hst` as printed, for its twin: in time, and on the tree's own vertices.
+"""This module states the equations of `hst` for its twin, just as `hst.py` prints them: in time,
+and on the tree's own vertices.
 
 The state is (ρ at each vertex, the mass that each vertex has given, α, the service).
 """
@@ -12,6 +13,8 @@ ALPHA, SERVICE = -2, -1
 
 
 class HstConstants(NamedTuple):
+    """The twin's own copy of the parameters of `hst`."""
+
     summed: bool
     copied: bool
     follow: float

@@ -1,1 +1,1 @@
-"""The classic cache policies, written as a user would write them."""
+"""This package holds the classic cache eviction policies, written as a user would write them."""

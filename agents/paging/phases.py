@@ -1,4 +1,7 @@
-"""Cache policies that work in phases, each the longest stretch with k different pages."""
+"""This module holds the cache policies that work in phases: flush-when-full and random marking.
+
+A phase is a longest run of requests with k different pages.
+"""
 
 import numpy as np
 

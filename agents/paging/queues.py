@@ -1,4 +1,7 @@
-"""Cache policies that keep their pages in one queue, the oldest first."""
+"""This module holds the cache policies FIFO, LRU, LIFO, CLOCK and SIEVE.
+
+Each keeps its pages in one queue, the oldest first.
+"""
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
@@ -6,6 +9,8 @@ from metalloc_gym.online.classic.interfaces import PagingAlgorithm, Points
 
 
 class Queue(PagingAlgorithm):
+    """A cache policy that keeps its pages in a queue."""
+
     def start(self, where: Points) -> None:
         self.queue = list(where)
 

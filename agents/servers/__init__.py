@@ -1,1 +1,1 @@
-"""The classic algorithms for k-server and task systems."""
+"""This package holds the classic algorithms for k-server and for metrical task systems."""

@@ -1,4 +1,4 @@
-"""Double Coverage, on lines and trees.
+"""This module implements the k-server algorithm Double Coverage, on lines and trees.
 
 All servers that have no other one between them and the request move toward it at one speed, until
 one arrives. On a tree that leaves some between the points. The real server then waits at its last
@@ -73,7 +73,7 @@ class DoubleCoverage(ServerAlgorithm):
         far = [self._distance(spot, goal) for spot in spots]
         order = sorted(range(len(spots)), key=far.__getitem__)
         for rank, j in enumerate(order):
-            # A server stops when a nearer one reaches the place where their ways to the goal join.
+            # A server stops when a nearer one reaches the spot where their paths to the goal join.
             times = [
                 (far[i] - far[j] + self._distance(spots[i], spots[j])) / 2 for i in order[:rank]
             ]
@@ -104,19 +104,19 @@ class DoubleCoverage(ServerAlgorithm):
         return otherwise
 
     def _top(self, one: Spot, other: Spot) -> float:
-        """The least depth on the way between two spots."""
-        ways = zip(
+        """The least depth on the path between two spots."""
+        paths = zip(
             _descent(_Same(self.metric), one.vertex),
             _descent(_Same(self.metric), other.vertex),
             strict=False,
         )
-        return min(max(a.depth for a, b in ways if a == b), one.depth, other.depth)
+        return min(max(a.depth for a, b in paths if a == b), one.depth, other.depth)
 
     def _distance(self, one: Spot, other: Spot) -> float:
         return one.depth + other.depth - 2 * self._top(one, other)
 
-    def _toward(self, spot: Spot, goal: Spot, way: float) -> Spot:
+    def _toward(self, spot: Spot, goal: Spot, length: float) -> Spot:
         top = self._top(spot, goal)
-        if way <= spot.depth - top:
-            return self._spot(spot.vertex, spot.depth - way)
-        return self._spot(goal.vertex, min(2 * top + way - spot.depth, goal.depth))
+        if length <= spot.depth - top:
+            return self._spot(spot.vertex, spot.depth - length)
+        return self._spot(goal.vertex, min(2 * top + length - spot.depth, goal.depth))

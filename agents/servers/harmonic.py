@@ -1,4 +1,4 @@
-"""The memoryless randomized algorithm of Raghavan and Snir."""
+"""This module implements Harmonic, Raghavan and Snir's memoryless randomized k-server algorithm."""
 
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic.interfaces import Points, ServerAlgorithm, Weights

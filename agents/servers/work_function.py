@@ -1,4 +1,4 @@
-"""The work function algorithm.
+"""This module implements the work function algorithm, for k-server and metrical task systems.
 
 w(X) is the least that an offline player pays to serve the requests so far and end in X. The
 algorithm moves to the X that minimises w(X) plus the distance to it, among those in which the
@@ -24,6 +24,8 @@ _TIE = 1e-9  # of the diameter
 
 
 class Configurations(NamedTuple):
+    """All placements of k servers on n points, numbered."""
+
     numbers: dict[Points, int]
     members: Ints  # a row each
     swapped: Ints  # [r, X, i] is X with its i-th server moved to r

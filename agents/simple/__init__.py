@@ -1,1 +1,1 @@
-"""Algorithms to compare with, written as a user would write them."""
+"""This package holds naive algorithms to compare with, written as a user would write them."""

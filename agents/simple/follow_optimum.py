@@ -1,4 +1,5 @@
-"""The baseline that goes wherever the offline optimum of the requests so far ends.
+"""This module defines the naive algorithm that moves to where the offline optimum of the requests
+so far ends.
 
 Its memory is the history, which is no vector in cost units, so it has episode ratios only.
 """

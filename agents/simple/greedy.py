@@ -1,4 +1,4 @@
-"""The baseline that pays any movement to pay no service."""
+"""This module defines the greedy algorithm, which pays any movement to pay no service cost."""
 
 import numpy as np
 

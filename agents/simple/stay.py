@@ -1,4 +1,4 @@
-"""The baseline that never moves."""
+"""This module defines the algorithm that never moves, and so pays only service cost."""
 
 from metalloc_gym.model.requests import AnyRequest
 from metalloc_gym.online.algorithm import OnlineAlgorithm

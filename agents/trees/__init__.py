@@ -1,1 +1,3 @@
-"""§5: mirror descent on a tree, and on any metric through a tree."""
+"""This package holds the algorithms of §5: mirror descent on a tree, and on any metric that is
+embedded in a tree.
+"""

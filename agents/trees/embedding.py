@@ -1,4 +1,7 @@
-"""The memory of an algorithm that is steered by another tree than the metric it pays in."""
+"""This module gives the memory of an algorithm that runs on a tree embedding of its metric.
+
+The tree decides how mass moves, and the movement is paid for in the true metric.
+"""
 
 import numpy as np
 
@@ -8,5 +11,8 @@ from metalloc_gym.support.arrays import Floats
 
 
 def position_in(tree: TreeMetric, metric: Metric, x: Floats) -> Floats:
-    """x in the tree's norm. A short true move may be a long one there, and must hold a lap open."""
+    """x in the tree's norm, in which it too must return for a lap to close.
+
+    A short move in the true metric may be a long one in the tree.
+    """
     return np.empty(0) if tree is metric else tree.geometry.weights * sums_below(tree.geometry, x)

@@ -1,4 +1,5 @@
-"""Any metric, with a random tree: §5.4 of *Online metric allocation*.
+"""This module runs `tree` on any metric, through a random tree embedding (FRT): §5.4 of *Online
+metric allocation*.
 
 The tree is that of Fakcharoenphol, Rao and Talwar. The points are put in random order, and each
 joins the first one within a radius that halves from level to level, starting at a random size.

@@ -1,4 +1,6 @@
-"""§5.1 under costs at several points: each leaf is held at the voltage of its own cost.
+"""This module takes implicit Euler steps for §5.1, under costs at several points at once.
+
+The tree is a network of resistors, in which each leaf is held at the voltage of its own cost.
 
 In an implicit step of length h an edge has the resistance w/h, and a leaf on a piece of its curve
 is a source with that slope as its resistance. On a jump or the floor its mass is fixed, and its
@@ -24,16 +26,18 @@ from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 
 RIGID = 1e150  # the resistance of a leaf whose mass is fixed
-# The rows of Network.vertices: the subtree as one source, the same for the siblings that were
+# The rows of TreeVoltages.vertices: the subtree as one source, the same for the siblings that were
 # joined before it, the mass that it gains, the mass that its unsolved children gain, its voltage.
 SOURCE, INNER, SIBLING_SOURCE, SIBLING_INNER, GAIN, REST, VOLTAGE = 0, 1, 2, 3, 4, 5, 6
 
 
 class TreeVoltages(NamedTuple):
+    """The resistor network's solution, and where each point is on its cost curve."""
+
     vertices: Floats
     piece: Ints  # of each point
     held: Bools  # it is on the jump or floor at the beginning of that piece
-    place: Floats  # how far it has come: its voltage if it is held, and otherwise its gain
+    progress: Floats  # how far it has come: its voltage if it is held, and otherwise its gain
     paying: Floats  # its cost where it has landed
 
 
@@ -46,8 +50,8 @@ def new_network(tree: Geometry) -> TreeVoltages:
 
 
 @kernel
-def march_resistors(tree: Geometry, march: ImplicitCall) -> None:
-    _run(tree, new_network(tree), march)
+def implicit_resistors(tree: Geometry, call: ImplicitCall) -> None:
+    _run(tree, new_network(tree), call)
 
 
 @inline_kernel
@@ -105,8 +109,8 @@ def _first_to_leave(
             aim, low, high = at[GAIN, leaf], pieces.low[piece] - x[i], pieces.high[piece] - x[i]
             rounding = 1e-14 * abs(aim) + 1e-18
         if not low - rounding <= aim <= high + rounding:
-            place = network.place[i]
-            share = max(((low if aim < low else high) - place) / (aim - place), 0.0)
+            progress = network.progress[i]
+            share = max(((low if aim < low else high) - progress) / (aim - progress), 0.0)
             if share < soonest:
                 first, soonest, onward = i, share, (aim < low) == held
     return first, soonest, onward
@@ -118,7 +122,7 @@ def _cross(pieces: CurveTable, network: TreeVoltages, i: int, x: float, onward: 
     piece = network.piece[i] + (onward and not network.held[i])
     ceiling, top = _ceiling(pieces, i, piece), pieces.top[piece]
     held = ceiling > top and not network.held[i]
-    network.place[i] = (ceiling if onward else top) if held else pieces.low[piece] - x
+    network.progress[i] = (ceiling if onward else top) if held else pieces.low[piece] - x
     network.piece[i], network.held[i] = piece - (not held and not onward), held
 
 
@@ -156,7 +160,7 @@ def step_resistors(
         piece = piece_at(pieces, i, before[i])
         held = before[i] <= pieces.low[piece] and _ceiling(pieces, i, piece) > pieces.top[piece]
         network.piece[i], network.held[i] = piece, held
-        network.place[i] = pieces.top[piece] if held else 0.0
+        network.progress[i] = pieces.top[piece] if held else 0.0
     for _ in range(100 + 4 * len(tree.leaves)):
         _solve(tree, pieces, network, before, h)
         point, share, onward = _first_to_leave(tree, pieces, network, before)
@@ -165,16 +169,16 @@ def step_resistors(
             return
         for i, leaf in enumerate(tree.leaves):
             aim = network.vertices[VOLTAGE if network.held[i] else GAIN, leaf]
-            network.place[i] += share * (aim - network.place[i])
+            network.progress[i] += share * (aim - network.progress[i])
         _cross(pieces, network, point, before[point], onward)
     after[-1] = math.nan
 
 
 @leaf_kernel
-def _run(tree: Geometry, network: TreeVoltages, march: ImplicitCall) -> None:
-    states = march.states
-    while running(march):
+def _run(tree: Geometry, network: TreeVoltages, call: ImplicitCall) -> None:
+    states = call.states
+    while running(call):
         for before, after, share in TRIALS:
-            h = share * march.clock[STEP]
-            step_resistors(tree, march.pieces, network, states[before], states[after], h)
-        conclude(march, 0.0)
+            h = share * call.clock[STEP]
+            step_resistors(tree, call.pieces, network, states[before], states[after], h)
+        conclude(call, 0.0)

@@ -1,4 +1,6 @@
-"""The kernel of §5.1: the tree is a network of resistors, with its edge weights as resistances.
+"""This module serves hinges and steps for §5.1 in closed form, as an electrical flow.
+
+The tree is a network of resistors, with its edge weights as resistances.
 
 The requested leaf is held at voltage α, every other leaf that has mass is grounded, and mass
 flows against the current. So the direction is fixed until a leaf runs empty.
@@ -77,9 +79,13 @@ def _divide_current(tree: Geometry, circuit: Circuit, x: Floats, r: int, floor: 
 
 @leaf_kernel
 def _serve(tree: Geometry, floor: bool, circuit: Circuit, job: KernelCall, k: int) -> None:
-    x, paid, pulls = job.x[job.games[k]], job.paid[k], job.pulls
-    r, left, step = pulls.points[k], pulls.durations[k], pulls.steps[k]
-    short, margin, gained = pulls.stops[k] - x[r], pulls.thresholds[k] - pulls.stops[k], 0.0
+    x, paid, requests = job.x[job.games[k]], job.paid[k], job.requests
+    r, left, step = requests.points[k], requests.durations[k], requests.steps[k]
+    short, margin, gained = (
+        requests.stops[k] - x[r],
+        requests.thresholds[k] - requests.stops[k],
+        0.0,
+    )
     while short > 0 and left > 0:
         conductance = _divide_current(tree, circuit, x, r, floor)
         if conductance == 0:
@@ -104,7 +110,7 @@ def _serve(tree: Geometry, floor: bool, circuit: Circuit, job: KernelCall, k: in
         paid[2] += taken
         short, gained = short - amount, gained + amount
         left = left - taken if taken < left else 0.0
-    x[r] = x[r] + gained if short > 0 else pulls.stops[k]
+    x[r] = x[r] + gained if short > 0 else requests.stops[k]
 
 
 @leaf_kernel
@@ -117,8 +123,8 @@ def _run(
     job: KernelCall,
 ) -> None:
     for k, game in enumerate(job.games):
-        r = job.pulls.points[k]
-        if job.x[game, r] < job.pulls.stops[k]:
+        r = job.requests.points[k]
+        if job.x[game, r] < job.requests.stops[k]:
             _hang_from(tree, circuit, tree.leaves[r])
             fill_distances(paid_in, r, scratch, circuit.distance)
             _serve(tree, floor, circuit, job, k)

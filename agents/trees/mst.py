@@ -1,4 +1,4 @@
-"""Any metric, deterministically: §5.4 of *Online metric allocation*.
+"""This module runs `tree` on any metric, deterministically: §5.4 of *Online metric allocation*.
 
 `tree` runs on a minimum spanning tree, which stretches a distance by n − 1 at most. Movement is
 paid in the true metric. On a closed lap, total ≤ (n − 1)(3n − 2)·OPT.

@@ -1,4 +1,5 @@
-"""The algorithm for trees and any non-increasing cost: §5.1 of *Online metric allocation*.
+"""This module defines the algorithm for trees and any non-increasing cost, §5.1 of *Online metric
+allocation*, and the potential functions of its proof.
 
 Mirror descent with the regularizer ½·Σ w_u·x_u². With α the present cost at the leaf r:
 
@@ -26,7 +27,7 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats
 
 from .embedding import position_in
-from .implicit import march_resistors
+from .implicit import implicit_resistors
 from .kernel import run_resistors
 
 
@@ -42,15 +43,15 @@ class Tree(CompiledAlgorithm, HasImplicitKernel):
 
     @cached_property
     def tree(self) -> TreeMetric:
-        """The tree that steers the mass. Movement is paid in `metric`."""
+        """The tree that decides how mass moves. Movement is paid in `metric`."""
         assert isinstance(self.metric, TreeMetric)
         return self.metric
 
     def run(self, job: KernelCall) -> None:
         run_resistors(self.tree.geometry, self.metric.geometry, self.floor, job)
 
-    def march(self, march: ImplicitCall) -> None:
-        march_resistors(self.tree.geometry, march)
+    def run_implicit(self, call: ImplicitCall) -> None:
+        implicit_resistors(self.tree.geometry, call)
 
     def memory_at(self, x: Floats, rho: Floats) -> Floats:
         return position_in(self.tree, self.metric, x)
@@ -93,15 +94,15 @@ class TreeProof(Proof):
             "H": float(weights @ mass),
         }
 
-    def while_serving(self, stretch: TimeSlice) -> Sides:
-        p, q, h = map(stretch.change, "PQH")
-        service, offline, ratio = stretch.service, stretch.offline_service, 3 * self.n - 2
-        at_root = service - (stretch.movement + h) / 2
+    def while_serving(self, interval: TimeSlice) -> Sides:
+        p, q, h = map(interval.change, "PQH")
+        service, offline, ratio = interval.service, interval.offline_service, 3 * self.n - 2
+        at_root = service - (interval.movement + h) / 2
         return {
             "P′ + λ ≤ Off′": (p + at_root, offline),
             "Q′ + α ≤ n·λ": (q + service, self.n * at_root),
             "On′ + (3n−2)P′ + 3Q′ + H′ ≤ (3n−2)·Off′": (
-                service + stretch.movement + ratio * p + 3 * q + h,
+                service + interval.movement + ratio * p + 3 * q + h,
                 ratio * offline,
             ),
         }

@@ -1,4 +1,7 @@
-"""§5.1 as printed: solve the linear system for the multipliers, again after each event."""
+"""This module is the verifier's independent implementation (the twin) of §5.1.
+
+As the paper does, it solves a linear system for the Lagrange multipliers, again after each event.
+"""
 
 import math
 from functools import cached_property
@@ -8,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from metalloc_gym.model.metrics import TreeMetric
-from metalloc_gym.online.compiled.twin_bdf import DEPTH, BdfPlayer, Facing
+from metalloc_gym.online.compiled.twin_bdf import DEPTH, BdfPlayer, LocalCosts
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.arrays import Floats, Ints
 
@@ -16,6 +19,8 @@ from .embedding import position_in
 
 
 class PlainTree(BdfPlayer):
+    """The twin of `tree`, `mst` and `frt`."""
+
     def __init__(self, player: Player, floor: bool, tree: TreeMetric) -> None:
         super().__init__(player, floor)
         self.tree = tree
@@ -49,10 +54,10 @@ class PlainTree(BdfPlayer):
             self.x[r] = stop
         return service, min(time, duration)
 
-    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
+    def field(self, x: Floats, rho: Floats, local: LocalCosts) -> Floats:
         """The floor is the paper's own repair: a steep cost on negative mass."""
-        repair = self.floor * facing.highest * np.logaddexp(0.0, -x / facing.layer - DEPTH)
-        voltages = facing.costs + repair
+        repair = self.floor * local.highest * np.logaddexp(0.0, -x / local.layer - DEPTH)
+        voltages = local.costs + repair
         # Mass moves by differences in cost. Where they vanish, so must the rounding.
         return np.asarray((self._responses * (voltages[:, None] - voltages)).sum(axis=0))
 

@@ -1,4 +1,6 @@
-"""Paging, k-server and task systems, as the families of requests that they are.
+"""This module expresses paging, k-server and metrical task systems as cases of metric allocation.
+
+Each is a restriction on the requests that an adversary may send.
 
 A server is a mass of 1/k, and a request for a point is an endless hinge at 1/k. A task system is
 mirrored, by appendix B: a state of probability p holds (1 − p)/(n − 1), and a task that costs τ
@@ -38,11 +40,11 @@ class OnlineProblem:
         return f"with {cost} costs"
 
     def scale(self, metric: Metric) -> float:
-        """Own units for each unit of cost."""
+        """The factor from allocation costs to the problem's own units, such as cache misses."""
         return 1.0
 
     def check(self, metric: Metric) -> None:
-        """That there is a game to play on `metric`."""
+        """Raise an error unless this problem can be played on `metric`."""
 
     def hold(self, n: int, table: Floats) -> None:
         """Bring the rows (point, threshold, duration, step) into the problem, in place."""

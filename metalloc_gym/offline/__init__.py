@@ -1,1 +1,5 @@
-"""The offline optimum: bounds on it, and a feasible schedule whose price is the upper one."""
+"""This package computes the offline optimum, by minimum-cost flow and linear programming.
+
+The result is a pair of bounds. The upper one is the cost of a feasible schedule, and the lower one
+comes from dual prices. The solvers see the requests as a sum of *terms*, which `ramps.py` defines.
+"""

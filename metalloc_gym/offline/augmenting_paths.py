@@ -1,4 +1,4 @@
-"""Restores the optimal flow after a hinge is added, by shortest paths."""
+"""This module restores a minimum-cost flow after a hinge is added, by successive shortest paths."""
 
 from metalloc_gym.model.metrics.geometry import Geometry
 from metalloc_gym.offline.dijkstra import DUST, FROM_HINGE, OUT_OF_REACH, search

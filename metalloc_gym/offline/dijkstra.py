@@ -1,7 +1,8 @@
-"""Dijkstra's search between the end of the flow and a new hinge, from both sides at once.
+"""This module finds the shortest augmenting path to a new hinge, by Dijkstra's algorithm on reduced
+costs. It searches both from the hinge and from the end of the flow.
 
 Either side alone would do. But arcs of reduced cost 0 tie nearly all of the history to one of
-them, and it cannot be known to which. So they take turns, and the first to finish has its
+them, and it cannot be known to which. So they alternate, and the first to finish has its
 potentials shifted. That is usually the side with only a few recent nodes.
 
 Hot indices are unsigned, which spares the check for negative ones.

@@ -1,6 +1,8 @@
-"""Lower bounds from prices. They hold for any prices, however a solver came by them.
+"""This module bounds the offline optimum from below, by Lagrangian relaxation of the hinges.
 
-For 0 ≤ μ ≤ slope, a hinge costs at least μ·(s − y). With those linear costs each speck of mass
+The multipliers μ are called prices. The bounds hold for any prices, however a solver came by them.
+
+For 0 ≤ μ ≤ slope, a hinge costs at least μ·(s − y). With those linear costs each particle of mass
 is on its own, and its cheapest route is a dynamic program over the points.
 """
 
@@ -63,9 +65,9 @@ def _cost_to_go(geometry: Geometry, hinges: Ramps, prices: Floats, to_go: Floats
 
 @kernel
 def _earnings_on_star(spokes: Floats, hinges: Ramps, prices: Floats) -> Floats:
-    """The most that a speck at each point collects in prices, less its way.
+    """The most that a particle from each point collects in prices, less the distance it travels.
 
-    Every way leads through the centre, so a point catches up with that only when it is requested.
+    Every path leads through the centre, so a point catches up with that only when it is requested.
     """
     earned, at_centre = np.zeros(len(spokes)), -math.inf
     end = len(prices)

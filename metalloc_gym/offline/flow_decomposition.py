@@ -1,4 +1,4 @@
-"""Turns a flow into a schedule.
+"""This module turns a flow into an offline schedule, by decomposing it into moves between points.
 
 Mass that waits at an inner vertex has not really left its point. So each inner vertex keeps a
 stack of parcels, each with its origin, and a parcel moves only once it reaches a point.

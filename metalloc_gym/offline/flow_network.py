@@ -1,4 +1,7 @@
-"""The offline problem as a flow network that grows by one request at a time.
+"""This module models the offline problem as a minimum-cost flow in a time-expanded network.
+
+The network grows by one request at a time. A node is a *place* at one time, and a place is a point
+or an inner vertex of the tree. An arc's *room* is its residual capacity.
 
 Mass need only move into a point when that is requested. So a request `arrive`s, which adds arcs
 into its point; it is `charge`d, by an arc of capacity s and cost −τ beside a free one; and its
@@ -58,6 +61,8 @@ TALLY = np.dtype([("nodes", "i8"), ("arcs", "i8"), ("work", "i8"), ("level", "f8
 
 
 class FlowNetwork(NamedTuple):
+    """The residual network, with the scratch arrays of its shortest-path searches."""
+
     nodes: Records
     arcs: Records
     labels: Records  # two rows

@@ -1,4 +1,6 @@
-"""Offline players that keep up with a batch of live games, one request at a time.
+"""This module estimates the offline cost of a batch of running games, one request at a time.
+
+Each game has an offline player of its own.
 
 Each starts afresh from its own position every `window` requests, so its memory is bounded.
 Their schedules are feasible, so their costs never understate the optimum.
@@ -20,6 +22,8 @@ from metalloc_gym.support.validation import FEASIBLE
 
 
 class RunningOffline(ABC):
+    """One offline player for each game of a batch."""
+
     y: Floats  # a row a game: where the offline player would stand if the game ended now
 
     def __init__(self, start: Floats, games: int, window: int) -> None:
@@ -78,7 +82,7 @@ def _extend_flows(
         growth[g] = 0.0
         if durations[g] > 0:
             arrive(net, tree, point, age[g])
-            # An endless request that rounding leaves a speck short must not cost ∞.
+            # An endless request that rounding leaves slightly short must not cost ∞.
             needed = thresholds[g] - (FEASIBLE / 2 if durations[g] > 1e6 else 0.0)
             growth[g] = serve(
                 net, charge(net, point, age[g], max(needed, 0.0), durations[g]), point
@@ -88,6 +92,8 @@ def _extend_flows(
 
 
 class SlidingWindow(NamedTuple):
+    """Requests, as three columns."""
+
     points: Ints
     thresholds: Floats
     durations: Floats

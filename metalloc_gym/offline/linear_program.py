@@ -1,4 +1,7 @@
-"""The flow network on HiGHS, for what shortest paths cannot do: closed laps, and steps."""
+"""This module solves the flow network as a linear or mixed-integer program, on HiGHS.
+
+It serves where shortest paths cannot: for schedules that end where they began, and for step costs.
+"""
 
 import logging
 import math
@@ -23,6 +26,8 @@ _OPTIMAL, _TIME_LIMIT, _NODE_LIMIT = 0, 1, "HiGHS Status 16:"
 
 
 class Relaxed(NamedTuple):
+    """The linear program's schedule, with its dual solution."""
+
     rows: Floats
     prices: Floats
     cost_to_go: Floats

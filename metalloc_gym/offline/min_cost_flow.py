@@ -1,4 +1,8 @@
-"""The optimum of hinges from a start: exact while that is cheap, else in overlapping windows."""
+"""This module computes the offline optimum of hinge costs from a given start, as a minimum-cost
+flow.
+
+It is exact while that is cheap. Otherwise it solves overlapping windows of the requests.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,12 +29,16 @@ _WORK_PER_CALL = 10_000_000
 
 
 class FlowSolution(NamedTuple):
+    """An optimal schedule, with its dual prices."""
+
     rows: Floats
     prices: Floats  # of each hinge, in the dual
     growth: Floats  # of the optimum, at each request
 
 
 class _SolvedWindow(NamedTuple):
+    """The flow of one window, and the times for which it is kept."""
+
     net: FlowNetwork
     flows: Floats
     first_time: int
@@ -82,8 +90,8 @@ def _windows(
         potentials, heads = net.nodes["potential"], net.arcs["head"]
         chosen = arcs[priced:end]
         prices[priced:end] = potentials[heads[chosen ^ 1]] - potentials[heads[chosen]]
-        # The window's last eighth is solved again. Prices change hands in the middle of that,
-        # where neither window feels its edge.
+        # The window's last eighth is solved again. The next window's prices take over in the
+        # middle of that overlap, far from the edges of both.
         last_time = length if end == count else int(hinges.times[end - 1 - (end - first) // 8])
         flows = net.arcs["room"][1 : net.tally[0]["arcs"] : 2].copy()
         yield _SolvedWindow(net, flows, first_time, last_time)

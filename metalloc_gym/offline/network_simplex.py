@@ -1,11 +1,11 @@
-"""The network simplex, for short instances from a start.
+"""This module solves short instances from a given start, by the network simplex method.
 
 A spanning tree hangs from the flow's end, and fixes the potentials. An arc of negative reduced
 cost enters it, flow goes round the cycle that this closes, and an arc that fills up leaves. Of
 several, that is the last from the cycle's top, so that degenerate pivots cannot go on for ever.
 
-The tree spares the searches of `search.py`. But a pivot moves a share of all nodes, so the time is
-quadratic in the requests.
+The tree spares the searches of `dijkstra.py`. But a pivot moves a share of all nodes, so the time
+is quadratic in the requests.
 """
 
 import math

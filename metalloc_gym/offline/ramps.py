@@ -1,4 +1,4 @@
-"""Requests as one flat sum of ramps, which is all that the solvers see."""
+"""This module flattens requests into a sum of capped hinges, which is all that the solvers see."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Offline schedules: one allocation a request, held while it is served."""
+"""This module prices, checks and repairs offline schedules.
+
+A schedule has one row for each request: the allocation that is held while that request is served.
+"""
 
 from typing import NamedTuple
 
@@ -15,6 +18,8 @@ SOLVER_TOLERANCE = 2e-6
 
 
 class Price(NamedTuple):
+    """The cost of an offline schedule."""
+
     service: float
     movement: float
 

@@ -1,4 +1,7 @@
-"""A schedule on a star, held as the entries in which each row differs from the one before."""
+"""This module stores, prices and checks a large offline schedule on a star, in sparse form.
+
+It keeps only the entries in which each row differs from the one before.
+"""
 
 import math
 from typing import NamedTuple

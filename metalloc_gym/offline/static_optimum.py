@@ -1,4 +1,7 @@
-"""The best allocation that never moves: a knapsack, with one choice of level at each point."""
+"""This module finds the best allocation that never moves, as a multiple-choice knapsack problem.
+
+Each point chooses one level. A dynamic program keeps the Pareto frontier of mass against cost.
+"""
 
 import numpy as np
 

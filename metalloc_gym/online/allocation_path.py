@@ -1,4 +1,7 @@
-"""The path of an algorithm under costs at several points, and the cheapest point on it."""
+"""This module represents the path that an algorithm takes under costs at several points.
+
+It also finds the cheapest point on that path, which discrete accounting needs.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,7 +12,7 @@ from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.support.arrays import Floats
 from metalloc_gym.support.validation import FEASIBLE
 
-# The offline player's tolerance is no conflict to fight over.
+# A shortfall this small counts as met, so that thresholds which just fit do not compete for ever.
 MET = 4 * FEASIBLE
 REMEDY = "Shorten the request, or split it into requests at one point each"
 _TIE = 1e-9  # rounding must not choose between points that cost the same
@@ -19,14 +22,14 @@ class PathSegment(NamedTuple):
     """A part of the path, which is nearly straight from each row to the next."""
 
     service: float  # beside the curves' constants
-    path: Floats  # from where the leg before it ended
+    path: Floats  # from where the segment before it ended
     times: Floats  # of each row, from 0
 
 
-def cheapest(request: GeneralRequest, start: Floats, legs: Iterable[PathSegment]) -> Floats:
+def cheapest(request: GeneralRequest, start: Floats, segments: Iterable[PathSegment]) -> Floats:
     """The last of the points on the path at which `request` costs least."""
     best, least = start, _rates(request, start[None])[0]
-    for _, path, times in legs:
+    for _, path, times in segments:
         rates = _rates(request, path)
         least = min(least, rates.min())
         for k in np.flatnonzero(rates <= least * (1 + _TIE))[-1:]:

@@ -1,4 +1,7 @@
-"""Discrete accounting: one move a request, to the cheapest point on the algorithm's path."""
+"""This module charges a continuous algorithm as if it made one move for each request.
+
+That move goes to the cheapest point on the algorithm's path.
+"""
 
 from typing import Self
 
@@ -72,7 +75,7 @@ class DiscretePlayer(Player):
 
 
 class DiscreteDynamics(Dynamics):
-    """As in `DiscreteBatch`, the guide's movement stands."""
+    """As in `DiscreteBatch`, only the service differs from the continuous guide's costs."""
 
     def __init__(self, guide: Dynamics, n: int) -> None:
         self._guide, self._n, self.state = guide, n, guide.state
@@ -88,7 +91,7 @@ class DiscreteDynamics(Dynamics):
 
 
 class DiscreteBatch(Batch):
-    """For a batch whose mass flows straight to the requested point, so that movement stands."""
+    """For a batch whose mass flows straight to the requested point: only the service changes."""
 
     def __init__(self, guide: Batch) -> None:
         self._guide, self.x = guide, guide.x

@@ -1,4 +1,6 @@
-"""What is proved of an algorithm, in a shape that can be checked along a run."""
+"""This module describes an algorithm's proved competitive ratio and its potential function
+argument, in a form that can be checked along a run.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -22,6 +24,8 @@ class Guarantee:
 
 
 class Moment(NamedTuple):
+    """The online and offline states at one instant, with the potentials there."""
+
     x: Floats
     rho: Floats  # empty where the algorithm has none
     y: Floats
@@ -29,7 +33,7 @@ class Moment(NamedTuple):
 
 
 class TimeSlice(NamedTuple):
-    """A short stretch of one request, during which the offline player stands still."""
+    """A short time interval within one request, during which the offline player stands still."""
 
     before: Moment
     after: Moment
@@ -46,11 +50,13 @@ Sides = dict[str, tuple[float, float]]
 
 
 class Proof(ABC):
+    """A potential function argument, as inequalities that a run must satisfy."""
+
     @abstractmethod
     def potentials(self, x: Floats, rho: Floats, y: Floats) -> dict[str, float]: ...
 
     @abstractmethod
-    def while_serving(self, stretch: TimeSlice) -> Sides: ...
+    def while_serving(self, interval: TimeSlice) -> Sides: ...
 
     @abstractmethod
     def on_offline_move(self, change: dict[str, float], distance: float) -> Sides:

@@ -1,4 +1,8 @@
-"""What a kernel serves, and the players that serve it."""
+"""This module defines the requests that an integrator serves, and the base class of its players.
+
+They are hinges and steps that may stop early, so that a general cost can be played piece by piece.
+To `pull` is to serve such requests: each draws mass toward its point.
+"""
 
 import math
 from abc import abstractmethod
@@ -13,7 +17,7 @@ from metalloc_gym.online.allocation_path import PathSegment
 from metalloc_gym.online.player import Paid, Player
 from metalloc_gym.support.arrays import Bools, Floats, Ints
 
-# The column after service and movement, in what a pull returns.
+# The column after service and movement, in what `pull` returns.
 TIME = 2
 # What a kernel gets where nobody wants its path.
 NO_PATH = np.empty((0, 0))
@@ -36,9 +40,11 @@ class KernelRequests(NamedTuple):
 
 
 class KernelPlayer(Player):
+    """A player that serves `KernelRequests`, and through them a curve at one point."""
+
     @abstractmethod
-    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
-        """Serve `pulls` in order. Returns a row (service, movement, time taken) each."""
+    def pull(self, requests: KernelRequests, path: Floats | None = None) -> Floats:
+        """Serve `requests` in order. Returns a row (service, movement, time taken) each."""
 
     def follow(self, curve: Curve, duration: float) -> Paid:
         paid = np.zeros(2)
@@ -53,7 +59,7 @@ class KernelPlayer(Player):
                 break
         return Paid(*paid)
 
-    def last_turns(self, request: GeneralRequest, left: float) -> Iterator[PathSegment]:
+    def close_rounding_gaps(self, request: GeneralRequest, left: float) -> Iterator[PathSegment]:
         """Close the gaps of the size of rounding that an integrator leaves, if there is time."""
         if left > 0:
             before = self.x.copy()

@@ -1,4 +1,4 @@
-"""Runs and checks algorithms that are written in plain NumPy."""
+"""This module runs algorithms that are written in plain NumPy, and checks what they return."""
 
 import copy
 from typing import Self

@@ -1,4 +1,7 @@
-"""A running copy of an algorithm, and a batch of such copies."""
+"""This module defines the player: one running copy of an algorithm, which serves requests and pays.
+
+It also defines batches of players, and a view of an algorithm as a function of its state.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -21,6 +24,8 @@ ALLOCATION = "the allocation"
 
 
 class Paid(NamedTuple):
+    """What an algorithm pays for one request."""
+
     service: float
     movement: float
 

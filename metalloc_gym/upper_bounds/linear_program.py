@@ -1,4 +1,7 @@
-"""The linear program of a search: the least ceiling at which all states found so far hold."""
+"""This module solves the master problem of the cutting-plane searches, on HiGHS.
+
+It is a linear program for the least ratio c at which a potential holds in all states found so far.
+"""
 
 import highspy
 import numpy as np
@@ -23,8 +26,8 @@ class NoPotential(Exception):
 class CeilingProgram:
     """A row (features, OFF, ALG, size) says  features·θ − c·OFF + ALG + margin·size ≤ 0.
 
-    Each step pays `inertia` for its length. Without that, θ jumps between far corners, and the
-    states that the hunt knows are of no use. `least` are lower bounds on θ.
+    Each step pays `inertia` for its ℓ₁ length, as in a proximal method. Without that, θ jumps
+    between far corners, and the known states are of no use. `least` are lower bounds on θ.
     """
 
     def __init__(self, least: Floats, inertia: float) -> None:

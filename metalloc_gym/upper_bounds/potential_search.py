@@ -27,13 +27,15 @@ _WORTH = 1e-3  # the least gain for which a ceiling is checked
 
 
 class NoCeiling(Exception):
-    pass
+    """The search ends without an upper bound, for the reason in the message."""
 
 
 class PotentialSearch(Protocol):
+    """A search that proposes potentials, and learns from the verifier's objections."""
+
     def propose(self) -> tuple[float, Potential]: ...
 
-    def heed(self, flaws: list[Flaw]) -> None: ...
+    def learn_from(self, flaws: list[Flaw]) -> None: ...
 
 
 def offer_potentials(
@@ -43,8 +45,8 @@ def offer_potentials(
     game, law = incumbent.game, incumbent.game.equations()
     if isinstance(law, BaselineEquations):
         # Each stage gains a little, and takes longer to prove.
-        for richness in stages_for(game.metric, law):
-            search = partial(BaselineSearch, game, law, richness, rng)
+        for stage in stages_for(game.metric, law):
+            search = partial(BaselineSearch, game, law, stage, rng)
             _settle(incumbent, search, "potentials with one term a point")
             yield
     elif isinstance(law, ResistorEquations):
@@ -99,7 +101,7 @@ def _settle(incumbent: Incumbent, begin: Callable[[], PotentialSearch], family: 
                 return
             if not flaws[0].state:
                 break
-            search.heed(flaws)
+            search.learn_from(flaws)
     except NoPotential as error:
         raise NoCeiling(
             f"the family of {family} holds none for algorithm {game.name}. "

@@ -1,4 +1,4 @@
-"""Metric spaces, and the price of moving mass in them."""
+"""This package defines finite metric spaces, and the earth mover's distance in them."""
 
 from metalloc_gym.model.metrics.base import Metric
 from metalloc_gym.model.metrics.matrix import MatrixMetric

@@ -1,4 +1,4 @@
-"""Families of metrics, each for any number of points n."""
+"""This module builds the named families of metrics, such as stars and grids, on any n points."""
 
 import math
 from collections.abc import Callable
@@ -58,15 +58,15 @@ def line(n: int) -> Metric:
 
 def circle(n: int) -> Metric:
     """Points at distance 1 around a cycle."""
-    places = np.arange(check_count("the number of points", n, 2, MAX_MATRIX_POINTS))
-    apart = np.abs(places[:, None] - places)
+    indices = np.arange(check_count("the number of points", n, 2, MAX_MATRIX_POINTS))
+    apart = np.abs(indices[:, None] - indices)
     return MatrixMetric(np.minimum(apart, n - apart))
 
 
 def grid(n: int) -> Metric:
     """The first n cells of a square grid, row by row, with Manhattan distances."""
-    places = np.arange(check_count("the number of points", n, 2, MAX_MATRIX_POINTS))
-    rows, columns = np.divmod(places, math.ceil(math.sqrt(n)))
+    indices = np.arange(check_count("the number of points", n, 2, MAX_MATRIX_POINTS))
+    rows, columns = np.divmod(indices, math.ceil(math.sqrt(n)))
     return MatrixMetric(np.abs(rows[:, None] - rows) + np.abs(columns[:, None] - columns))
 
 

@@ -1,4 +1,7 @@
-"""A metric as plain arrays, with the kernels that measure it in O(n)."""
+"""This module holds a metric as plain arrays, so that compiled code can measure distances in it.
+
+Each measurement takes time O(n).
+"""
 
 from typing import NamedTuple
 

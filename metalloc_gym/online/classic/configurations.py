@@ -1,4 +1,8 @@
-"""Where a classic algorithm stands, and what its answers mean: one class for each problem."""
+"""This module defines the configurations of paging, k-server and metrical task systems.
+
+A configuration (`config`) is the cache, the servers' points, or the state. One class for each
+problem checks an algorithm's answer, and turns it into the next configurations and their costs.
+"""
 
 import math
 import numbers
@@ -20,29 +24,31 @@ class Choice(NamedTuple):
     """One way to serve a request. The costs are those of a whole server, or a whole state."""
 
     weight: Any  # in proportion to its chance: the algorithm's own number
-    place: Any
+    config: Any
     service: float = 0.0
     movement: float = 0.0
 
 
 class ConfigurationSpace(ABC):
+    """The configurations of one classic problem, and the moves between them."""
+
     method: str  # the one that the algorithm must have
 
     def __init__(self, problem: Problem, metric: Metric) -> None:
         self.problem, self.metric, self.parts = problem, metric, problem.parts(metric.n)
 
     @abstractmethod
-    def ways(self, own: Any, place: Any, asked: Any) -> list[Choice]: ...
+    def choices(self, own: Any, config: Any, asked: Any) -> list[Choice]: ...
 
     @abstractmethod
     def _at(self, points: Points) -> Hashable:
-        """The place of servers on these points."""
+        """The configuration with servers on these points."""
 
-    def points(self, place: Any) -> Points:
-        return place
+    def points(self, config: Any) -> Points:
+        return config
 
-    def shown(self, place: Any) -> Any:
-        return place
+    def shown(self, config: Any) -> Any:
+        return config
 
     def asked(self, request: AnyRequest) -> Any:
         """The request in the problem's own terms."""
@@ -62,7 +68,7 @@ class ConfigurationSpace(ABC):
         """The reverse of `Problem.own`."""
         return (held if self.problem.servers else 1 - held) / self.parts
 
-    def _choices(self, answer: Any, allowed: Collection[int], asked: Any) -> dict[int, float]:
+    def _as_weights(self, answer: Any, allowed: Collection[int], asked: Any) -> dict[int, float]:
         """An answer as weights."""
         weights = (
             answer if isinstance(answer, Mapping) else {self._checked(answer, allowed, asked): 1}
@@ -90,7 +96,7 @@ class ConfigurationSpace(ABC):
 
 
 class _Occasion(NamedTuple):
-    """Put into words only if something fails."""
+    """The request at hand, which is put into words only if something fails."""
 
     asked: Any
 
@@ -101,6 +107,8 @@ class _Occasion(NamedTuple):
 
 
 class Cache(NamedTuple):
+    """A configuration in paging."""
+
     pages: Points
     free: Points  # an empty slot's mass lies where its last page did
 
@@ -114,27 +122,27 @@ class CacheSpace(ConfigurationSpace):
         pages = tuple(point for point in points if points.count(point) == 1)
         return Cache(pages, tuple(point for point in points if point not in pages))
 
-    def points(self, place: Cache) -> Points:
-        return place.pages + place.free
+    def points(self, config: Cache) -> Points:
+        return config.pages + config.free
 
-    def shown(self, place: Cache) -> Points:
-        return place.pages
+    def shown(self, config: Cache) -> Points:
+        return config.pages
 
-    def ways(self, own: PagingAlgorithm, place: Cache, asked: int) -> list[Choice]:
-        if asked in place.pages:
-            return [Choice(1.0, place)]
-        if place.free:
-            return [self._loading(1.0, place, asked, ())]
-        answer = guarded(lambda: own.evict(place.pages, asked), self.occasion(asked))
+    def choices(self, own: PagingAlgorithm, config: Cache, asked: int) -> list[Choice]:
+        if asked in config.pages:
+            return [Choice(1.0, config)]
+        if config.free:
+            return [self._loading(1.0, config, asked, ())]
+        answer = guarded(lambda: own.evict(config.pages, asked), self.occasion(asked))
         if isinstance(answer, list | tuple | set) and answer:
-            evicted = {self._checked(page, place.pages, asked) for page in answer}
-            return [self._loading(1.0, place, asked, evicted)]
-        weights = self._choices(answer, place.pages, asked)
-        return [self._loading(weight, place, asked, (page,)) for page, weight in weights.items()]
+            evicted = {self._checked(page, config.pages, asked) for page in answer}
+            return [self._loading(1.0, config, asked, evicted)]
+        weights = self._as_weights(answer, config.pages, asked)
+        return [self._loading(weight, config, asked, (page,)) for page, weight in weights.items()]
 
-    def _loading(self, weight: float, place: Cache, page: int, evicted: Collection[int]) -> Choice:
-        pages = sorted([page, *(each for each in place.pages if each not in evicted)])
-        free = sorted([*place.free, *evicted])
+    def _loading(self, weight: float, config: Cache, page: int, evicted: Collection[int]) -> Choice:
+        pages = sorted([page, *(each for each in config.pages if each not in evicted)])
+        free = sorted([*config.free, *evicted])
         free.remove(page if page in free else free[0])
         return Choice(weight, Cache(tuple(pages), tuple(free)), 0.0, self.metric.diameter)
 
@@ -143,33 +151,35 @@ class CacheSpace(ConfigurationSpace):
 
 
 class ServerSpace(ConfigurationSpace):
+    """In k-server, a configuration is the sorted tuple of the servers' points."""
+
     method = "send"
 
     def _at(self, points: Points) -> Points:
         return points
 
-    def ways(self, own: Any, place: Points, asked: int) -> list[Choice]:
-        if asked in place:
-            return [Choice(1.0, place)]
-        answer = guarded(lambda: own.send(place, asked), self.occasion(asked))
+    def choices(self, own: Any, config: Points, asked: int) -> list[Choice]:
+        if asked in config:
+            return [Choice(1.0, config)]
+        answer = guarded(lambda: own.send(config, asked), self.occasion(asked))
         if isinstance(answer, list | tuple):
-            return [self._moving_all(place, answer, asked)]
-        distances, ways = self.metric.distances_from(asked), []
-        for origin, weight in self._choices(answer, place, asked).items():
-            moved = list(place)
-            moved[place.index(origin)] = asked
-            ways.append(Choice(weight, tuple(sorted(moved)), 0.0, float(distances[origin])))
-        return ways
+            return [self._moving_all(config, answer, asked)]
+        distances, choices = self.metric.distances_from(asked), []
+        for origin, weight in self._as_weights(answer, config, asked).items():
+            moved = list(config)
+            moved[config.index(origin)] = asked
+            choices.append(Choice(weight, tuple(sorted(moved)), 0.0, float(distances[origin])))
+        return choices
 
-    def _moving_all(self, place: Points, answer: Collection[Any], asked: int) -> Choice:
+    def _moving_all(self, config: Points, answer: Collection[Any], asked: int) -> Choice:
         n = self.metric.n
         moved = tuple(sorted(self._checked(point, range(n), asked) for point in answer))
-        if len(moved) != len(place) or asked not in moved:
+        if len(moved) != len(config) or asked not in moved:
             raise self._fault(
-                asked, f"returns {answer}, not {len(place)} points with {asked} among them"
+                asked, f"returns {answer}, not {len(config)} points with {asked} among them"
             )
-        before, after = (np.bincount(each, minlength=n) / len(place) for each in (place, moved))
-        return Choice(1.0, moved, 0.0, len(place) * self.metric.distance(before, after))
+        before, after = (np.bincount(each, minlength=n) / len(config) for each in (config, moved))
+        return Choice(1.0, moved, 0.0, len(config) * self.metric.distance(before, after))
 
     def _refusal(self, answer: int, allowed: Collection[int]) -> str:
         if isinstance(allowed, range):
@@ -178,13 +188,15 @@ class ServerSpace(ConfigurationSpace):
 
 
 class TaskStateSpace(ConfigurationSpace):
+    """In a task system, a configuration is one state."""
+
     method = "choose"
 
     def _at(self, points: Points) -> int:
         return points[0]
 
-    def points(self, place: int) -> Points:
-        return (place,)
+    def points(self, config: int) -> Points:
+        return (config,)
 
     def asked(self, request: AnyRequest) -> Floats:
         n = self.metric.n
@@ -192,12 +204,12 @@ class TaskStateSpace(ConfigurationSpace):
             return np.where(np.arange(n) == request.point, request.duration, 0.0)
         return np.array([self.parts * charge(request, self.allocation(row)) for row in np.eye(n)])
 
-    def ways(self, own: Any, place: int, asked: Floats) -> list[Choice]:
-        answer = guarded(lambda: own.choose(place, asked.copy()), self.occasion(asked))
-        distances = self.metric.distances_from(place)
+    def choices(self, own: Any, config: int, asked: Floats) -> list[Choice]:
+        answer = guarded(lambda: own.choose(config, asked.copy()), self.occasion(asked))
+        distances = self.metric.distances_from(config)
         return [
             Choice(weight, state, float(asked[state]), float(distances[state]))
-            for state, weight in self._choices(answer, range(self.metric.n), asked).items()
+            for state, weight in self._as_weights(answer, range(self.metric.n), asked).items()
         ]
 
 

@@ -1,4 +1,7 @@
-"""Runs classic algorithms. A random choice splits one into copies, so costs are expectations."""
+"""This module runs algorithms for paging, k-server and task systems, and charges expected costs.
+
+A random choice splits the algorithm into one copy for each outcome, and equal copies are merged.
+"""
 
 import copy
 import inspect
@@ -32,7 +35,7 @@ class TooManyOutcomes(AlgorithmError):
 
 
 class ClassicPlayer(NumpyPlayer):
-    """Its copy of the algorithm has been told its problem and its start."""
+    """Runs a classic algorithm. Its copy `own` has been told its problem and its start."""
 
     slowness = 10
     own: Any
@@ -41,7 +44,7 @@ class ClassicPlayer(NumpyPlayer):
         self, prototype: ClassicAlgorithm, metric: Metric, x: Floats, problem: Problem
     ) -> None:
         super().__init__(prototype, metric, x)
-        self.places, self.own.k = configuration_space(prototype, problem, metric), problem.servers
+        self.space, self.own.k = configuration_space(prototype, problem, metric), problem.servers
 
     def _start(self, where: Any, prototype: ClassicAlgorithm) -> None:
         guarded(lambda: self.own.start(where), "starting")
@@ -60,9 +63,9 @@ class ClassicPlayer(NumpyPlayer):
                 )
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin.x, twin.own = self.x.copy(), self._copied(self.own)
-        return twin
+        other = copy.copy(self)
+        other.x, other.own = self.x.copy(), self._copied(self.own)
+        return other
 
     def _copied(self, own: Any) -> Any:
         return guarded(lambda: copy.deepcopy(own, {id(self.metric): self.metric}), "being copied")
@@ -80,6 +83,8 @@ def _captured(value: object) -> list[object]:
 
 
 class FractionalPlayer(ClassicPlayer):
+    """Runs a fractional algorithm, whose `hold` returns an amount for each point."""
+
     def __init__(
         self, prototype: ClassicAlgorithm, metric: Metric, x: Floats, problem: Problem
     ) -> None:
@@ -89,8 +94,8 @@ class FractionalPlayer(ClassicPlayer):
     def serve(self, request: AnyRequest) -> Paid:
         if request.duration == 0:
             return Paid(0.0, 0.0)
-        problem, asked = self.places.problem, self.places.asked(request)
-        occasion = self.places.occasion(asked)
+        problem, asked = self.space.problem, self.space.asked(request)
+        occasion = self.space.occasion(asked)
         answer = guarded(lambda: self.own.hold(problem.own(self.x), asked), occasion)
         held, total = self.vector(answer, "holding", request), problem.servers or 1
         if held.min() < -ROUNDING or abs(held.sum() - total) > ROUNDING * total:
@@ -101,15 +106,17 @@ class FractionalPlayer(ClassicPlayer):
         if problem.servers and held[asked] < 1 - ROUNDING:
             raise AlgorithmError(f"on {occasion}, `hold` leaves only {held[asked]:.6g} of 1 there")
         held = np.maximum(held, 0)
-        before, self.x = self.x, self.places.allocation(held * (total / held.sum()))
+        before, self.x = self.x, self.space.allocation(held * (total / held.sum()))
         guarded(lambda: self.own.served(held, asked), occasion)
         service = 0.0 if problem.servers else charge(request, self.x)
         return Paid(service, self.metric.distance(before, self.x))
 
 
 class Outcome(NamedTuple):
+    """One branch of the algorithm's random choices, with its own copy of the algorithm."""
+
     chance: Any  # a float, or without rounding a Fraction
-    place: Hashable
+    config: Hashable
     own: Any
 
 
@@ -122,42 +129,42 @@ class OutcomePlayer(ClassicPlayer):
         super().__init__(prototype, metric, x, problem)
         self.draws: np.random.Generator | None = None
         self._exact = False
-        place, self._prototype = self.places.first(x), self._copied(self.own)
-        self._start(self.places.shown(place), prototype)
-        self.outcomes = [Outcome(1.0, place, self.own)]
+        config, self._prototype = self.space.first(x), self._copied(self.own)
+        self._start(self.space.shown(config), prototype)
+        self.outcomes = [Outcome(1.0, config, self.own)]
 
     def serve(self, request: AnyRequest) -> Paid:
         if request.duration == 0:
             return Paid(0.0, 0.0)
-        asked, following, service, movement = self.places.asked(request), [], 0.0, 0.0
-        for chance, place, own in self.outcomes:
-            ways = self._drawn(self.places.ways(own, place, asked))
-            heirs = [own, *(self._copied(own) for _ in ways[1:])]
-            for way, share, heir in zip(ways, self._shares(ways), heirs, strict=True):
-                self._tell(heir, way.place, asked)
-                following.append(Outcome(its_chance := chance * share, way.place, heir))
-                service += its_chance * way.service
-                movement += its_chance * way.movement
+        asked, following, service, movement = self.space.asked(request), [], 0.0, 0.0
+        for chance, config, own in self.outcomes:
+            choices = self._drawn(self.space.choices(own, config, asked))
+            copies = [own, *(self._copied(own) for _ in choices[1:])]
+            for choice, share, branch in zip(choices, self._shares(choices), copies, strict=True):
+                self._tell(branch, choice.config, asked)
+                following.append(Outcome(its_chance := chance * share, choice.config, branch))
+                service += its_chance * choice.service
+                movement += its_chance * choice.movement
         self.outcomes = self._merged(following) if len(following) > 1 else following
         self.own, held = self.outcomes[0].own, np.zeros(self.metric.n)
-        for chance, place, _ in self.outcomes:
-            held += float(chance) * np.bincount(self.places.points(place), minlength=len(held))
-        self.x = np.maximum(self.places.allocation(held), 0)
-        return Paid(service / self.places.parts, movement / self.places.parts)
+        for chance, config, _ in self.outcomes:
+            held += float(chance) * np.bincount(self.space.points(config), minlength=len(held))
+        self.x = np.maximum(self.space.allocation(held), 0)
+        return Paid(service / self.space.parts, movement / self.space.parts)
 
-    def _tell(self, own: Any, place: Hashable, asked: Any) -> None:
-        guarded(lambda: own.served(self.places.shown(place), asked), self.places.occasion(asked))
+    def _tell(self, own: Any, config: Hashable, asked: Any) -> None:
+        guarded(lambda: own.served(self.space.shown(config), asked), self.space.occasion(asked))
 
-    def _drawn(self, ways: list[Choice]) -> list[Choice]:
-        if self.draws is None or len(ways) == 1:
-            return ways
-        drawn = self.draws.choice(len(ways), p=self._shares(ways))
-        return [ways[drawn]]
+    def _drawn(self, choices: list[Choice]) -> list[Choice]:
+        if self.draws is None or len(choices) == 1:
+            return choices
+        drawn = self.draws.choice(len(choices), p=self._shares(choices))
+        return [choices[drawn]]
 
-    def _shares(self, ways: list[Choice]) -> list[Any]:
-        if len(ways) == 1:
+    def _shares(self, choices: list[Choice]) -> list[Any]:
+        if len(choices) == 1:
             return [1]
-        weights = [way.weight for way in ways]
+        weights = [choice.weight for choice in choices]
         if self._exact:
             weights = [Fraction(w if isinstance(w, int | Fraction) else float(w)) for w in weights]
         total = sum(weights) if self._exact else math.fsum(weights)
@@ -182,13 +189,15 @@ class OutcomePlayer(ClassicPlayer):
 
     def _key(self, outcome: Outcome) -> Hashable:
         snapshots = Snapshots(self.metric, exact=self._exact)
-        state = outcome.place, snapshots.of(outcome.own)
+        state = outcome.config, snapshots.of(outcome.own)
         # An outcome that has drawn from its generator must not vanish into one that has not.
         return (state, generator_states(snapshots.generators)) if self._exact else state
 
     def snapshot(self, snapshots: Snapshots) -> Hashable:
         """x is left out: it follows from the outcomes, up to the order of a sum."""
-        return frozenset((place, snapshots.of(own), chance) for chance, place, own in self.outcomes)
+        return frozenset(
+            (config, snapshots.of(own), chance) for chance, config, own in self.outcomes
+        )
 
     def without_rounding(self) -> Self:
         self._exact = True
@@ -209,7 +218,7 @@ class OutcomePlayer(ClassicPlayer):
         rounded = Snapshots(self.metric, exact=False)
         return frozenset(
             (
-                (each.place, rounded.of(each.own)) if len(self.outcomes) > 1 else each.place,
+                (each.config, rounded.of(each.own)) if len(self.outcomes) > 1 else each.config,
                 round(float(each.chance), 12),
             )
             for each in self.outcomes
@@ -221,10 +230,10 @@ class OutcomePlayer(ClassicPlayer):
         return super().roots() | {"": own, "its place": self.hidden()}
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin.outcomes = [each._replace(own=self._copied(each.own)) for each in self.outcomes]
-        twin.x, twin.own = self.x.copy(), twin.outcomes[0].own
-        return twin
+        other = copy.copy(self)
+        other.outcomes = [each._replace(own=self._copied(each.own)) for each in self.outcomes]
+        other.x, other.own = self.x.copy(), other.outcomes[0].own
+        return other
 
 
 def classic_player(

@@ -1,4 +1,7 @@
-"""Algorithms whose dynamics are one compiled kernel over rows of state."""
+"""This module defines the base class of algorithms that have a compiled kernel, and runs them.
+
+A kernel works on rows of state, so the same code serves one game or a batch of games.
+"""
 
 import copy
 from abc import abstractmethod
@@ -14,7 +17,7 @@ from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.allocation_path import PathSegment
 from metalloc_gym.online.compiled.equations import Equations
 from metalloc_gym.online.compiled.memory import PlayerWithMemory
-from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel, marched
+from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel, implicit_segments
 from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.guarantees import Guarantee, Proof
 from metalloc_gym.online.kernel_requests import NO_PATH, TIME, KernelRequests
@@ -30,12 +33,12 @@ _SLICE_WORK = 1 << 18
 
 
 class KernelCall(NamedTuple):
-    """One kernel call: pull k is served on row `games[k]`, and fills row k of `paid` and `path`."""
+    """Request k is served on row `games[k]`, and fills row k of `paid` and `path`."""
 
     x: Floats
     rho: Floats  # a column a point and maybe more, or none where the algorithm has no memory
     games: Ints
-    pulls: KernelRequests
+    requests: KernelRequests
     paid: Floats  # service, movement, time taken
     path: Floats  # may be empty
 
@@ -60,7 +63,7 @@ class CompiledAlgorithm(OnlineAlgorithm):
         """A plain implementation in the state of `player`. It shares no integrator with `run`."""
 
     def stored_parameters(self) -> dict[str, Any]:
-        """Those that a file names."""
+        """The parameters that are written to a file."""
         return {name: getattr(self, name) for name in parameters_of(type(self), 1)}
 
     def first_rho(self) -> Floats:
@@ -81,7 +84,7 @@ class CompiledAlgorithm(OnlineAlgorithm):
         return None
 
     def equations(self) -> Equations | None:
-        """Where a ceiling can be proved from them."""
+        """The kernel's equations, if an upper bound can be proved from them."""
         return None
 
     @property
@@ -89,33 +92,35 @@ class CompiledAlgorithm(OnlineAlgorithm):
         return Guarantee()
 
     def serve_rows(
-        self, x: Floats, rho: Floats, games: Ints, pulls: KernelRequests, path: Floats
+        self, x: Floats, rho: Floats, games: Ints, requests: KernelRequests, path: Floats
     ) -> Floats:
         paid = np.zeros((len(games), 3))
-        self.run(KernelCall(x, rho, games, pulls, paid, path))
+        self.run(KernelCall(x, rho, games, requests, paid, path))
         if not np.isfinite(paid[:, :TIME].sum()):
             k = int(np.argmin(np.isfinite(paid[:, :TIME]).all(axis=1)))
             raise NumericalError(
                 f"algorithm {self.name} could not be integrated on the request (point "
-                f"{pulls.points[k]}, threshold {pulls.thresholds[k]}, duration "
-                f"{pulls.durations[k]}). Narrow the range of the weights, or raise epsilon"
+                f"{requests.points[k]}, threshold {requests.thresholds[k]}, duration "
+                f"{requests.durations[k]}). Narrow the range of the weights, or raise epsilon"
             )
         return paid
 
 
 class CompiledPlayer(PlayerWithMemory, ContinuousPlayer):
+    """Runs a compiled algorithm in one game."""
+
     def __init__(self, algorithm: CompiledAlgorithm, metric: Metric, x: Floats) -> None:
         self.algorithm, self.metric = algorithm, metric
         self.x, self.rho = x.copy(), algorithm.first_rho()
 
-    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
-        games = np.zeros(len(pulls.points), np.int64)
+    def pull(self, requests: KernelRequests, path: Floats | None = None) -> Floats:
+        games = np.zeros(len(requests.points), np.int64)
         rows = NO_PATH if path is None else path
-        return self.algorithm.serve_rows(self.x[None], self.rho[None], games, pulls, rows)
+        return self.algorithm.serve_rows(self.x[None], self.rho[None], games, requests, rows)
 
     def legs(self, request: GeneralRequest) -> Iterator[PathSegment]:
         if isinstance(self.algorithm, HasImplicitKernel):
-            return marched(self.algorithm, self, request)
+            return implicit_segments(self.algorithm, self, request)
         return super().legs(request)
 
     def play(self, requests: Requests, path: Floats | None = None) -> Floats:
@@ -126,10 +131,10 @@ class CompiledPlayer(PlayerWithMemory, ContinuousPlayer):
         for begin in range(0, len(requests), size):
             part = slice(begin, begin + size)
             thresholds, steps = requests.thresholds[part], requests.steps[part]
-            pulls = KernelRequests(
+            columns = KernelRequests(
                 requests.points[part], thresholds, requests.durations[part], steps, thresholds
             )
-            paid[part] = self.pull(pulls, None if path is None else path[part])[:, :TIME]
+            paid[part] = self.pull(columns, None if path is None else path[part])[:, :TIME]
             checkpoint()
             report("requests", min(begin + size, len(requests)), len(requests))
         return paid
@@ -172,6 +177,8 @@ class ChangedKernelPlayer(CompiledPlayer):
 
 
 class CompiledDynamics(Dynamics):
+    """Runs a kernel from any given states."""
+
     def __init__(self, player: CompiledPlayer) -> None:
         self._algorithm, self._n = player.algorithm, len(player.x)
         self._entries = player.algorithm.rho_by_point()
@@ -183,20 +190,24 @@ class CompiledDynamics(Dynamics):
         self, states: Floats, rows: Ints, requests: RequestColumns, path: Floats | None = None
     ) -> Floats:
         x, rho = states[:, : self._n].copy(), states.take(self._firsts, axis=1)
-        pulls = KernelRequests(*requests, requests.thresholds)
-        paid = self._algorithm.serve_rows(x, rho, rows, pulls, NO_PATH if path is None else path)
+        columns = KernelRequests(*requests, requests.thresholds)
+        paid = self._algorithm.serve_rows(x, rho, rows, columns, NO_PATH if path is None else path)
         states[:, : self._n], states[:, self._n :] = x, rho[:, self._entries]
         return paid[:, :TIME]
 
 
 class CompiledBatch(Batch):
+    """Runs a kernel in many games with one call."""
+
     def __init__(self, first: CompiledPlayer, games: int) -> None:
         self._algorithm, self._first, self._games = first.algorithm, first, np.arange(games)
         self.x, self._rho = np.tile(first.x, (games, 1)), np.tile(first.rho, (games, 1))
 
     def serve(self, points: Ints, thresholds: Floats, durations: Floats, steps: Bools) -> Floats:
-        pulls = KernelRequests(points, thresholds, durations, steps, thresholds)
-        return self._algorithm.serve_rows(self.x, self._rho, self._games, pulls, NO_PATH)[:, :TIME]
+        requests = KernelRequests(points, thresholds, durations, steps, thresholds)
+        return self._algorithm.serve_rows(self.x, self._rho, self._games, requests, NO_PATH)[
+            :, :TIME
+        ]
 
     def restart(self, games: Ints) -> None:
         self.x[games], self._rho[games] = self._first.x, self._first.rho

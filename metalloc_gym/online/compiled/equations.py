@@ -1,4 +1,7 @@
-"""The equations that a kernel integrates, as data. A proved ceiling speaks of these."""
+"""This module describes, as data, the differential equations that the kernels integrate.
+
+An upper bound on the competitive ratio is proved for these equations, and not for the code.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +11,9 @@ from metalloc_gym.support.validation import check_number
 
 
 class BaselineEquations(NamedTuple):
-    """On a star, with α = s − x_r, ρ = b − x, S = Σρ and g_i = (ρ_i + δS)/w_i:
+    """The constants of an algorithm that keeps a baseline b.
+
+    On a star, with α = s − x_r, ρ = b − x, S = Σρ and g_i = (ρ_i + δS)/w_i:
 
     w_r·x_i′ = (pull_gap·α + pull_rho·ρ_r)·(1[i = r] − g_i/Σg)
     w_r·b_r′ = α                               while ρ_r < switch·α
@@ -47,7 +52,7 @@ class BaselineEquations(NamedTuple):
     def empty_fall(self) -> float:
         """The fall of an empty point's baseline, for each unit of mass that it would give.
 
-        The floor is the limit of requests (i, 0) with α → 0, which pull just as much back.
+        The floor is the limit of requests (i, 0) with α → 0, which draw just as much mass back.
         """
         return self.fall_rho / self.pull_rho if self.pull_rho else self.fall_gap / self.pull_gap
 

@@ -1,4 +1,7 @@
-"""What a compiled player shares with a twin whose memory is more than a number a point."""
+"""This module holds the base class of players whose ρ may have more entries than there are points.
+
+Compiled players share it with the twin of `hst`.
+"""
 
 import numpy as np
 

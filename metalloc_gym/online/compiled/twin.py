@@ -1,4 +1,8 @@
-"""What the plain twins of compiled algorithms share. They are for the verifier and the tests."""
+"""This module holds the base class of the twins, on which the verifier and the tests replay
+requests.
+
+A twin is a second implementation of a compiled algorithm, which shares no integrator with it.
+"""
 
 from abc import abstractmethod
 
@@ -29,9 +33,9 @@ class PlainPlayer(ContinuousPlayer):
         giving[r] = False
         return giving.astype(float)
 
-    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
-        paid = np.zeros((len(pulls.points), 3))
-        for k, (r, s, duration, step, stop) in enumerate(zip(*pulls, strict=True)):
+    def pull(self, requests: KernelRequests, path: Floats | None = None) -> Floats:
+        paid = np.zeros((len(requests.points), 3))
+        for k, (r, s, duration, step, stop) in enumerate(zip(*requests, strict=True)):
             if 0 < stop - self.x[r] < SPECK and duration > 0:
                 self.x[r] = stop
             elif self.x[r] < stop and duration > 0:

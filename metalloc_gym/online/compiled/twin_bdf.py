@@ -1,4 +1,5 @@
-"""Costs at several points for the plain twins: the sum of the velocity fields, on SciPy's BDF.
+"""This module lets a twin serve costs at several points, by smoothing the sum of their velocity
+fields and integrating it with SciPy's backward differentiation formulas (BDF).
 
 The sum is not continuous at jumps, kinks, switches and the floor. Each of those is spread over a
 thin layer, in which a stiff integrator finds the sliding motion by itself.
@@ -23,11 +24,11 @@ from metalloc_gym.support.validation import FEASIBLE
 _LAYER = 1e-8  # of the mass that may move
 # A layer is a logistic function. This many layers from its middle, nothing of it is left.
 DEPTH = 30
-_STEPS_A_LEG, _MOST_LEGS, _ROWS_A_STEP = 2000, 30, 8
+_STEPS_A_SEGMENT, _MOST_SEGMENTS, _ROWS_A_STEP = 2000, 30, 8
 
 
-class Facing(NamedTuple):
-    """What each point faces. In the layer before a kink, it has a share of the next slope."""
+class LocalCosts(NamedTuple):
+    """Each point's cost and slope. In the layer before a kink, it has a share of the next slope."""
 
     costs: Floats
     slopes: Floats  # two rows: of this piece, and of the next
@@ -37,8 +38,10 @@ class Facing(NamedTuple):
 
 
 class BdfPlayer(PlainPlayer):
+    """A twin that states its velocity field, which BDF integrates under general costs."""
+
     @abstractmethod
-    def field(self, x: Floats, rho: Floats, facing: Facing) -> Floats:
+    def field(self, x: Floats, rho: Floats, local: LocalCosts) -> Floats:
         """x′, followed by ρ′."""
 
     def giving(self, x: Floats, layer: float) -> Floats:
@@ -48,9 +51,9 @@ class BdfPlayer(PlainPlayer):
     def legs(self, request: GeneralRequest) -> Iterator[PathSegment]:
         system, left = _System(self, request), request.duration
         state = np.zeros(len(system.start) + 1)
-        for _ in range(_MOST_LEGS + sum(len(curve.knots) for curve in request.curves) // 20):
+        for _ in range(_MOST_SEGMENTS + sum(len(curve.knots) for curve in request.curves) // 20):
             if left <= 0 or system.met(state):
-                yield from self.last_turns(request, left)
+                yield from self.close_rounding_gaps(request, left)
                 return
             states, times = system.integrate(state, left)
             path = np.vstack([self.x, system.allocations(states)])
@@ -67,28 +70,26 @@ class _Smoothed:
     """A curve as a function of the mass gained, which keeps thin layers clear of rounding."""
 
     def __init__(self, curve: Curve, x: float) -> None:
-        places, costs = curve.columns
-        widths, drops = np.diff(places), -np.diff(costs)
+        positions, costs = curve.columns
+        widths, drops = np.diff(positions), -np.diff(costs)
         self.point, self.lacking = curve.point, curve.threshold - x
-        self.jumps, self.heights = places[1:][widths == 0], drops[widths == 0]
+        self.jumps, self.heights = positions[1:][widths == 0], drops[widths == 0]
         self.to_jumps = self.jumps - x - FEASIBLE / 2
         # The rest of the curve is continuous. Past its last piece it is 0.
-        self.ends, drops = places[1:][widths > 0] - x, drops[widths > 0]
+        self.ends, drops = positions[1:][widths > 0] - x, drops[widths > 0]
         self.slopes = np.append(drops / widths[widths > 0], [0.0, 0.0])
         self.bottoms = np.append(drops[::-1].cumsum()[::-1][1:], 0.0)
         self.narrowest = float(widths[widths > 10 * FEASIBLE].min())
 
-    def fill(self, gain: float, facing: Facing) -> None:
+    def fill(self, gain: float, local: LocalCosts) -> None:
         piece, point = int(self.ends.searchsorted(gain, "right")), self.point
         if piece < len(self.ends):
             ahead = self.ends[piece] - gain
-            facing.costs[point] = self.bottoms[piece] + self.slopes[piece] * ahead
-            facing.slopes[:, point] = self.slopes[piece : piece + 2]
-            facing.shares[0, point] = expit(ahead / facing.layer - DEPTH)
+            local.costs[point] = self.bottoms[piece] + self.slopes[piece] * ahead
+            local.slopes[:, point] = self.slopes[piece : piece + 2]
+            local.shares[0, point] = expit(ahead / local.layer - DEPTH)
         if len(self.jumps):
-            facing.costs[point] += self.heights @ expit(
-                (self.to_jumps - gain) / facing.layer - DEPTH
-            )
+            local.costs[point] += self.heights @ expit((self.to_jumps - gain) / local.layer - DEPTH)
 
 
 class _System:
@@ -125,11 +126,13 @@ class _System:
 
     def derivative(self, _: float, state: Floats) -> Floats:
         n, now = self.n, self.start + state[:-1]
-        facing = Facing(np.zeros(n), np.zeros((2, n)), np.zeros((2, n)), self.layer, self.highest)
+        local = LocalCosts(
+            np.zeros(n), np.zeros((2, n)), np.zeros((2, n)), self.layer, self.highest
+        )
         for curve in self.curves:
-            curve.fill(state[curve.point], facing)
-        facing.shares[1] = 1 - facing.shares[0]
-        return np.append(self.player.field(now[:n], now[n:], facing), facing.costs.sum())
+            curve.fill(state[curve.point], local)
+        local.shares[1] = 1 - local.shares[0]
+        return np.append(self.player.field(now[:n], now[n:], local), local.costs.sum())
 
     def jacobian(self, time: float, state: Floats) -> Floats:
         """SciPy's own differences would step across a layer."""
@@ -152,7 +155,7 @@ class _System:
             jac=self.jacobian,
         )
         rows, times = [state[None]], [np.zeros(1)]
-        for _ in range(_STEPS_A_LEG):
+        for _ in range(_STEPS_A_SEGMENT):
             solver.step()
             if solver.status == "failed":
                 break

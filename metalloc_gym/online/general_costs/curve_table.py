@@ -1,4 +1,4 @@
-"""The curves of one request, as a table that kernels can read."""
+"""This module lays out the piecewise linear costs of one request as arrays for the kernels."""
 
 import math
 from itertools import pairwise

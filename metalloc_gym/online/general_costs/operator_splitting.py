@@ -1,7 +1,10 @@
-"""Costs at several points at once, for a player that can only pull: the paper's appendix A.
+"""This module serves costs at several points by Strang splitting, after the paper's appendix A.
 
-They are played in short turns, there and back, which converges to the sum of their velocity
-fields. Movement is measured between whole rounds, so the turns' zigzag is not paid for.
+It is for players that can serve only one point's cost at a time.
+
+A *round* serves each cost for a short substep, in order and then in reverse. As the rounds shrink,
+this converges to the sum of the costs' velocity fields. Movement is measured between whole rounds,
+so the substeps' zigzag is not paid for.
 """
 
 from collections.abc import Iterator
@@ -25,24 +28,24 @@ _ROUNDING = 1e-15
 
 def rounds(player: KernelPlayer, request: GeneralRequest) -> Iterator[PathSegment]:
     """Serve `request`, and yield each round."""
-    turns, left = _Turns(request.curves), request.duration
+    splitting, left = _StrangRound(request.curves), request.duration
     longest = _OF_FIRST * _shortfall(request, player.x)
-    span, pace = turns.first_span(player, left, max(longest, FEASIBLE)), None
+    span, pace = splitting.first_span(player, left, max(longest, FEASIBLE)), None
     for _ in range(_MOST_ROUNDS):
         shortfall = _shortfall(request, player.x)
         if left <= 0 or shortfall <= 0:
             return
-        span = left if shortfall <= MET else min(span, left)  # one turn each ends it
+        span = left if shortfall <= MET else min(span, left)  # a last round ends it
         stride = min(longest, _OF_PRESENT * shortfall)
         before = player.coordinates()
-        service, moved = turns.play(player, span)
+        service, moved = splitting.play(player, span)
         change, left = player.coordinates() - before, left - span
         if np.abs(change).max() <= _ROUNDING * min(1, 1e9 * moved):
             if span < 1e-11 * player.metric.diameter < 1e-8 * left:
                 raise NumericalError(
                     f"the weights lie too far apart for costs at several points. {REMEDY}"
                 )
-            skipped = left / span  # the pulls cancel, so the rest is more of the same
+            skipped = left / span  # the fields cancel, so the rest is more of the same
         else:
             skipped = _steady_rounds(before + change, change, pace, span, stride, left)
             skipped = skipped if skipped and player.shift(skipped * change) else 0.0
@@ -65,7 +68,7 @@ def _shortfall(request: GeneralRequest, x: Floats) -> float:
 def _steady_rounds(
     now: Floats, change: Floats, pace: Floats | None, span: float, stride: float, left: float
 ) -> float:
-    """How many rounds like this one can be taken at once, where the pulls nearly cancel."""
+    """How many rounds like this one can be taken at once, where the fields nearly cancel."""
     if pace is None:
         return 0.0
     size, bend = np.abs(change).max(), np.abs(change - pace * span).max()
@@ -75,8 +78,8 @@ def _steady_rounds(
     return count if count > 4 and not (change[now == 0] < 0).any() else 0.0
 
 
-class _Turns:
-    """One round of turns: through the curves and back, each for half of the span both times."""
+class _StrangRound:
+    """One round: through the curves and back, each for half of the span both times."""
 
     def __init__(self, curves: tuple[Curve, ...]) -> None:
         self.curves = curves + curves[::-1]
@@ -94,14 +97,14 @@ class _Turns:
         return span
 
     def play(self, player: KernelPlayer, span: float) -> tuple[float, float]:
-        """Returns the service, and all the mass that the turns moved."""
+        """Returns the service, and all the mass that the substeps moved."""
         if self.fixed is not None:
             path = np.empty((len(self.points) + 1, len(player.x)))
             path[0] = player.x
-            pulls = self.fixed._replace(durations=self.fixed.durations * span / 2)
-            service = player.pull(pulls, path[1:])[:, SERVICE].sum()
-            turn = np.arange(len(self.points))
-            return service, (path[turn + 1, self.points] - path[turn, self.points]).sum()
+            requests = self.fixed._replace(durations=self.fixed.durations * span / 2)
+            service = player.pull(requests, path[1:])[:, SERVICE].sum()
+            substep = np.arange(len(self.points))
+            return service, (path[substep + 1, self.points] - path[substep, self.points]).sum()
         service = moved = 0.0
         for curve in self.curves:
             held = player.x[curve.point]

@@ -1,4 +1,4 @@
-"""General costs for algorithms that are defined on hinges and steps: the paper's appendix A.
+"""This module reduces general costs to hinges and steps, as the paper's appendix A does.
 
 A curve is played by its tangents, piece by piece, less the constant c(1).
 """
@@ -28,9 +28,9 @@ class ContinuousPlayer(KernelPlayer):
             service, movement = self.follow(request.curves[0], request.duration)
         else:
             service = movement = 0.0
-            for leg in self.legs(request):
-                service += leg.service
-                movement += float(self.metric.hops(leg.path).sum())
+            for segment in self.legs(request):
+                service += segment.service
+                movement += float(self.metric.hops(segment.path).sum())
         return Paid(float(service + (constant and constant * request.duration)), float(movement))
 
     def serve_in_one_move(self, request: AnyRequest) -> Floats:
@@ -39,5 +39,5 @@ class ContinuousPlayer(KernelPlayer):
         return cheapest(request, self.x.copy(), self.legs(request))
 
     def legs(self, request: GeneralRequest) -> Iterator[PathSegment]:
-        """Serve costs at several points, by the sum of their velocity fields."""
+        """Serve costs at several points by the sum of their fields. A leg is a path segment."""
         return rounds(self, request)

@@ -1,4 +1,7 @@
-"""Steps along switches of a field that is only known by its values.
+"""This module integrates Filippov sliding motion, along the discontinuities of a velocity field.
+
+A *switch* is a surface on which the field jumps, and a *side* is a smooth region next to it. The
+field is known only by its values.
 
 Where the sides of a switch push toward each other, the velocity is the mixture of theirs that
 stays on it (Filippov). Each stage looks for the shares that put the next stage on the switch,
@@ -32,6 +35,8 @@ _NEW = 0.4
 
 
 class Slide(NamedTuple):
+    """The sides of the switches along which the state slides, and their Filippov weights."""
+
     sides: Floats  # the velocity, by stage and side
     shares: Floats  # by stage and side
     usual: Floats  # the shares over the last step
@@ -116,7 +121,7 @@ def _measure_jumps(work: FieldWorkspace, slide: Slide, stage: int) -> float:
 
 @inner
 def _balance(work: FieldWorkspace, slide: Slide, stage: int, lever: float, finest: float) -> bool:
-    """Bid up the share of whichever side the next stage falls on, until all take turns."""
+    """Raise the share of whichever side the next stage falls on, until it alternates among all."""
     count, shares, met = work.now[0].sides, slide.shares[stage], slide.met
     copy(slide.usual[:count], shares)
     for side in range(count):

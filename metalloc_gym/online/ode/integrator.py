@@ -1,4 +1,8 @@
-"""Follows a user's field through a request: step sizes, empty points, and the request's end."""
+"""This module integrates a user's velocity field through a request, by adaptive Runge–Kutta steps.
+
+It chooses the step sizes, changes between smooth and sliding steps, and locates two kinds of
+events: a point runs empty, or the request is met.
+"""
 
 import numpy as np
 
@@ -48,22 +52,25 @@ def serve_field(
     method: Method,
     geometry: Geometry,
     state: Floats,
-    pulls: KernelRequests,
+    requests: KernelRequests,
     paid: Floats,
     path: Floats,
 ) -> tuple[int, int, int]:
-    """Serve `pulls` from `state`, which is (x, memory). Returns (fault, its pull, its point)."""
+    """Serve `requests` from `state` = (x, memory). Returns (fault, its request, its point)."""
     work, search = new_work(field, geometry), new_search(field.size)
     slide, mark = new_slide(field.size, method.sliding), np.empty(field.size + 2)
     now, size = work.now[0], field.size
-    for k in range(len(pulls.points)):
-        r, duration = pulls.points[k], pulls.durations[k]
-        if state[r] < pulls.stops[k] and duration > 0:
-            now.point, now.step, now.stop = r, pulls.steps[k], pulls.stops[k]
-            now.threshold, now.left = pulls.thresholds[k], min(duration, _ENDLESS * field.diameter)
+    for k in range(len(requests.points)):
+        r, duration = requests.points[k], requests.durations[k]
+        if state[r] < requests.stops[k] and duration > 0:
+            now.point, now.step, now.stop = r, requests.steps[k], requests.stops[k]
+            now.threshold, now.left = (
+                requests.thresholds[k],
+                min(duration, _ENDLESS * field.diameter),
+            )
             # The tangent of a general cost may reach 0 beyond x = 1.
-            field.board[0], field.board[1] = r, min(now.threshold, 1.0)
-            field.board[2], field.board[3] = duration, now.step
+            field.buffer[0], field.buffer[1] = r, min(now.threshold, 1.0)
+            field.buffer[2], field.buffer[3] = duration, now.step
             fill_distances(geometry, r, work.below, work.distances)
             copy(state, work.y)
             work.y[size:] = 0.0
@@ -300,7 +307,7 @@ def _advance(work: FieldWorkspace, time: float, accuracy: float) -> bool:
 
 @inner
 def _take(work: FieldWorkspace, mass: float) -> None:
-    """Take a speck from the fullest point. One that has just met its request is the last resort."""
+    """Take a tiny `mass` from the fullest point, if possible not one that has met its request."""
     now, y = work.now[0], work.y
     r, fullest, most = now.point, now.point, 1e3 * abs(mass)
     for i in range(work.field.n):

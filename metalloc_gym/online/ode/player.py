@@ -1,4 +1,7 @@
-"""The players of an `OnlineAlgorithm` that is written as a velocity field."""
+"""This module runs an `OnlineAlgorithm` that is written as a velocity field.
+
+It connects the user's code to the compiled integrator, and puts that one's faults into words.
+"""
 
 import ctypes
 from collections.abc import Callable, Generator
@@ -40,11 +43,11 @@ class FieldPlayer(NumpyPlayer, ContinuousPlayer):
     method = FAST
     slowness = 150  # between a smooth field's 70 and a sliding one's 340
 
-    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
-        paid = np.zeros((len(pulls.points), 3))
-        for k, point in enumerate(pulls.points):
-            if self.x[point] < pulls.stops[k] and pulls.durations[k] > 0:
-                paid[k] = self._pull_one(_part(pulls, slice(k, k + 1)))
+    def pull(self, requests: KernelRequests, path: Floats | None = None) -> Floats:
+        paid = np.zeros((len(requests.points), 3))
+        for k, point in enumerate(requests.points):
+            if self.x[point] < requests.stops[k] and requests.durations[k] > 0:
+                paid[k] = self._serve_one(_part(requests, slice(k, k + 1)))
             if path is not None:
                 path[k] = self.x
         return paid
@@ -64,42 +67,42 @@ class FieldPlayer(NumpyPlayer, ContinuousPlayer):
         memory = self.memory()
         return self.x.copy() if memory is None else np.concatenate([self.x, memory])
 
-    def _pull_one(self, pulls: KernelRequests) -> Floats:
-        request, state, paid = _request(pulls, 0), self._state(), np.zeros((1, 3))
-        board = np.zeros(HEAD + 2 * len(state))
-        plain = _PlainField(self.own, request, board, len(self.x))
+    def _serve_one(self, requests: KernelRequests) -> Floats:
+        request, state, paid = _request(requests, 0), self._state(), np.zeros((1, 3))
+        buffer = np.zeros(HEAD + 2 * len(state))
+        plain = _PlainField(self.own, request, buffer, len(self.x))
         if not getattr(serve_field, "signatures", True):
             # Compiling must not count as the user's time.
-            self._integrate(0, board, state, _part(pulls, slice(0)), paid, NO_PATH)
+            self._integrate(0, buffer, state, _part(requests, slice(0)), paid, NO_PATH)
         with _Callback(plain.answer) as velocity:
             fault, _, point = guarded(
                 lambda: velocity.passing_errors(
-                    self._integrate(velocity.address, board, state, pulls, paid, NO_PATH)
+                    self._integrate(velocity.address, buffer, state, requests, paid, NO_PATH)
                 ),
                 request,
             )
         if fault:
-            raise self._error(fault, point, request, plain.given, board[HEAD + len(state) :])
+            raise self._error(fault, point, request, plain.given, buffer[HEAD + len(state) :])
         self._settle(state, plain.integrates_memory, request)
         return paid[0]
 
     def _integrate(
         self,
         address: int,
-        board: Floats,
+        buffer: Floats,
         state: Floats,
-        pulls: KernelRequests,
+        requests: KernelRequests,
         paid: Floats,
         path: Floats,
     ) -> tuple[int, int, int]:
         metric, n = self.metric, len(self.x)
-        field = Field(address, 0, board, n, len(state), metric.diameter)
-        job = self.method, metric.geometry, state, pulls, paid, path
+        field = Field(address, 0, buffer, n, len(state), metric.diameter)
+        job = self.method, metric.geometry, state, requests, paid, path
         if not len(metric.geometry.table):
             return serve_field(field, *job)
 
         def transport() -> int:
-            board[HEAD] = metric.distance(np.zeros(n), board[HEAD + len(state) :][:n])
+            buffer[HEAD] = metric.distance(np.zeros(n), buffer[HEAD + len(state) :][:n])
             return 0
 
         with _Callback(transport) as pricing:
@@ -141,8 +144,8 @@ class CompiledFieldPlayer(FieldPlayer):
 
     slowness = 8
 
-    def pull(self, pulls: KernelRequests, path: Floats | None = None) -> Floats:
-        return self._pull_all(pulls, path, None)
+    def pull(self, requests: KernelRequests, path: Floats | None = None) -> Floats:
+        return self._serve_all(requests, path, None)
 
     def play(self, requests: Requests, path: Floats | None = None) -> Floats:
         if requests.general:
@@ -152,8 +155,8 @@ class CompiledFieldPlayer(FieldPlayer):
         paid, size = np.empty((count, 2)), max(_SLICE_WORK // len(self.x), 1)
         for begin in range(0, count, size):
             part = slice(begin, begin + size)
-            pulls = _part(every, part)
-            paid[part] = self._pull_all(pulls, path if path is None else path[part], begin)[
+            columns = _part(every, part)
+            paid[part] = self._serve_all(columns, path if path is None else path[part], begin)[
                 :, :TIME
             ]
             checkpoint()
@@ -163,14 +166,16 @@ class CompiledFieldPlayer(FieldPlayer):
     def twin(self) -> FieldPlayer:
         return StrictCompiledFieldPlayer(self.own, self.metric, self.x)
 
-    def _pull_all(self, pulls: KernelRequests, path: Floats | None, first: int | None) -> Floats:
-        state, paid = self._state(), np.zeros((len(pulls.points), 3))
-        address, board, integrates_memory = prepare(self.own, len(self.x), len(state))
+    def _serve_all(
+        self, requests: KernelRequests, path: Floats | None, first: int | None
+    ) -> Floats:
+        state, paid = self._state(), np.zeros((len(requests.points), 3))
+        address, buffer, integrates_memory = prepare(self.own, len(self.x), len(state))
         rows = NO_PATH if path is None else path
-        fault, k, point = self._integrate(address, board, state, pulls, paid, rows)
+        fault, k, point = self._integrate(address, buffer, state, requests, paid, rows)
         if fault:
             try:
-                raise self._explained(fault, point, _request(pulls, k), board, len(state))
+                raise self._explained(fault, point, _request(requests, k), buffer, len(state))
             except AlgorithmError as error:
                 place = "" if first is None else f"request {first + k}: "
                 raise type(error)(f"{place}{error}") from error.__cause__
@@ -178,18 +183,20 @@ class CompiledFieldPlayer(FieldPlayer):
         return paid
 
     def _explained(
-        self, fault: int, point: int, request: Request, board: Floats, size: int
+        self, fault: int, point: int, request: Request, buffer: Floats, size: int
     ) -> AlgorithmError:
         """Compiled code does not say what it raised or where, so the plain code is asked too."""
-        plain = _PlainField(self.copy().own, request, board[: HEAD + 2 * size], len(self.x))
+        plain = _PlainField(self.copy().own, request, buffer[: HEAD + 2 * size], len(self.x))
         plain.integrates_memory = prepare(self.own, len(self.x), size).integrates_memory
         if fault in (RAISED, NO_VELOCITY):
             with np.errstate(all="ignore"):
                 guarded(plain.answer, request)
-        return self._error(fault, point, request, plain.given, board[HEAD + size :])
+        return self._error(fault, point, request, plain.given, buffer[HEAD + size :])
 
 
 class StrictCompiledFieldPlayer(CompiledFieldPlayer):
+    """A compiled field on the verifier's stricter Runge–Kutta pairs."""
+
     method = STRICT
 
 
@@ -198,10 +205,10 @@ def field_player(algorithm: OnlineAlgorithm) -> type[FieldPlayer]:
 
 
 class _PlainField:
-    """Puts the question on the board to a user's plain `velocity`."""
+    """Calls a user's plain `velocity` on the state in the buffer, and writes the answer back."""
 
-    def __init__(self, own: Any, request: Request, board: Floats, n: int) -> None:
-        asked, answer = board[HEAD:].reshape(2, -1)
+    def __init__(self, own: Any, request: Request, buffer: Floats, n: int) -> None:
+        asked, answer = buffer[HEAD:].reshape(2, -1)
         self._own, self._request, self._x, self._memory = own, request, asked[:n], asked[n:]
         self._velocity, self._remembered = answer[:n], answer[n:]
         self.integrates_memory = False
@@ -263,15 +270,15 @@ class _Callback:
         self._answers.close()
 
 
-def _part(pulls: KernelRequests, part: slice) -> KernelRequests:
+def _part(requests: KernelRequests, part: slice) -> KernelRequests:
     """Copies, so that read-only or strided columns do not compile the kernel again."""
-    return KernelRequests._make(column[part].copy() for column in pulls)
+    return KernelRequests._make(column[part].copy() for column in requests)
 
 
-def _request(pulls: KernelRequests, k: int) -> Request:
-    cost: Any = "step" if pulls.steps[k] else "hinge"
-    threshold, duration = min(pulls.thresholds[k], 1.0), float(pulls.durations[k])
-    return Request(pulls.points[k], threshold, duration, cost)
+def _request(requests: KernelRequests, k: int) -> Request:
+    cost: Any = "step" if requests.steps[k] else "hinge"
+    threshold, duration = min(requests.thresholds[k], 1.0), float(requests.durations[k])
+    return Request(requests.points[k], threshold, duration, cost)
 
 
 def _remember(own: Any, memory: Floats) -> None:

@@ -1,4 +1,6 @@
-"""The Runge–Kutta pairs on which users' fields are integrated.
+"""This module holds the Butcher tableaux of the embedded Runge–Kutta pairs for users' fields.
+
+Play uses Dormand-Prince, and Merson while sliding. The verifier uses Cash-Karp and the 3/8 rule.
 
 Row j of a table gives stage j + 1 from those before it. The last row but one gives the step, and
 the last its error, which may also use the velocity at the step's end.
@@ -12,9 +14,11 @@ from metalloc_gym.support.arrays import Floats
 
 
 class Method(NamedTuple):
+    """A tolerance, with one tableau for smooth steps and one for sliding steps."""
+
     accuracy: float  # of a step, as a share of the mass that the request moves
     smooth: Floats
-    sliding: Floats  # each row ends in a positive entry, by which `field_slides` steers
+    sliding: Floats  # each row ends in a positive entry, the lever of `filippov.py`
 
 
 def _table(*rows: list[float]) -> Floats:

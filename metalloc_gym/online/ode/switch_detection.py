@@ -1,4 +1,6 @@
-"""Steps on one side of a field's switches, and the search for a switch that is in the way."""
+"""This module takes Runge–Kutta steps where a velocity field is smooth, and locates by bisection
+the discontinuity (the switch) that is in a step's way.
+"""
 
 from typing import NamedTuple
 
@@ -21,6 +23,8 @@ from metalloc_gym.support.arrays import Floats
 
 
 class SwitchSearch(NamedTuple):
+    """The scratch arrays of the bisection for a switch."""
+
     bend: Floats  # the acceleration at y, as far as the last step shows it
     before: Floats  # the velocities at the two ends of a bracket, and between them
     after: Floats

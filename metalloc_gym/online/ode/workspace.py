@@ -1,7 +1,7 @@
-"""The field integrator's working space, and how it asks a user's code for a velocity.
+"""This module holds the field integrator's arrays, and calls a user's code for a velocity.
 
 A state is (x, the memory, the service, the path's length). The user's code is a C function of
-one pointer, to a board of floats: the request, then (x, memory), then room for their velocity.
+one pointer, to a buffer of floats: the request, then (x, memory), then room for their velocity.
 So the integrator is compiled once, for plain and compiled fields alike.
 """
 
@@ -18,7 +18,7 @@ from metalloc_gym.runtime.jit import Function, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Bools, Floats
 from metalloc_gym.support.validation import FEASIBLE
 
-# The board begins with the request's point, threshold and duration, and whether it is a step.
+# The buffer begins with the request's point, threshold and duration, and whether it is a step.
 HEAD = 4
 # Why a request failed. The user's code answers with 0 or one of the first three.
 RAISED, NO_VELOCITY, NO_MEMORY_VELOCITY, UNBALANCED, OVERDRAWN, ROUGH = 1, 2, 3, 4, 5, 6
@@ -45,21 +45,25 @@ def inner(function: Function) -> Function:
 
 
 def _for_kernels_only(compiled: Any) -> Any:
-    """Entries from Python, for arguments as large as a workspace, would be most compiling."""
+    """Skip the wrappers for calls from Python, which would take most of the compile time."""
     getattr(compiled, "targetoptions", {}).update(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return compiled
 
 
 class Field(NamedTuple):
+    """A user's velocity field, as the compiled integrator sees it."""
+
     velocity: int  # the address of the user's code
-    transport: int  # likewise, of code that prices the velocity on the board, off trees
-    board: Floats
+    transport: int  # likewise, of code that prices the velocity in the buffer, off trees
+    buffer: Floats
     n: int
     size: int  # of (x, memory)
     diameter: float
 
 
 class FieldWorkspace(NamedTuple):
+    """The integrator's state and scratch arrays."""
+
     field: Field
     now: Any  # one record of `_NOW`
     y: Floats  # the state
@@ -89,13 +93,13 @@ def new_work(field: Field, geometry: Geometry) -> FieldWorkspace:
     )
 
 
-def _calling(_: Any, address: Any, board: Any) -> Any:
+def _calling(_: Any, address: Any, buffer: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[1])(context, builder, arguments[1]).data
         kind = ir.FunctionType(ir.IntType(32), [data.type])
         return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data])
 
-    return types.int32(address, board), generate
+    return types.int32(address, buffer), generate
 
 
 _call = intrinsic(_calling)
@@ -106,7 +110,7 @@ def ask(work: FieldWorkspace, y: Floats, out: Floats) -> bool:
     """The velocity at y. A trial beyond an event is asked on this side, where all is smooth."""
     field, now, holding = work.field, work.now[0], work.holding
     n, size, r = field.n, field.size, now.point
-    asked, answer = field.board[HEAD:], field.board[HEAD + size :]
+    asked, answer = field.buffer[HEAD:], field.buffer[HEAD + size :]
     now.evaluations += 1
     if now.evaluations > _MOST_EVALUATIONS:
         now.fault = ROUGH
@@ -120,7 +124,7 @@ def ask(work: FieldWorkspace, y: Floats, out: Floats) -> bool:
         for i in range(n):
             asked[i] = min(y[i], 1.0) if y[i] > 0 else 1e-300 * holding[i]
         asked[r] = max(min(asked[r], now.stop - MET), 0.0)
-    now.fault = _call(field.velocity, field.board)
+    now.fault = _call(field.velocity, field.buffer)
     if now.fault:
         return False
     copy(answer[:size], out)
@@ -157,9 +161,9 @@ def _detour(work: FieldWorkspace, geometry: Geometry, velocity: Floats) -> float
     """The speed of mass that does not all flow to the requested point."""
     field, now, below = work.field, work.now[0], work.below
     if len(geometry.table):
-        copy(velocity[: field.n], field.board[HEAD + field.size :])
-        now.fault = now.fault or _call(field.transport, field.board)
-        return field.board[HEAD]
+        copy(velocity[: field.n], field.buffer[HEAD + field.size :])
+        now.fault = now.fault or _call(field.transport, field.buffer)
+        return field.buffer[HEAD]
     below[:] = 0.0
     for point in range(field.n):
         below[geometry.leaves[point]] = velocity[point]

@@ -1,7 +1,9 @@
-"""Climbs over the states of a baseline algorithm, toward those where a potential fails.
+"""This module is the separation oracle for algorithms with a baseline: it looks for states in which
+a potential fails, by random hill climbing.
 
 A state is a few groups of equal points, so the work does not grow with n. Group 0 is the requested
-point. The inequality is linear in the potential's net, and `excess` can write it out as a row.
+point. The inequality is linear in the spline's control points (its *net*), and `excess` can write
+it out as a row of the linear program.
 """
 
 from typing import NamedTuple
@@ -19,6 +21,8 @@ EVENTS, DRAWS = 6, 9
 
 
 class SeparationOracle(NamedTuple):
+    """The equations, the potential and the ceiling that the hill climbing tests."""
+
     law: BaselineEquations
     service: float  # the prices
     movement: float
@@ -113,26 +117,28 @@ def excess(at: SeparationOracle, state: Floats, kind: int, row: Floats) -> float
 
 
 @inline_kernel
-def _some_u(at: SeparationOracle, dice: Floats) -> float:
+def _some_u(at: SeparationOracle, uniforms: Floats) -> float:
     """In a random piece, often at its very end."""
-    if dice[0] < 0.1:
-        return 2 * at.knots[0 if dice[1] < 0.5 else -1]
-    reach = len(at.knots) - 1 if dice[0] < 0.6 else min(len(at.knots) - 1, 24)
-    piece = int(dice[1] * reach)
-    place = min(max(3 * (dice[1] * reach - piece) - 1, 1e-7), 1 - 1e-7)
-    return at.knots[piece] + place * (at.knots[piece + 1] - at.knots[piece])
+    if uniforms[0] < 0.1:
+        return 2 * at.knots[0 if uniforms[1] < 0.5 else -1]
+    reach = len(at.knots) - 1 if uniforms[0] < 0.6 else min(len(at.knots) - 1, 24)
+    piece = int(uniforms[1] * reach)
+    position = min(max(3 * (uniforms[1] * reach - piece) - 1, 1e-7), 1 - 1e-7)
+    return at.knots[piece] + position * (at.knots[piece + 1] - at.knots[piece])
 
 
 @inline_kernel
-def _regroup(state: Floats, group: Floats, other: Floats, dice: Floats) -> None:
+def _regroup(state: Floats, group: Floats, other: Floats, uniforms: Floats) -> None:
     """Spreads a group's ρ over more or fewer points, traded with `other`. It may get the top u."""
     held, lead = group[COUNT] * group[RHO], group[LEAD] / group[RHO]
-    if dice[1] < 0.3:
+    if uniforms[1] < 0.3:
         lead = max(state[0, LEAD] / state[0, RHO], state[1, LEAD] / state[1, RHO]) * (1 - 1e-9)
-    if dice[1] < 0.15 or dice[1] > 0.85 or not held:
-        held = 0.01 ** dice[2]
+    if uniforms[1] < 0.15 or uniforms[1] > 0.85 or not held:
+        held = 0.01 ** uniforms[2]
     rho = (
-        0.97 if dice[0] < 0.25 else min(group[RHO] * np.exp(8 * (dice[0] - 0.625) * dice[2]), 0.97)
+        0.97
+        if uniforms[0] < 0.25
+        else min(group[RHO] * np.exp(8 * (uniforms[0] - 0.625) * uniforms[2]), 0.97)
     )
     if held / rho - group[COUNT] <= other[COUNT]:
         other[COUNT] -= held / rho - group[COUNT]
@@ -140,33 +146,40 @@ def _regroup(state: Floats, group: Floats, other: Floats, dice: Floats) -> None:
 
 
 @inline_kernel
-def _mutate(at: SeparationOracle, state: Floats, dice: Floats) -> None:
-    group, other = state[int(dice[0] * len(state))], state[1 + int(dice[1] * (len(state) - 1))]
-    choice, step, u = dice[2], (2 * dice[3] - 1) * 4 * 1e-3 ** dice[4], group[LEAD] / group[RHO]
-    regroups = at.divisible and int(dice[0] * len(state)) > 1 and dice[8] < 0.25
-    if regroups and int(dice[0] * len(state)) != 1 + int(dice[1] * (len(state) - 1)):
-        _regroup(state, group, other, dice[2:5])
+def _mutate(at: SeparationOracle, state: Floats, uniforms: Floats) -> None:
+    group, other = (
+        state[int(uniforms[0] * len(state))],
+        state[1 + int(uniforms[1] * (len(state) - 1))],
+    )
+    choice, step, u = (
+        uniforms[2],
+        (2 * uniforms[3] - 1) * 4 * 1e-3 ** uniforms[4],
+        group[LEAD] / group[RHO],
+    )
+    regroups = at.divisible and int(uniforms[0] * len(state)) > 1 and uniforms[8] < 0.25
+    if regroups and int(uniforms[0] * len(state)) != 1 + int(uniforms[1] * (len(state) - 1)):
+        _regroup(state, group, other, uniforms[2:5])
     elif choice < 0.25:
         group[LEAD] += step * (abs(group[LEAD]) + group[RHO]) / 2
     elif choice < 0.5:
         group[RHO] *= np.exp(step)
         group[LEAD] = u * group[RHO] if choice < 0.43 else group[LEAD]
     elif choice < 0.65:
-        u = _some_u(at, dice[3:5])
+        u = _some_u(at, uniforms[3:5])
         if choice < 0.55 and u * group[LEAD] > 0:
             group[RHO] = group[LEAD] / u
         group[LEAD] = u * group[RHO]
     elif choice < 0.75:
-        group[RHO] = dice[3] / max(group[COUNT], 1) if choice < 0.7 else 0.0
+        group[RHO] = uniforms[3] / max(group[COUNT], 1) if choice < 0.7 else 0.0
         group[RHO] = max(group[RHO], 1e-7 * at.law.delta / (1 + abs(u)))
         group[LEAD] = u * group[RHO]
     elif choice < 0.8:
         group[RHO], group[LEAD] = other[RHO], other[LEAD]
-    elif dice[0] * len(state) >= 1 and other[COUNT]:
-        moved = np.floor((other[COUNT] + 1) ** dice[3])
+    elif uniforms[0] * len(state) >= 1 and other[COUNT]:
+        moved = np.floor((other[COUNT] + 1) ** uniforms[3])
         moved = (
             other[COUNT] * min(abs(step), 1.0)
-            if dice[4] < 0.5 or choice > 0.95
+            if uniforms[4] < 0.5 or choice > 0.95
             else min(moved, other[COUNT])
         )
         other[COUNT] -= moved
@@ -174,10 +187,10 @@ def _mutate(at: SeparationOracle, state: Floats, dice: Floats) -> None:
 
 
 @inline_kernel
-def _balance(at: SeparationOracle, state: Floats, dice: Floats) -> bool:
+def _balance(at: SeparationOracle, state: Floats, uniforms: Floats) -> bool:
     """Restores Σd = 0 by the d of one group, which may keep its u, and then S = 1."""
-    taker, surplus, scale = state[int(dice[0] * len(state))], 0.0, 0.0
-    if dice[1] < 0.5 or not taker[COUNT]:
+    taker, surplus, scale = state[int(uniforms[0] * len(state))], 0.0, 0.0
+    if uniforms[1] < 0.5 or not taker[COUNT]:
         taker = state[0]
         for group in state:
             taker = group if group[COUNT] and group[LEAD] > taker[LEAD] else taker
@@ -185,7 +198,7 @@ def _balance(at: SeparationOracle, state: Floats, dice: Floats) -> bool:
     for group in state:
         surplus += group[COUNT] * group[LEAD]
     taker[LEAD] = -surplus / taker[COUNT]
-    if dice[2] < 0.4 and taker[LEAD] * before > 0:
+    if uniforms[2] < 0.4 and taker[LEAD] * before > 0:
         taker[RHO] *= taker[LEAD] / before
     for group in state:
         scale += group[COUNT] * group[RHO]
@@ -209,15 +222,17 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def climb(at: SeparationOracle, states: Floats, kinds: Ints, dice: Floats, rows: Floats) -> Floats:
-    """Takes a step for each row of a state's `dice`, in place. Returns the excesses."""
+def climb(
+    at: SeparationOracle, states: Floats, kinds: Ints, uniforms: Floats, rows: Floats
+) -> Floats:
+    """Takes a step for each row of a state's `uniforms`, in place. Returns the excesses."""
     found, trial, no_row = np.empty(len(states)), np.empty_like(states[0]), np.empty(0)
     for k, state in enumerate(states):
         best = excess(at, state, kinds[k], no_row)
-        for throw in dice[k]:
+        for draws in uniforms[k]:
             _copy(state, trial)
-            _mutate(at, trial, throw)
-            value = excess(at, trial, kinds[k], no_row) if _balance(at, trial, throw[5:]) else best
+            _mutate(at, trial, draws)
+            value = excess(at, trial, kinds[k], no_row) if _balance(at, trial, draws[5:]) else best
             if value > best:
                 best = value
                 _copy(trial, state)
@@ -226,12 +241,12 @@ def climb(at: SeparationOracle, states: Floats, kinds: Ints, dice: Floats, rows:
 
 
 @kernel
-def scatter(at: SeparationOracle, states: Floats, dice: Floats) -> None:
+def scatter(at: SeparationOracle, states: Floats, uniforms: Floats) -> None:
     """Makes random states of those given."""
     trial = np.empty_like(states[0])
     for k, state in enumerate(states):
-        for throw in dice[k]:
+        for draws in uniforms[k]:
             _copy(state, trial)
-            _mutate(at, trial, throw)
-            if _balance(at, trial, throw[5:]):
+            _mutate(at, trial, draws)
+            if _balance(at, trial, draws[5:]):
                 _copy(trial, state)

@@ -1,4 +1,7 @@
-"""The family of potentials in which a baseline algorithm's ceiling is sought."""
+"""This module defines the quadratic splines among which a baseline algorithm's potential is sought.
+
+`verification/upper/baseline/spline_basis.py` defines f, h, u and ω.
+"""
 
 import math
 
@@ -39,7 +42,7 @@ class SplineFamily:
         self.least = np.full(self.to_net.shape[1], -np.inf)
         self.least[far] = 0.0
 
-    def patches(self, theta: Floats) -> SplineBasis:
+    def spline(self, theta: Floats) -> SplineBasis:
         net, size = self.to_net @ theta, 2 * len(self.knots) - 1
         # Seven digits keep a file short, and change far less than the search's margin.
         net = np.array([float(f"{number:.7g}") if abs(number) > 1e-9 else 0.0 for number in net])
@@ -84,7 +87,7 @@ def _rises(knots: Floats, kinks: Floats) -> tuple[Floats, slice]:
 def _b_splines(edges: Floats, knots: Floats, kinks: list[float]) -> Floats:
     """The control points, between `edges`, of the quadratic B-splines on some of them."""
     repeated = np.sort([knots[0]] * 2 + [*knots, *kinks] + [knots[-1]] * 2)
-    places = np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
-    net = BSpline.design_matrix(np.clip(places, knots[0], knots[-1]), repeated, 2).toarray()
+    positions = np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
+    net = BSpline.design_matrix(np.clip(positions, knots[0], knots[-1]), repeated, 2).toarray()
     net[1::2] = 2 * net[1::2] - (net[:-1:2] + net[2::2]) / 2
     return np.where(abs(net) > 1e-12, net, 0)

@@ -1,4 +1,7 @@
-"""Finds a potential for any algorithm on a few points, by cutting planes over what it does."""
+"""This module finds a potential for any algorithm on a few points, by the cutting-plane method.
+
+The constraints come from sampled transitions, so the algorithm's equations need not be known.
+"""
 
 import numpy as np
 
@@ -21,8 +24,10 @@ _MARGIN, _WIDENING, _PATIENT_ROUNDS = 0.003, 1.07, 12
 
 
 class HingeSearch:
+    """The cutting-plane search for a sum of hinges."""
+
     def __init__(self, game: Game, alike: bool, rng: np.random.Generator) -> None:
-        self.game, self.rng, self.prober, self.margin = (
+        self.game, self.rng, self.sampler, self.margin = (
             game,
             rng,
             TransitionSampler(game, rng),
@@ -30,7 +35,7 @@ class HingeSearch:
         )
         self.pool: list[Transition] = []
         for _ in range(_WALKS):
-            self.pool += self.prober.walk(self.prober.first, [None] * _WALK)
+            self.pool += self.sampler.walk(self.sampler.first, [None] * _WALK)
         memories = np.array([each.states[1, game.metric.n :] for each in self.pool])
         self.family = HingeFamily(game.metric, memories, alike)
         self.program = CeilingProgram(np.full(self.family.ties.shape[1], -np.inf), 1e-3)
@@ -38,28 +43,28 @@ class HingeSearch:
         self.tight, self.ys = self.pool[:_KEPT], self._any_ys(_KEPT)
 
     def propose(self) -> tuple[float, HingePotential]:
-        """A ceiling against which the hunt finds nothing more."""
+        """A ceiling against which the oracle finds no more violations."""
         quiet, program = 0, self.program
         for done in range(_ROUNDS):
             note = f"rounds at most, not yet checked: {program.ceiling:.4g}"
             checkpoint()
             report("ceiling", done, _ROUNDS, note)
             before = program.ceiling
-            quiet = quiet + 1 if self._hunt() else 0
+            quiet = quiet + 1 if self._separate() else 0
             if quiet >= _QUIET_ROUNDS:
                 break
-            # Where new faults keep turning up, the hunt ends only with more room.
+            # Where new faults keep turning up, the search ends only with a wider margin.
             self.margin *= _WIDENING if done > _PATIENT_ROUNDS and not quiet else 1
             self._solve()
             quiet *= abs(program.ceiling - before) < 1e-3 * before
         return program.ceiling, HingePotential(self.family.terms(program.theta))
 
-    def heed(self, flaws: list[Flaw]) -> None:
-        """Learns from a state that the referee did not accept, and leaves more room."""
+    def learn_from(self, flaws: list[Flaw]) -> None:
+        """Learns from a state that the verifier did not accept, and leaves more room."""
         self.margin *= 1.3
         for state in (flaw.state for flaw in flaws if flaw.state):
             requests = [Request(r, s, tau, self.game.cost) for r, s, tau in state["reached_by"]]
-            self.pool += (walk := self.prober.walk(self.prober.first, requests))
+            self.pool += (walk := self.sampler.walk(self.sampler.first, requests))
             self.tight += walk[-1:] * 10
             self.ys = np.vstack([self.ys, *[state["offline"]] * 10])
             batch = TransitionBatch(self.game, self.family, walk[-1:])
@@ -70,16 +75,16 @@ class HingeSearch:
         if self.program.ceiling > LARGEST:
             raise NoPotential
 
-    def _hunt(self) -> bool:
+    def _separate(self) -> bool:
         """Adds the worst that it finds to the program. Returns whether all is within the margin."""
         rng, ceiling, count = self.rng, self.program.ceiling, len(self.tight)
         parents = (count * rng.random(_NEW) ** 2).astype(int)
-        new = [self.prober.near(self.tight[k]) for k in parents]
+        new = [self.sampler.near(self.tight[k]) for k in parents]
         shifts = [
             own.states[0] - self.tight[k].states[0] for k, own in zip(parents, new, strict=True)
         ]
         inherited = np.maximum(self.ys[parents] + np.array(shifts)[:, : self.game.metric.n], 0)
-        new += self.prober.walk(self.pool[rng.integers(len(self.pool))].after, [None] * _WALK)
+        new += self.sampler.walk(self.pool[rng.integers(len(self.pool))].after, [None] * _WALK)
         old = [self.pool[k] for k in rng.integers(len(self.pool), size=_REVISITED)]
         chosen = self.tight + new + old
         inherited /= inherited.sum(axis=1, keepdims=True)
@@ -93,10 +98,10 @@ class HingeSearch:
         excesses, ys = batch.serving(weights, ceiling, self.margin, ys, rng)
         self._cut(excesses, batch.serving_rows(ys), _CUTS)
         self.pool = (self.pool + new)[-_POOL:]
-        lots = (
+        priorities = (
             excesses + rng.random(len(ys)) * max(excesses.max(), 0.05) - np.isinf(batch.sizes) * 1e9
         )
-        kept = np.argsort(-lots)[:_KEPT]
+        kept = np.argsort(-priorities)[:_KEPT]
         self.tight, self.ys = [chosen[k] for k in kept], ys[kept]
         spare = 0.5 * self.margin * batch.paid / batch.sizes + 1e-6
         return bool((excesses < spare).all() and steepness.max() <= ceiling)

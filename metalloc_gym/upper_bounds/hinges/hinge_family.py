@@ -1,4 +1,8 @@
-"""The general family of potentials: hinges in x, y and the memory, each with a weight to find."""
+"""This module defines the general family of potentials: weighted sums of hinge functions.
+
+The hinges are fixed functions of the allocation x, the offline allocation y and the memory. A
+linear program finds their weights.
+"""
 
 import itertools
 

@@ -1,4 +1,6 @@
-"""Finds the offline allocations at which a sum of hinges does worst, for many transitions."""
+"""This module is the separation oracle for sums of hinges: for many transitions at once, it looks
+for the offline allocations at which the potential does worst, by random hill climbing.
+"""
 
 from collections.abc import Callable
 
@@ -16,7 +18,7 @@ _DEAREST = 1e4
 
 
 class TransitionBatch:
-    """The rows that it makes are those of `Program`."""
+    """Transitions as arrays, from which it makes the rows of a `CeilingProgram`."""
 
     def __init__(self, game: Game, family: HingeFamily, transitions: list[Transition]) -> None:
         self.family, n, requests = family, game.metric.n, [each.request for each in transitions]

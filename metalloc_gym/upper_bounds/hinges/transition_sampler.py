@@ -1,4 +1,4 @@
-"""A growing pool of what an algorithm does: single requests, from states that it has reached."""
+"""This module samples an algorithm's transitions: single requests, from reachable states."""
 
 import math
 from collections.abc import Iterable
@@ -16,6 +16,8 @@ from metalloc_gym.upper_bounds.linear_program import NoPotential
 
 
 class Transition(NamedTuple):
+    """One request, with the algorithm before and after it."""
+
     before: Player
     request: Request
     after: Player
@@ -24,6 +26,8 @@ class Transition(NamedTuple):
 
 
 class TransitionSampler:
+    """Plays random requests, and variations of known ones, on copies of an algorithm."""
+
     def __init__(self, game: Game, rng: np.random.Generator) -> None:
         self.game, self.rng, self.first = game, rng, game.player()
         self.width = 0 if (memory := self.first.memory()) is None else len(memory)
@@ -50,7 +54,7 @@ class TransitionSampler:
         return Transition(before, request, after, paid, states)
 
     def near(self, known: Transition) -> Transition:
-        """A like request, a like state, or what may come next."""
+        """A transition with a similar request, or from a similar state, or one that follows."""
         choice, (before, request, after, *_) = self.rng.random(), known
         if choice < 0.3:
             return self.step(after, self._random(after))

@@ -1,1 +1,4 @@
-"""This package checks upper bounds: that a potential function holds in every state."""
+"""This package checks upper bounds on competitive ratios, which are called ceilings.
+
+A ceiling c comes with a potential function Φ, and ALG + ΔΦ ≤ c·OFF must hold in every state.
+"""

@@ -1,4 +1,7 @@
-"""The currents in a tree of resistors, in exact fractions."""
+"""This module computes the electrical flow in a tree of resistors, in exact rational arithmetic.
+
+It reduces the tree by the rules for series and parallel circuits.
+"""
 
 import itertools
 from fractions import Fraction

@@ -1,9 +1,10 @@
-"""The verifier's search for a state that breaks a sum of hinges.
+"""This module tests a potential that is a sum of hinges, by a random local search for a state that
+violates it. Finding none is evidence, and no proof.
 
 A walk is a sequence of requests from the start, so every state that it finds is one that can be
-reached. It edits its last few requests to bring the last one nearer to breaking the potential, and
-then goes on from there. The random numbers come from a hash of the potential, so no search can have
-been fitted to them.
+reached. The search edits a walk's last few requests to bring the last one nearer to breaking the
+potential, and then goes on from there. The random numbers come from a hash of the potential, so no
+search can have been fitted to them.
 """
 
 import hashlib
@@ -31,6 +32,8 @@ _ROUNDING, _INEXACT = 1e-14, 1e-6
 
 
 class WalkStep(NamedTuple):
+    """One request of a walk, with the state that it leads to."""
+
     request: Request | None
     player: Player  # after the request
     levels: Floats
@@ -38,11 +41,15 @@ class WalkStep(NamedTuple):
 
 
 class Violated(Exception):
+    """Ends the search at the first state that breaks the potential."""
+
     def __init__(self, flaw: Flaw) -> None:
         self.flaw = flaw
 
 
 class Falsifier:
+    """One search for a violation, over a fixed number of requests."""
+
     def __init__(self, game: Game, terms: HingeSum, ceiling: float) -> None:
         self.game, self.terms, self.ceiling, self.played = game, terms, ceiling, 0
         self.left_out = 0

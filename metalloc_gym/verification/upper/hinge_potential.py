@@ -1,4 +1,6 @@
-"""A potential for any algorithm: a weighted sum of hinges in x, y and the memory."""
+"""This module defines a potential for any algorithm: a weighted sum of hinges in the allocation x,
+the offline allocation y and the memory. `falsifier.py` tests it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Evaluates a sum of hinges at many offline allocations at once."""
+"""This module evaluates a sum of hinges, and its gradient, at many offline allocations at once."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from metalloc_gym.support.arrays import Floats
 
 
 class HingeSum:
+    """The rows of a `HingePotential`, split into their coefficients for x, y and the memory."""
+
     def __init__(self, rows: Floats, n: int) -> None:
         self.rows, self.weights, self._offsets = rows, rows[:, 0], rows[:, 1]
         self._of_x, self._of_y, self._of_memory = np.split(rows[:, 2:], [n, 2 * n], axis=1)

@@ -1,4 +1,4 @@
-"""What every kind of potential offers."""
+"""This module defines the interface through which the verifier checks any potential function."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -27,7 +27,7 @@ class Potential(ABC):
 
     @property
     def tasks(self) -> tuple[float, ...]:
-        """The sizes, where it speaks only of a menu of tasks."""
+        """The task sizes, if the bound holds only for tasks of these sizes."""
         return ()
 
     @property
@@ -47,7 +47,7 @@ class Potential(ABC):
 
     @abstractmethod
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:
-        """One at least, unless the ceiling holds. Only for a game that has no `misfit`."""
+        """Yields at least one flaw, unless the ceiling holds. `game` must have no `misfit`."""
 
     @abstractmethod
     def claim(self, game: Game) -> str:
@@ -55,7 +55,7 @@ class Potential(ABC):
 
     @abstractmethod
     def formula(self, game: Game) -> Formula:
-        """Only for a game that has no `misfit`."""
+        """Φ as a function that can be evaluated. `game` must have no `misfit`."""
 
     @abstractmethod
     def misfit(self, game: Game) -> str | None:

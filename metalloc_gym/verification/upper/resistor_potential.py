@@ -1,4 +1,5 @@
-"""The potential of an algorithm that is a network of resistors, and its check in fractions.
+"""This module defines the potential of `tree`, which moves mass as an electrical flow, and proves
+it by dynamic programming over the tree, in exact fractions.
 
     Φ = Σ over the vertices of w_u·(surplus·[x_u − y_u]₊ + (height − leaves·n_u)·x_u)
 
@@ -38,6 +39,8 @@ class _Signs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ResistorPotential(Potential):
+    """The three weights of Φ."""
+
     best_grade = "proved"
     from_equations = True
 

@@ -1,4 +1,4 @@
-"""The potential of an algorithm with finitely many states: the table behind its exact ratio."""
+"""This module makes a potential of the table that proves a finite-state algorithm's ratio."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ from metalloc_gym.verification.upper.potential import Formula, Potential
 
 @dataclass(frozen=True, eq=False)
 class TablePotential(Potential):
+    """Φ as a table, with a row for each state and a column for each offline configuration."""
+
     best_grade = "proved"
 
     exact: ExactRatioProof

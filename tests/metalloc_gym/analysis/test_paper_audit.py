@@ -63,7 +63,8 @@ class HastyStar(WeightedStar):
 
 class HastyTree(Tree):
     def run(self, job):
-        super().run(job._replace(pulls=job.pulls._replace(durations=1.2 * job.pulls.durations)))
+        longer = job.requests._replace(durations=1.2 * job.requests.durations)
+        super().run(job._replace(requests=longer))
         job.paid[:, [0, 2]] /= 1.2
 
 

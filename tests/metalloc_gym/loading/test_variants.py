@@ -68,7 +68,7 @@ def test_an_unchanged_object_keeps_its_name_after_it_has_played(name):
 
 def test_a_patched_class_is_no_longer_the_shipped_one(monkeypatch):
     monkeypatch.setattr(Lru, "evict", lambda self, cache, page: self.queue.pop(), raising=False)
-    monkeypatch.setattr(Tree, "march", None)
+    monkeypatch.setattr(Tree, "run_implicit", None)
     assert attack("exact", algorithm="lru", points=3).ratio == float("inf")
     assert make_game("tree").bound is None
     monkeypatch.undo()

@@ -1,4 +1,7 @@
-"""Branch and bound over all states of n points. Neither `split` nor `trim` may lose a state."""
+"""This module bounds the drift over all states of n points, by depth-first branch and bound.
+
+The proof is sound only if neither `split` nor `trim` loses a state.
+"""
 
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.arrays import Floats, Ints
@@ -13,7 +16,7 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     RIGHT,
     ROWS,
     TOP,
-    Atoms,
+    ControlPoints,
     NodeStack,
     copy_row,
     groups_of,
@@ -73,17 +76,17 @@ def trim(node: Ints, shares: Floats) -> bool:
 
 
 @kernel
-def branch(atoms: Atoms, work: NodeStack, target: float, most: int) -> int:
+def branch(controls: ControlPoints, work: NodeStack, target: float, most: int) -> int:
     """Shows that the drift is at most `target`. If stuck, the node is the top of the stack."""
     for _ in range(most):
         if not work.tally[0]:
             return PROVED
         node, near = work.nodes[work.tally[0] - 1], work.prices[work.tally[0] - 1]
         work.tally[1] += 1
-        if not trim(node, atoms.shares) or closes(atoms, work, node, near, target):
+        if not trim(node, controls.shares) or closes(controls, work, node, near, target):
             work.tally[0] -= 1
             continue
-        choice = choose_split(atoms, work, node, near)
+        choice = choose_split(controls, work, node, near)
         if not choice[2] or work.tally[0] == DEPTH or node[-1, COUNT]:
             return STUCK
         split(work, *choice)

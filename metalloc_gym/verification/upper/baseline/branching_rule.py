@@ -1,4 +1,8 @@
-"""Where to split a node: between the atoms whose mixture flatters its bound the most."""
+"""This module chooses where the branch and bound splits a node.
+
+The relaxation may mix several control points for one real point. The cut goes between those whose
+mixture raises the bound the most.
+"""
 
 import math
 
@@ -13,15 +17,15 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     OTHER,
     RIGHT,
     ROWS,
-    Atoms,
-    AtomTable,
+    ControlPoints,
+    ControlTable,
     NodeStack,
     groups_of,
 )
 
 
 @inline_kernel
-def _score(table: AtomTable, shares: Floats, column: int, share: float, near: Floats) -> float:
+def _score(table: ControlTable, shares: Floats, column: int, share: float, near: Floats) -> float:
     row = np.searchsorted(shares[1:-1], share)
     late = (share - shares[row]) / (shares[row + 1] - shares[row])
     value = (1 - late) * table.values[column, row] + late * table.values[column, row + 1]
@@ -35,8 +39,8 @@ def _fraction(work: NodeStack, k: int, count: int) -> float:
 
 
 @inline_kernel
-def _dents(
-    table: AtomTable, shares: Floats, work: NodeStack, box: Ints, group: int, near: Floats
+def _relaxation_gaps(
+    table: ControlTable, shares: Floats, work: NodeStack, box: Ints, group: int, near: Floats
 ) -> tuple[float, float]:
     """About how much the bound gains by fractions of a point that differ in u, and in ω."""
     total = share = lead = plain = mixed = aligned = 0.0
@@ -61,16 +65,16 @@ def _dents(
 
 @inline_kernel
 def _cut(work: NodeStack, group: int, side: int, width: int, count: int) -> tuple[int, int]:
-    """The cell before which to part a group's atoms, and how many whole points lie before that.
+    """The cell before which to cut a group's mixture, and how many whole points lie before it.
 
-    The cell is 0 where they are all in one.
+    The cell is 0 where its control points are all in one.
     """
     axis, size, edge = (0, width, 0) if side == LEFT else (1, ROWS, 1)
     least, most, before = 1 << 30, -1, 0.0
     for k in range(3):
         if work.basis[k, 0] * work.weights[k] > 0:
-            place = work.picks[k, group, axis]
-            least, most = min(least, place // size), max(most, (place - edge) // size)
+            index = work.picks[k, group, axis]
+            least, most = min(least, index // size), max(most, (index - edge) // size)
     at = (least + most + 1) // 2 if most > least else 0
     for k in range(3):
         before += work.basis[k, 0] * work.weights[k] * (work.picks[k, group, axis] // size < at)
@@ -88,19 +92,19 @@ def _furthest(work: NodeStack, group: int) -> int:
 
 @leaf_kernel
 def choose_split(
-    atoms: Atoms, work: NodeStack, node: Ints, near: Floats
+    controls: ControlPoints, work: NodeStack, node: Ints, near: Floats
 ) -> tuple[int, int, int, int]:
     """The arguments for `split`. The cell is 0 where nothing is left to part."""
     deepest, choice = -math.inf, (0, 0, 0, 0)
     for group in range(groups_of(node)):
-        table = atoms.first if group else atoms.own
-        dents = _dents(table, atoms.shares, work, node[group], group, near)
+        table = controls.first if group else controls.own
+        gaps = _relaxation_gaps(table, controls.shares, work, node[group], group, near)
         by_u = _cut(work, group, LEFT, table.width, node[group, COUNT])
         by_share = _cut(work, group, BOTTOM, table.width, node[group, COUNT])
-        # Within one cell of u, a narrower band is all that can part the atoms.
-        across = dents[1] if by_u[0] else dents[1] + max(dents[0], 0.0)
-        if by_u[0] and dents[0] > deepest:
-            deepest, choice = dents[0], (group, LEFT, by_u[0], by_u[1])
+        # Within one cell of u, a narrower band is all that can part the control points.
+        across = gaps[1] if by_u[0] else gaps[1] + max(gaps[0], 0.0)
+        if by_u[0] and gaps[0] > deepest:
+            deepest, choice = gaps[0], (group, LEFT, by_u[0], by_u[1])
         if by_share[0] and across > deepest:
             deepest, choice = across, (group, BOTTOM, by_share[0], by_share[1])
     leader, ahead = _furthest(work, 1), _furthest(work, choice[0])

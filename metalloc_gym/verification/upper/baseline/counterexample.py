@@ -1,4 +1,7 @@
-"""The state at which the proof of a ceiling got stuck, and the drift there in plain floats."""
+"""This module extracts a candidate counterexample from a node that branch and bound cannot close.
+
+It evaluates the drift at that state in plain floats.
+"""
 
 from typing import NamedTuple
 
@@ -34,9 +37,11 @@ class Counterexample(NamedTuple):
             }
             for count, rho, lead in zip(self.counts, self.rho, self.lead, strict=True)
         ]
-        places = [f"{each['points']} at ({each['rho']:.4g}, {each['lead']:.4g})" for each in groups]
+        phrases = [
+            f"{each['points']} at ({each['rho']:.4g}, {each['lead']:.4g})" for each in groups
+        ]
         state = (
-            f"where the points' (ρ, x − y) are, on any small scale, {', '.join(places)}, "
+            f"where the points' (ρ, x − y) are, on any small scale, {', '.join(phrases)}, "
             f"and the first is asked for {self.gap:.4g} more than it has"
         )
         if self.kappa != 1:
@@ -45,15 +50,18 @@ class Counterexample(NamedTuple):
         return Flaw(f"{fault} {state}", {"groups": groups, "gap": self.gap})
 
 
-def witness_in(
+def counterexample_in(
     work: NodeStack,
     case: Case,
     grid: CellGrid,
-    patches: SplineBasis,
+    spline: SplineBasis,
     drift: Drift,
     mixed: bool = False,
 ) -> Counterexample:
-    """Each group is at the mean of its atoms. If `mixed`, those behind the leader stay apart."""
+    """The state with each group at the mean of its control points.
+
+    If `mixed`, the control points of the groups behind the leader stay apart.
+    """
     node = work.nodes[work.tally[0] - 1]
     weights = np.nan_to_num(work.weights * work.basis[:3, 0])
     parts = [
@@ -86,7 +94,7 @@ def witness_in(
     )
     free = max(-lead[0] / rho[0], ends[0])
     gaps = rho[0] * np.array([*ends, free if case.rising else min(free, ends[1])])
-    local, excesses = patches.at(lead, rho, 1.0)[1], []
+    local, excesses = spline.at(lead, rho, 1.0)[1], []
     for gap in gaps:
         demand = Demand(gap, rho[0], max(gap + lead[0], 0.0), case.rising)
         pull, change = drift.forces(demand)
@@ -104,7 +112,7 @@ def _mean(
     work: NodeStack, case: Case, grid: CellGrid, group: int, weights: Floats
 ) -> tuple[float, float]:
     """A group's u and ω."""
-    table = case.atoms.first if group else case.atoms.own
+    table = case.controls.first if group else case.controls.own
     used = np.flatnonzero(weights > 0) if (weights > 0).any() else np.array([0])
     columns, rows = work.picks[used, group].T
     weights = weights[used] + 1e-300

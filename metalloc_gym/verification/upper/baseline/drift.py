@@ -1,4 +1,6 @@
-"""ALG′ + Φ′ − c·OFF′ under the baseline equations, as a sum of one term a point.
+"""This module writes the drift ALG′ + Φ′ − c·OFF′ of the baseline equations as a sum over points.
+
+The potential Φ proves the ratio c if the drift is never positive.
 
 With Φ = Σ w_i·(φ_i + movement's price·x_i), a rise of x_r pays for both ends of a move. The pull F
 takes the share (ω_i + δ)/D from point i, and S′ = b_r′. On uniform spokes D = 1 + nδ. On others
@@ -25,6 +27,8 @@ class Demand(NamedTuple):
 
 
 class Drift(NamedTuple):
+    """The terms of the drift, for given equations, prices and ceiling."""
+
     law: BaselineEquations
     n: int
     prices: tuple[float, float]

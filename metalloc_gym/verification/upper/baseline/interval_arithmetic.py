@@ -1,4 +1,5 @@
-"""Interval arithmetic on arrays, and polynomials in two variables with intervals as coefficients.
+"""This module implements midpoint-radius interval arithmetic on arrays, and polynomials in two
+variables with intervals as coefficients.
 
 The libraries for this take one number at a time, and a proof needs some millions.
 """

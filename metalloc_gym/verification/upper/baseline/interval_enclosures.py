@@ -1,7 +1,8 @@
-"""Replaces each point's continuum of states by finitely many atoms, in interval arithmetic.
+"""This module encloses each point's continuum of states in the convex hull of finitely many
+Bernstein control points, which it computes in interval arithmetic.
 
 On a small cell in (u, ω), a point's term of the drift is a polynomial, and so are its ω and
-d = ω·u. So the three are a weighted mean of their Bernstein nets, whose entries are the atoms.
+d = ω·u. So the three are a weighted mean of their Bernstein nets, the arrays of control points.
 
 For a fixed state, the drift is linear in α between 0, the switch, ∞ and the offline player's level.
 So those are all the requests to check.
@@ -24,8 +25,8 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     OTHER,
     OWN,
     ROWS,
-    Atoms,
-    AtomTable,
+    ControlPoints,
+    ControlTable,
 )
 from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
@@ -36,7 +37,7 @@ _OVERFLOW, _ALIKE = 1e200, 0.05
 class Case(NamedTuple):
     """The requests under one rule for b_r, at a point in the cells from `first` up to `last`."""
 
-    atoms: Atoms
+    controls: ControlPoints
     first: int
     last: int
     rising: bool
@@ -44,6 +45,8 @@ class Case(NamedTuple):
 
 
 class Span(NamedTuple):
+    """An interval of u for the requested point, under one rule for b_r."""
+
     low: float
     high: float
     rising: bool
@@ -52,17 +55,17 @@ class Span(NamedTuple):
 class CellGrid:
     """Cell k ends at `edges[k]`. The first and the last are unbounded."""
 
-    def __init__(self, patches: SplineBasis, drift: Drift, edges: Floats, bands: Floats) -> None:
-        self.patches, self.drift = patches, drift._replace(number=Interval.of)
+    def __init__(self, spline: SplineBasis, drift: Drift, edges: Floats, bands: Floats) -> None:
+        self.spline, self.drift = spline, drift._replace(number=Interval.of)
         self.edges, self.bands = edges, bands
         self.shape = len(self.edges) + 1, len(bands) - 1
         self.left = np.append(self.edges[0], self.edges)[:, None]
         self.right = np.append(self.edges, self.edges[-1])[:, None]
         self.u = Polynomial({(0, 0): self.left, (1, 0): Interval(self.right) - self.left})
         self.share = Polynomial({(0, 0): bands[:-1], (0, 1): Interval(bands[1:]) - bands[:-1]})
-        piece = np.append(0, np.searchsorted(patches.knots, self.edges, "right"))[:, None]
-        band = np.searchsorted(patches.shares[1:-1], bands[:-1], "right")
-        self.local = patches.local(piece, band, self.u, self.share, Interval)
+        piece = np.append(0, np.searchsorted(spline.knots, self.edges, "right"))[:, None]
+        band = np.searchsorted(spline.shares[1:-1], bands[:-1], "right")
+        self.local = spline.local(piece, band, self.u, self.share, Interval)
         self._giving = self.net(self.drift.giving(self.local, self.share), OTHER)
         self._scaling = self.net(self.local.by_scale, OTHER)
         shares = _sharp(self.net(self.share, 1)[0, 0], 1e-200)
@@ -71,15 +74,15 @@ class CellGrid:
         self._us = _sharp(self._columns(self.u, OTHER), 1).ravel()
 
     @classmethod
-    def first(cls, patches: SplineBasis, drift: Drift) -> "CellGrid":
+    def first(cls, spline: SplineBasis, drift: Drift) -> "CellGrid":
         delta = drift.law.delta
-        return cls(patches, drift, _edges(patches.knots, delta), _bands(patches, delta))
+        return cls(spline, drift, _edges(spline.knots, delta), _bands(spline, delta))
 
     def refined(self, cells: Ints, bands: Ints) -> "CellGrid":
         """With these cells and bands halved, and the neighbours that are no smaller."""
         edges = _halved(self.edges, np.arcsinh(self.edges), cells - 1)
         return CellGrid(
-            self.patches, self.drift, edges, _halved(self.bands, np.sqrt(self.bands), bands)
+            self.spline, self.drift, edges, _halved(self.bands, np.sqrt(self.bands), bands)
         )
 
     def transfer(self, nodes: Ints, finer: "CellGrid") -> None:
@@ -151,8 +154,10 @@ class CellGrid:
         ends = self.drift.forces(demand._replace(gap=-Interval(span[:2])))
         ratios = ends[1] / ends[0]
         others = self._others(one, ratios[0]), self._others(one, ratios[1])
-        atoms = Atoms(AtomTable(values, us, OWN), mixes, *others, _sharp(ratios, 1), self.shares)
-        return Case(atoms, first, last, rising, kappa)
+        controls = ControlPoints(
+            ControlTable(values, us, OWN), mixes, *others, _sharp(ratios, 1), self.shares
+        )
+        return Case(controls, first, last, rising, kappa)
 
     def steady(self, demands: list[Demand], kappa: float) -> Case:
         pull, change = self.drift.forces(demands[0])
@@ -162,9 +167,9 @@ class CellGrid:
             values.append(_upper(term / self._size(demand)))
         us = _sharp(self._columns(self.u, OWN), 1).ravel()
         others = self._others(pull / self._size(demands[0]), change / self._size(demands[0]))
-        own = AtomTable(np.max(values, axis=0), us, OWN)
-        atoms = Atoms(own, np.zeros(len(us)), others, others, np.zeros(1), self.shares)
-        return Case(atoms, 0, self.shape[0], demands[0].rising, kappa)
+        own = ControlTable(np.max(values, axis=0), us, OWN)
+        controls = ControlPoints(own, np.zeros(len(us)), others, others, np.zeros(1), self.shares)
+        return Case(controls, 0, self.shape[0], demands[0].rising, kappa)
 
     def _size(self, demand: Demand) -> Interval:
         """F + |b_r′|, by which the drift is divided. In a steady case it does not change with u."""
@@ -172,8 +177,8 @@ class CellGrid:
         pull, change = self.drift.forces(demand._replace(gap=0.0) if varies else demand)
         return pull + change if demand.rising else pull - change
 
-    def _others(self, pull: Interval, change: Interval) -> AtomTable:
-        return AtomTable(_upper(self._giving * pull + self._scaling * change), self._us, OTHER)
+    def _others(self, pull: Interval, change: Interval) -> ControlTable:
+        return ControlTable(_upper(self._giving * pull + self._scaling * change), self._us, OTHER)
 
     def _columns(self, polynomial: Any, columns: int) -> Interval:
         """The net of a polynomial in u alone."""
@@ -204,20 +209,20 @@ def _edges(knots: Floats, delta: float) -> Floats:
     return np.unique(np.concatenate(parts))
 
 
-def _bands(patches: SplineBasis, delta: float) -> Floats:
+def _bands(spline: SplineBasis, delta: float) -> Floats:
     """Narrow near 0, where many points can be, and where δ matters."""
-    count = _BANDS // 2 if patches.is_separable else _BANDS
+    count = _BANDS // 2 if spline.is_separable else _BANDS
     parts = np.linspace(0, 1, count // 2, endpoint=False)
     near, bands = delta * parts / (1 - parts), np.linspace(0, 1, count + 1) ** 2
     # Each rule where it is the finer one.
     finer = np.diff(near) < 2 * np.sqrt(near[1:]) / count
     near = near[1:][finer & (near[1:] < 1)]
     bands = bands[(bands < near.min(initial=1)) | (bands > near.max(initial=0))]
-    return np.unique(np.concatenate([patches.shares, bands, near]))
+    return np.unique(np.concatenate([spline.shares, bands, near]))
 
 
 def _upper(net: Interval) -> Floats:
-    """A row a column of atoms. Two bands share the atoms of their edge."""
+    """Upper bounds, as `ControlTable.values`. Two bands share the control points of their edge."""
     values = (net + ACCURACY * abs(net.middle)).upper
     if not (abs(values) < _OVERFLOW).all():
         raise NumericalError("its numbers overflow")

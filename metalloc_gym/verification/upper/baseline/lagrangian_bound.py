@@ -1,6 +1,8 @@
-"""The bound that carries the proof. As Σω = 1 and Σd = 0, the drift in a node is at most
+"""This module bounds the drift in a node of the branch and bound, by Lagrangian relaxation.
 
-    λ + Σ over the groups of count·max over the box's atoms of (value − λ·ω − μ·d)
+The proof rests on this bound. As Σω = 1 and Σd = 0, the drift in a node is at most
+
+    λ + Σ over the groups of count·max over the box's control points of (value − λ·ω − μ·d)
 
 for any λ and μ. Every sum is rounded up.
 """
@@ -22,8 +24,8 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     RIGHT,
     ROWS,
     TOP,
-    Atoms,
-    AtomTable,
+    ControlPoints,
+    ControlTable,
     NodeStack,
     groups_of,
 )
@@ -36,7 +38,7 @@ def _slope(u: float, lam: float, mu: float) -> float:
 
 @inline_kernel
 def _best_row(
-    table: AtomTable, shares: Floats, column: int, box: Ints, slope: float, best: float
+    table: ControlTable, shares: Floats, column: int, box: Ints, slope: float, best: float
 ) -> tuple[float, int]:
     """The row is −1 if none beats `best`. That is usual, and counting is quick on vectors."""
     values, at, better = table.values, np.int64(-1), 0
@@ -53,7 +55,7 @@ def _best_row(
 
 @leaf_kernel
 def _others(
-    table: AtomTable, shares: Floats, node: Ints, lam: float, mu: float, picks: Ints
+    table: ControlTable, shares: Floats, node: Ints, lam: float, mu: float, picks: Ints
 ) -> tuple[float, float, float, float]:
     """The bound on all groups but the first, and the sums of value, ω and d that attain it."""
     bound = value = share = lead = 0.0
@@ -76,23 +78,25 @@ def _others(
 
 
 @leaf_kernel
-def upper_bound(atoms: Atoms, work: NodeStack, node: Ints, lam: float, mu: float) -> float:
-    """Also writes the atoms that attain it as the entering column."""
-    own, shares, picks, mixes = atoms.own, atoms.shares, work.picks, atoms.mixes
-    first = second = _others(atoms.first, shares, node, lam, mu, picks[3])
+def upper_bound(
+    controls: ControlPoints, work: NodeStack, node: Ints, lam: float, mu: float
+) -> float:
+    """The bound at λ and μ. The control points that attain it become the entering column."""
+    own, shares, picks, mixes = controls.own, controls.shares, work.picks, controls.mixes
+    first = second = _others(controls.first, shares, node, lam, mu, picks[3])
     span, tilt = mixes[-1] - mixes[0], 0.0
     if len(mixes) > 1:
-        second = _others(atoms.second, shares, node, lam, mu, picks[4])
+        second = _others(controls.second, shares, node, lam, mu, picks[4])
         tilt = (second[0] - first[0]) / span if abs(span) > 1e-9 else 0.0
     # The others' bound is convex in the mix, so less any tilt it is largest at an end.
     level = max(first[0] - tilt * mixes[0], second[0] - tilt * mixes[-1])
     best, column, row = -math.inf, 0, 0
     for each in range(OWN * node[0, LEFT], OWN * node[0, RIGHT]):
-        slope, lift = _slope(own.us[each], lam, mu), tilt * atoms.own_mixes[each]
+        slope, lift = _slope(own.us[each], lam, mu), tilt * controls.own_mixes[each]
         score, at = _best_row(own, shares, each, node[0], slope, best - lift)
         if at >= 0:
             best, column, row = max(best, score + lift), each, at
-    late = (atoms.own_mixes[column] - mixes[0]) / span if tilt else 1.0 * (second[0] > first[0])
+    late = (controls.own_mixes[column] - mixes[0]) / span if tilt else 1.0 * (second[0] > first[0])
     for group in range(MOST_GROUPS if late > 0.5 else 0):
         picks[3, group, 0], picks[3, group, 1] = picks[4, group, 0], picks[4, group, 1]
     picks[3, 0, 0], picks[3, 0, 1] = column, row
@@ -101,7 +105,7 @@ def upper_bound(atoms: Atoms, work: NodeStack, node: Ints, lam: float, mu: float
     entering[1] = shares[row] + (1 - late) * first[2] + late * second[2] - 1
     entering[2] = shares[row] * own.us[column] + (1 - late) * first[3] + late * second[3]
     entering[3] = own.values[column, row] + (1 - late) * first[1] + late * second[1]
-    # An atom far out must lose its tie by more than the allowance for rounding.
+    # A control point far out must lose its tie by more than the allowance for rounding.
     entering[3] += 8 * ACCURACY * abs(entering[3])
     size = (
         abs(lam)

@@ -1,4 +1,6 @@
-"""Finds λ and μ for a node's bound, by a simplex method of three rows.
+"""This module finds the Lagrange multipliers λ and μ of a node's bound, by column generation.
+
+The master problem is a simplex method of three rows, with the multipliers held in a growing box.
 
 This is trusted code. Any λ gives a true bound, but μ must stay within `work.limits` where a point's
 d has no bound, and `closes` is what decides that a node is proved.
@@ -12,7 +14,7 @@ from metalloc_gym.verification.upper.baseline.lagrangian_bound import upper_boun
 from metalloc_gym.verification.upper.baseline.nodes import (
     LARGEST_PRICE,
     MOST_GROUPS,
-    Atoms,
+    ControlPoints,
     NodeStack,
     copy_row,
 )
@@ -66,7 +68,9 @@ def _pivot(work: NodeStack) -> bool:
 
 
 @inline_kernel
-def _wall(work: NodeStack, near: Floats, reach: float, column: int, row: int, sign: float) -> float:
+def _box_column(
+    work: NodeStack, near: Floats, reach: float, column: int, row: int, sign: float
+) -> float:
     """Writes the column that keeps λ (row 1) or μ (row 2) within reach. Returns that limit."""
     limit = near[row - 1] - sign * reach
     if row == 2:
@@ -78,41 +82,48 @@ def _wall(work: NodeStack, near: Floats, reach: float, column: int, row: int, si
 
 @inline_kernel
 def _widen(work: NodeStack, near: Floats, reach: float) -> bool:
-    """Moves the basis's walls out to `reach`. Returns whether one of them was in the way."""
+    """Widens the box on λ and μ to `reach`. Returns whether one of its sides was binding."""
     moved = False
     for k in range(3):
         if not work.basis[k, 0]:
             row, before = 1 if work.basis[k, 1] else 2, work.basis[k, 3]
-            _wall(work, near, reach, k, row, work.basis[k, row])
+            _box_column(work, near, reach, k, row, work.basis[k, row])
             moved |= work.weights[k] > 1e-13 and work.basis[k, 3] != before
     return moved
 
 
 @inline_kernel
-def _beyond_wall(work: NodeStack, near: Floats, reach: float, lam: float, mu: float) -> bool:
+def _outside_box(work: NodeStack, near: Floats, reach: float, lam: float, mu: float) -> bool:
     for row, price in ((1, lam), (2, mu)):
         for sign in (1.0, -1.0):
-            if sign * (_wall(work, near, reach, 3, row, sign) - price) > 1e-9 * (1 + abs(price)):
+            if sign * (_box_column(work, near, reach, 3, row, sign) - price) > 1e-9 * (
+                1 + abs(price)
+            ):
                 return True
     return False
 
 
 @leaf_kernel
-def closes(atoms: Atoms, work: NodeStack, node: Ints, near: Floats, target: float) -> bool:
-    """If not, the basis holds a mixture above the target, and `near` its prices."""
+def closes(
+    controls: ControlPoints, work: NodeStack, node: Ints, near: Floats, target: float
+) -> bool:
+    """Whether the drift in `node` is proved to be at most `target`.
+
+    If not, the basis holds a mixture above the target, and `near` its multipliers.
+    """
     lam, mu, reach = near[0], near[1], 2.0
-    if upper_bound(atoms, work, node, lam, mu) <= target:
+    if upper_bound(controls, work, node, lam, mu) <= target:
         return True
     _replace(work, 0)
     for row in (1, 2):
-        _wall(work, near, reach, row, row, -1.0 if work.basis[0, row] > 0 else 1.0)
+        _box_column(work, near, reach, row, row, -1.0 if work.basis[0, row] > 0 else 1.0)
     for _ in range(_PIVOTS):
         value, next_lam, next_mu = _solve(work)
         if not abs(next_lam) + abs(next_mu) < math.inf:
             break
-        if not _beyond_wall(work, near, reach, next_lam, next_mu):
+        if not _outside_box(work, near, reach, next_lam, next_mu):
             lam, mu = next_lam, min(max(next_mu, work.limits[0]), work.limits[1])
-            bound = upper_bound(atoms, work, node, lam, mu)
+            bound = upper_bound(controls, work, node, lam, mu)
             if bound <= target:
                 return True
             if bound - value <= 0.25 * (value - target) + 1e-9:

@@ -1,4 +1,7 @@
-"""The potential of an algorithm with a baseline, on any number of points."""
+"""This module defines the spline potential of an algorithm with a baseline, and starts its proof.
+
+It applies to any number of points.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,10 +1,13 @@
-"""The shape of the potentials for algorithms with a baseline. With d = x − y and S = Σρ:
+"""This module evaluates the quadratic spline that is one point's term in a baseline potential.
+
+With d = x − y and S = Σρ, that term is
 
     φ(d, ρ, S) = ρ·(f(u) + h(u, ω))        u = d/ρ,   ω = ρ/S
 
 Between two `knots`, f is a quadratic Bézier curve, and `values` are the control points. Between two
-knots and two `shares`, h is a biquadratic patch, and `coupling` is the net. Neighbours share their
-ends, so φ is continuous. Beyond the knots, f goes on with the two `slopes`, and h is constant in u.
+knots and two `shares`, h is a biquadratic patch, and `coupling` holds its control points.
+Neighbours share their ends, so φ is continuous. Beyond the knots, f goes on with the two `slopes`,
+and h is constant in u.
 """
 
 from dataclasses import dataclass
@@ -30,6 +33,8 @@ class Local(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SplineBasis:
+    """The knots and control points of φ."""
+
     knots: Floats
     shares: Floats
     values: Floats
