@@ -22,7 +22,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.runtime.progress import report, within
-from metalloc_gym.support.arrays import Floats32
+from metalloc_gym.support.array_types import Floats32
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.validation import MAX_REQUESTS, check_count
 from metalloc_gym.verification.lower.certificate import Certificate

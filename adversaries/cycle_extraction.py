@@ -47,9 +47,9 @@ def extract_lap(
     warmup: int = WARMUP_BUDGET,
 ) -> None:
     """Offer `incumbent` the best laps in `plays`, each of which began at the start."""
-    with within("cutting laps", 0, 2):
+    with within("extracting laps", 0, 2):
         drafts = draft_laps(incumbent.game, plays, budget, found_by, warmup)
-    with within("cutting laps", 1, 2, "verifying"):
+    with within("extracting laps", 1, 2, "verifying"):
         any(incumbent.offer(draft, warmup) for draft in drafts)
 
 

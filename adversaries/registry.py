@@ -13,7 +13,7 @@ from adversaries.scripted.random_play import RandomPlay
 from adversaries.scripted.script import ScriptedAdversary
 from adversaries.search.blocks.symmetric_adversary import Symmetric
 from adversaries.search.plans.levels_adversary import ByLevels
-from adversaries.search.tables.baselines import Annealing, RandomSearch
+from adversaries.search.tables.random_and_annealing import Annealing, RandomSearch
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Accounting, Objective, ProblemName

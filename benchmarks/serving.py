@@ -11,7 +11,7 @@ from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.model.requests import Request, Requests
 from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from tests.on_scipy import on_scipy
 
 METRICS = {"uniform": "uniform", "weighted-star": "star", "tree": "star"}

@@ -11,7 +11,7 @@ import numpy as np
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 Call = Callable[[], object]
 

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 
 Event = Callable[[float, Floats], float]

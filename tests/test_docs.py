@@ -15,7 +15,8 @@ from metalloc_gym.cli import COMMANDS
 from metalloc_gym.files.tasks import read_task_system
 from tests.games import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "CONTRIBUTING.md"]
+PAGES = [page for page in PAGES if "_build" not in page.parts]
 
 
 def blocks(page):
@@ -28,10 +29,13 @@ def blocks(page):
 def follow(page, metalloc):
     """Returns what the commands printed."""
     os.symlink(ROOT / "examples", "examples")
-    printed = ""
+    printed, names = "", {}
     for language, text in blocks(page):
         if language == "python":
-            exec(text, {})
+            if text.startswith("# ") and text.split()[1].endswith(".py"):
+                Path(text.split()[1]).write_text(text)
+            else:
+                exec(text, names)
         elif language == "toml":
             Path(text.split()[1]).write_text(text)
         elif language == "json":
@@ -51,7 +55,7 @@ def follow(page, metalloc):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page) and page.stem != "tutorial"],
+    [page for page in PAGES if blocks(page) and page.parent.name != "tutorials"],
     ids=lambda page: page.stem,
 )
 @pytest.mark.usefixtures("brief_cutting")
@@ -59,9 +63,31 @@ def test_a_page_runs_as_printed(page, metalloc):
     assert "REJECTED" not in follow(page, metalloc)
 
 
-def test_the_tutorial_finds_the_flaw(metalloc):
-    assert "sustained ratio  unbounded (verified)" in follow(ROOT / "docs/tutorial.md", metalloc)
-    assert load_certificate("cache.json").exact.ratio == 5
+def tutorial(name, metalloc):
+    return follow(ROOT / f"docs/tutorials/{name}.md", metalloc)
+
+
+def test_the_first_tutorial_learns_the_worst_case_and_evaluates_it(metalloc):
+    assert "sustained ratio  10 (verified)" in (printed := tutorial("train-and-evaluate", metalloc))
+    assert "unbounded" in printed and Path("report.html").exists()
+
+
+def test_the_lap_by_hand_has_the_ratio_that_the_verifier_measures(metalloc):
+    assert "sustained ratio  2" in tutorial("lap-by-hand", metalloc)
+
+
+def test_the_cache_tutorial_gets_its_exact_ratios(metalloc):
+    printed = tutorial("cache-policy", metalloc)
+    assert "is exactly 5 (proved)" in printed and "is exactly 3 (proved)" in printed
+
+
+def test_stock_ppo_trains_as_its_tutorial_says(metalloc, capfd):
+    tutorial("stable-baselines3", metalloc)
+    assert "verified: True" in capfd.readouterr().out
+
+
+def test_the_continuous_tutorial_finds_the_flaw(metalloc):
+    assert "sustained ratio  unbounded (verified)" in tutorial("continuous-algorithm", metalloc)
     lap = load_certificate("short.json")
     assert (
         len({request.point for request in lap.instance.requests}) == len(lap.instance.requests) == 2
@@ -75,7 +101,9 @@ def test_the_notebook_goes_from_an_algorithm_to_a_bracket(metalloc, capfd):
         exec("#" + cell, names)
     answer, printed = names["answer"], capfd.readouterr().out.splitlines()
     assert 0.9 * 26 < answer.lower <= 26 <= answer.upper < 1.02 * 26
-    assert printed[0].startswith("the ratio lies between") and printed[0].endswith("(searched)")
+    assert (
+        printed[0].startswith("the competitive ratio lies between") and "(searched: " in printed[0]
+    )
     assert Path("creep/bracket.png").exists()
 
 
@@ -90,7 +118,10 @@ def test_a_result_shows_as_one_short_line():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    prose = re.sub(r"(?s)```.*?```|\$\$.*?\$\$|\$[^$\n]*\$", "", page.read_text())
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+        if path.startswith("https://"):
+            continue
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:

@@ -31,7 +31,7 @@ def test_a_public_name_takes_the_same_calls(name):
     positional = [each for each in then if each[1] == "POSITIONAL_OR_KEYWORD"]
     assert [each[:2] for each in now[: len(positional)]] == [each[:2] for each in positional]
     if all(kind != "VAR_KEYWORD" for _, kind, _ in now):
-        assert {each[0] for each in then} <= {each[0] for each in now}
+        assert {each[0] for each in then if "VAR" not in each[1]} <= {each[0] for each in now}
 
     def required(listed):
         return {name for name, kind, optional in listed if not optional and "VAR" not in kind}

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, LARGEST_TERM
 from metalloc_gym.verification.finite.state_machine import StateMachine

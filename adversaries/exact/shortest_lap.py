@@ -15,7 +15,7 @@ from adversaries.exact.max_ratio_cycle import MaxRatioCycle, Replies, components
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.finite.state_machine import StateMachine
 
 # Limits on the arcs that all searches for a cycle visit, and on the work of trying every lap.

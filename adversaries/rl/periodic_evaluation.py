@@ -12,7 +12,7 @@ from adversaries.base import Finding
 from adversaries.cycle_extraction import draft_laps, extract_lap
 from adversaries.rl.checkpoints import Progress, StoredWeights, save_policy, snapshot
 from adversaries.rl.config import TrainConfig
-from adversaries.rl.evaluation_games import GAMES, LONGEST, EvaluationGames, play_evaluation
+from adversaries.rl.evaluation_rollouts import GAMES, LONGEST, EvaluationGames, play_evaluation
 from adversaries.rl.sb3_models import Policy
 from adversaries.rl.tensorboard_logging import TensorBoardLog
 from metalloc_gym.candidates.incumbent import Incumbent, verified
@@ -20,7 +20,7 @@ from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.overwriting import CERTIFICATE, POLICY
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.probing import KERNEL_SECONDS
+from metalloc_gym.game.undeclared_traits import KERNEL_SECONDS
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.validation import CLAIM

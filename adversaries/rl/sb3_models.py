@@ -18,7 +18,7 @@ from metalloc_gym.env.core import Core
 from metalloc_gym.env.options import ActionKind
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import InputError
 
 Model = PPO | A2C | SAC

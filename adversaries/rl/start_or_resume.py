@@ -290,7 +290,7 @@ def _run(trainer: Trainer, folder: Path, record: run_folder.RunRecord, budget: B
         if isinstance(ended, Interrupted):
             raise Interrupted(ended.signal, saved) from None
         raise AlgorithmError(f"{ended}. {saved}") from ended.__cause__
-    steps, finding = trainer.progress.steps, trainer.trials.finding
+    steps, finding = trainer.progress.steps, trainer.evaluation.finding
     return Run(folder, steps, trainer.random_ratio, trainer.game, finding)
 
 

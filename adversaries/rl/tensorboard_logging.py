@@ -1,4 +1,4 @@
-"""This module logs a training run to TensorBoard. docs/training.md explains every tag."""
+"""This module logs a training run to TensorBoard. docs/tensorboard.md explains every tag."""
 
 import math
 import time
@@ -14,6 +14,7 @@ from adversaries.rl import tensorboard_tags
 from adversaries.rl.checkpoints import Progress
 from adversaries.rl.config import TrainConfig
 from adversaries.rl.event_writer import EventFile, replace_settings
+from adversaries.rl.learning_curve import learning_figure
 from metalloc_gym.analysis.paper_audit import audit_in
 from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.env.batch_state import OFFLINE
@@ -23,9 +24,10 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import MOVEMENT, SERVICE
 from metalloc_gym.plots.laps import card_figure
 from metalloc_gym.plots.style import pixels
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.verification.lower.certificate import Certificate
 
+_OVERVIEW_SECONDS = 30.0
 _BINS = 64
 
 
@@ -57,7 +59,8 @@ class TensorBoardLog:
     """The TensorBoard log of one run. Use it in a `with` block."""
 
     def __init__(self, folder: Path, game: Game, config: TrainConfig, first_step: int) -> None:
-        self.game = game
+        self.game, self._folder = game, folder
+        self._drawn_at = time.monotonic()
         self._began = time.monotonic(), first_step
         self._references = tensorboard_tags.references(game)
         replace_settings(folder, [*tensorboard_tags.table_row(config), tensorboard_tags.charts()])
@@ -76,6 +79,15 @@ class TensorBoardLog:
         began, first_step = self._began
         self._scalars({"time/fps": (step - first_step) / (time.monotonic() - began)})
         self.logger.dump(step)
+        if time.monotonic() > self._drawn_at + _OVERVIEW_SECONDS:
+            self.overview(step)
+
+    def overview(self, step: int) -> None:
+        """The result and its references in one chart. TensorBoard gives each scalar its own."""
+        figure = learning_figure(self._folder, str(self.game))
+        self.logger.record(tensorboard_tags.OVERVIEW, Image(pixels(figure), "HWC"))
+        self.logger.dump(step)
+        self._drawn_at = time.monotonic()
 
     def add_random(self, ratio: float | None) -> None:
         self._references |= {"ratio/random": ratio, tensorboard_tags.RANDOM: ratio}

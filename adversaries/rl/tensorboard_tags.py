@@ -13,6 +13,7 @@ from metalloc_gym.loading.best_known import known_ceiling, known_lap
 from metalloc_gym.verification.upper.ceiling import rounded_up
 
 # TensorBoard sorts groups and cards by name, and opens only the first two groups.
+OVERVIEW = "answer/0_overview"
 BEST, RANDOM = "answer/1_sustained_ratio", "answer/2_random_play"
 BEST_KNOWN, BOUND = "answer/3_best_known_lap", "answer/4_proven_bound"
 CEILINGS = {grade: f"answer/4_ceiling_{grade}" for grade in ("proved", "searched")}

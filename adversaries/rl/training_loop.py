@@ -14,10 +14,10 @@ from adversaries.attack_runner import run_attack
 from adversaries.rl.checkpoints import Progress, StoredWeights, read_stored, save_checkpoint
 from adversaries.rl.config import TrainConfig
 from adversaries.rl.curriculum import CurriculumStage, can_save
-from adversaries.rl.curriculum_stage import StageLearner
 from adversaries.rl.lagrange_multiplier import LagrangeMultiplier
 from adversaries.rl.periodic_evaluation import PeriodicEvaluation, evaluations_due
 from adversaries.rl.sb3_models import Model
+from adversaries.rl.stage_learner import StageLearner
 from adversaries.rl.tensorboard_logging import TensorBoardLog
 from adversaries.scripted.random_play import RandomPlay
 from metalloc_gym.candidates.incumbent import Incumbent
@@ -80,7 +80,7 @@ class Trainer(BaseCallback):
         ) as self.tensorboard:
             self.learner.set_logger(self.tensorboard.logger)
             try:
-                self.trials = PeriodicEvaluation(
+                self.evaluation = PeriodicEvaluation(
                     self.game, self.config, folder, self.tensorboard, budget
                 )
                 self._save()
@@ -88,6 +88,7 @@ class Trainer(BaseCallback):
                     self._learn()
                 with budget.overtime(0.1):
                     self._show_best()
+                    self.tensorboard.overview(self.learner.num_timesteps)
             except (Interrupted, AlgorithmError):
                 self._save()
                 with budget.overtime(0.1), suppress(AlgorithmError):
@@ -102,7 +103,7 @@ class Trainer(BaseCallback):
 
     def _learn(self) -> None:
         with watching(None):
-            self.trials.prepare()
+            self.evaluation.prepare()
             if self.progress.random_ratio is None and self.game.has_laps:
                 baseline = Incumbent(self.game)
                 run_attack(RandomPlay(), baseline, self.budget.until(0.1), self.config.seed)
@@ -115,18 +116,18 @@ class Trainer(BaseCallback):
             with self._learning:
                 self._follow_curriculum()
             self._on_rollout_start(last=True)
-        elif self.progress.judged_at == self.learner.num_timesteps and self.trials.best:
+        elif self.progress.judged_at == self.learner.num_timesteps and self.evaluation.best:
             return
         with watching(None):
             self._evaluate(self.budget, last=True)
-            self.trials.explain()
-            self.trials.draw()
+            self.evaluation.explain()
+            self.evaluation.draw()
         self.progress.judged_at = self.learner.num_timesteps
         self._dump()
 
     def _show_best(self) -> None:
         with watching(None):
-            self.trials.draw()
+            self.evaluation.draw()
         self.tensorboard.logger.dump(self.learner.num_timesteps)
 
     def _follow_curriculum(self) -> None:
@@ -158,11 +159,11 @@ class Trainer(BaseCallback):
         progress.return_mean, progress.return_variance, progress.return_count = _NO_RETURNS
         if stage.policy == "best" and (self.folder / POLICY).exists():
             # A resumed run has no best policy in memory yet, and takes that of the best lap.
-            best = self.trials.best_policy or read_stored(self.folder / POLICY)
+            best = self.evaluation.best_policy or read_stored(self.folder / POLICY)
             progress.steering = copy.copy(best.progress.steering)
             progress.lesson_ratio = best.progress.lesson_ratio
             if stage.game is not self.stage_learner.stage.game:
-                lap = self.trials.best
+                lap = self.evaluation.best
                 progress.lesson_ratio = min(lap.ratio, sys.float_info.max) if lap else None
         self.stage_learner = StageLearner(stage, self.config, progress, warm_start=best is not None)
         self.learner.set_logger(self.tensorboard.logger)
@@ -190,7 +191,7 @@ class Trainer(BaseCallback):
         self._dump()
         if time.monotonic() > self.saved_at + _CHECKPOINT_SECONDS:
             self._save()
-        best = self.trials.best
+        best = self.evaluation.best
         checkpoint()
         report(
             "training", done, self.steps, f"best verified ratio {best.ratio:.4g}" if best else ""
@@ -199,8 +200,8 @@ class Trainer(BaseCallback):
     @property
     def _certified(self) -> float | None:
         """The best ratio that this stage's policy is known to sustain in its game."""
-        if len(self.stages) == 1 and self.trials.best:
-            return self.trials.best.ratio
+        if len(self.stages) == 1 and self.evaluation.best:
+            return self.evaluation.best.ratio
         return self.progress.lesson_ratio
 
     def _evaluation_is_due(self) -> bool:
@@ -215,7 +216,7 @@ class Trainer(BaseCallback):
         stage, progress = self.stage_learner.stage, self.stage_learner.present()
         done = (progress.steps - progress.lesson_began) / max(stage.steps, 1)
         thorough = done >= stage.thorough_from or progress.steps >= self.steps
-        self.trials.evaluate(policy, progress, stage.game, budget, last, thorough)
+        self.evaluation.evaluate(policy, progress, stage.game, budget, last, thorough)
 
     def _save(self) -> None:
         save_checkpoint(self.folder / CHECKPOINT, self.learner, self.stage_learner.present())

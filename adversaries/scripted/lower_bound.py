@@ -12,7 +12,7 @@ from adversaries.scripted.script import ScriptedAdversary
 from metalloc_gym.env.actions import point_scales
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class LowerBound(ScriptedAdversary):

@@ -17,7 +17,7 @@ import numpy as np
 from adversaries.scripted.script import ScriptedAdversary
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import check_count, check_number, check_seed
 
 # An algorithm that does not move is never full. It gets this long a request, and so many of them.

@@ -10,7 +10,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import AnyRequest, GeneralRequest, Request, Requests
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError, guarded
 
 

@@ -18,7 +18,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request, Requests, charge
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.verification.upper.ceiling import Ceiling
 
 NAME = "guided"

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from adversaries.search.request_table import POINT
+from adversaries.search.lap_array import POINT
 from metalloc_gym.model.metrics import Metric, TreeMetric
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 # A symmetry's period may be this many times n. It multiplies the length of a lap.
 _LONGEST_PERIOD = 4

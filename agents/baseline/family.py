@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel
 from metalloc_gym.online.general_costs.step_control import ImplicitCall
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.named_parameters import parameters_of
 
 from .implicit import implicit_baseline_flow

@@ -24,7 +24,7 @@ from metalloc_gym.online.general_costs.step_control import (
     running,
 )
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 from .kernel import BaselineLaw
 

@@ -22,20 +22,10 @@ import numpy as np
 
 from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import SPECK
 
-from .pools import (
-    LEAST_POINTS,
-    Pools,
-    advance_pools,
-    pools_of,
-    settle_pools,
-    sort_pools,
-    until_pool_empties,
-)
-from .series import product, rise, time_to_rise
-from .state import (
+from .kernel_workspace import (
     EVENT,
     GAP,
     INFLOW,
@@ -46,6 +36,16 @@ from .state import (
     TOTAL,
     BaselineLaw as BaselineLaw,
     SeriesWorkspace,
+)
+from .power_series import product, rise, time_to_rise
+from .weight_classes import (
+    LEAST_POINTS,
+    Pools,
+    advance_pools,
+    pools_of,
+    settle_pools,
+    sort_pools,
+    until_pool_empties,
 )
 
 ORDER = 12

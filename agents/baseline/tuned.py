@@ -7,7 +7,7 @@ ceilings that are proved, and `metalloc ceiling` proves others.
 import math
 from dataclasses import dataclass
 
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.validation import check_number
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, LocalCosts
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 
 from .twin_equations import (

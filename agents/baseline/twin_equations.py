@@ -9,7 +9,7 @@ The state is (ρ, the mass that each point gave, α, the service).
 from typing import NamedTuple
 
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Bools, Floats
+from metalloc_gym.support.array_types import Bools, Floats
 
 ALPHA, SERVICE = -2, -1
 BELOW, SLIDING, ABOVE = -1, 0, 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 from .twin_equations import Rule, StarRegime, derivative, margins
 

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, TimeSlice
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import check_number
 
 from .family import BaselineAlgorithm

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.online.general_costs.curve_table import CurveTable
 from metalloc_gym.online.general_costs.step_control import (
     PACE,
@@ -22,7 +22,7 @@ from metalloc_gym.online.general_costs.step_control import (
     running,
 )
 from metalloc_gym.runtime.jit import kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 from ..trees.implicit import VOLTAGE, TreeVoltages, new_network, step_resistors
 

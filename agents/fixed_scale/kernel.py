@@ -10,7 +10,7 @@ import numpy as np
 
 from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 @leaf_kernel

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from metalloc_gym.online.compiled.twin_bdf import BdfPlayer, LocalCosts
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class PlainMultiplicative(BdfPlayer):

@@ -9,7 +9,7 @@ the speed α + pull_rho·ρ_r, so that a gap which closes only as t → ∞ does
 from typing import NamedTuple
 
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 
 GAP, LEAD, SERVICE, TIME = -4, -3, -2, -1  # α, b_r − s, and the two integrals
 RISING, FALLING, RESTING = 0, 1, 2  # b_r

@@ -29,12 +29,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from metalloc_gym.model.metrics import TreeMetric
-from metalloc_gym.model.metrics.geometry import sums_below
+from metalloc_gym.model.metrics.distance_kernels import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
 from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.validation import check_choice, check_number
 
 from .field import COPIED, FELT, SUMMED, HstLaw, KernelTree

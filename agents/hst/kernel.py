@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import RK45
 
-from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics.distance_kernels import Geometry, fill_distances
 from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import SPECK
 
 from .field import (

@@ -8,13 +8,13 @@ import math
 import numpy as np
 from scipy.integrate import DOP853
 
-from metalloc_gym.model.metrics.geometry import sums_below
-from metalloc_gym.online.compiled.memory import PlayerWithMemory
+from metalloc_gym.model.metrics.distance_kernels import sums_below
+from metalloc_gym.online.compiled.player_with_memory import PlayerWithMemory
 from metalloc_gym.online.compiled.twin import PlainPlayer
 from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 
 from .twin_equations import (

@@ -7,7 +7,7 @@ The state is (ρ at each vertex, the mass that each vertex has given, α, the se
 from typing import NamedTuple
 
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 
 ALPHA, SERVICE = -2, -1
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic.interfaces import PagingAlgorithm, Points
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class FlushWhenFull(PagingAlgorithm):

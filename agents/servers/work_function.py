@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.online.classic.interfaces import Points, ServerAlgorithm, TaskAlgorithm
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.validation import check_count
 
 _MOST_CONFIGURATIONS = 2000

@@ -12,7 +12,7 @@ from metalloc_gym.offline.augmenting_paths import add_request
 from metalloc_gym.offline.flow_network import FlowNetwork, Routes, begin
 from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import check_count
 
 

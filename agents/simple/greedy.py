@@ -4,7 +4,7 @@ import numpy as np
 
 from metalloc_gym.model.requests import AnyRequest
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class Greedy(OnlineAlgorithm):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.online.general_costs.curve_table import CurveTable, cost_on, piece_at
 from metalloc_gym.online.general_costs.step_control import (
     STEP,
@@ -23,7 +23,7 @@ from metalloc_gym.online.general_costs.step_control import (
     running,
 )
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 
 RIGID = 1e150  # the resistance of a leaf whose mass is fixed
 # The rows of TreeVoltages.vertices: the subtree as one source, the same for the siblings that were

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics.distance_kernels import Geometry, fill_distances
 from metalloc_gym.online.compiled.algorithm import KernelCall
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 
 class Circuit(NamedTuple):

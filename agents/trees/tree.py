@@ -16,19 +16,19 @@ from typing import ClassVar
 import numpy as np
 
 from metalloc_gym.model.metrics import TreeMetric
-from metalloc_gym.model.metrics.geometry import sums_below
+from metalloc_gym.model.metrics.distance_kernels import sums_below
 from metalloc_gym.online.algorithm import MetricFamily
 from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm, KernelCall
-from metalloc_gym.online.compiled.equations import ResistorEquations
+from metalloc_gym.online.compiled.equation_constants import ResistorEquations
 from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel
 from metalloc_gym.online.general_costs.step_control import ImplicitCall
 from metalloc_gym.online.guarantees import Guarantee, Proof, Sides, TimeSlice
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
-from .embedding import position_in
 from .implicit import implicit_resistors
 from .kernel import run_resistors
+from .tree_norm import position_in
 
 
 @dataclass(eq=False)

@@ -13,9 +13,9 @@ from scipy.sparse.linalg import spsolve
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.online.compiled.twin_bdf import DEPTH, BdfPlayer, LocalCosts
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
-from .embedding import position_in
+from .tree_norm import position_in
 
 
 class PlainTree(BdfPlayer):

@@ -51,4 +51,4 @@ def follow(game: Game, subject: Instance | Certificate, ceiling: Ceiling) -> Aud
         history.append(now)
         checkpoint()
         report("audit", time + 1, len(requests))
-    return dataclasses.replace(ledger.audit(history), title=f"{game}, under the ceiling {ceiling}")
+    return ledger.audit(history)

@@ -12,7 +12,7 @@ from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import check_entries, optimum
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.lower.verifier import warmed_up
 

@@ -17,7 +17,6 @@ from metalloc_gym.verification.upper.ceiling import (
     Ceiling,
     CeilingVerdict,
 )
-from metalloc_gym.verification.upper.table_potential import TablePotential
 
 
 @overload
@@ -99,14 +98,13 @@ def audit(
 
 def audited(
     subject: Instance | Certificate, algorithm: AlgorithmLike | None, ceiling: Ceiling | None
-) -> tuple[Audit, Ceiling | None]:
-    """Also gives the ceiling with its true grade, since the file of a table may overstate that."""
+) -> tuple[Audit, CeilingVerdict | None]:
+    """Also gives the verdict on the ceiling, since its file only claims a grade."""
     check_kind("subject", subject, Instance, Certificate)
     if ceiling is None:
         return audit_in(game_of(subject, algorithm), subject), None
     check_kind("ceiling", ceiling, Ceiling)
     game = game_of(subject, algorithm or ceiling.algorithm)
-    if isinstance(ceiling.potential, TablePotential) and game.metric == ceiling.metric:
-        checked = ceiling.checked(game)
-        ceiling = checked if isinstance(checked, Ceiling) else ceiling
-    return follow(game, subject, ceiling), ceiling
+    result, verdict = follow(game, subject, ceiling), ceiling.check(game)
+    shown = ceiling.as_verified(verdict) if verdict.valid else f"{ceiling.ceiling:g} (REJECTED)"
+    return dataclasses.replace(result, title=f"{result.title}, under the ceiling {shown}"), verdict

@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with on_signals(interrupt):
             words = sys.argv[1:] if arguments is None else list(arguments)
-            app = _app()
+            app = make_app()
             check_whole_numbers(app, words)
             command, bound, unparsed = app.parse_args(words, print_error=False, exit_on_error=False)
             return command(*bound.args, **bound.kwargs, **dict.fromkeys(unparsed, words)) or 0
@@ -68,7 +68,7 @@ def program(*first: str) -> NoReturn:
     sys.exit(status)
 
 
-def _app() -> App:
+def make_app() -> App:
     from importlib import import_module
 
     from metalloc_gym.loading.sibling_packages import check_not_shadowed
@@ -76,7 +76,7 @@ def _app() -> App:
     check_not_shadowed("adversaries")
     app = App(
         "metalloc",
-        "Find out how bad an online algorithm for metric allocation can be.",
+        "Measure the competitive ratio of an online algorithm, from below and from above.",
         version=__version__,
         default_parameter=Parameter(negative=()),
     )

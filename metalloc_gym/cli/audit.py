@@ -39,7 +39,7 @@ def audit(
 
             figure_format(plot)
         subject, top = load_file(file), load_ceiling(ceiling) if ceiling else None
-        result, top = verifying.audited(subject, algorithm, top)
+        result, verdict = verifying.audited(subject, algorithm, top)
         if plot:
             save_figure(audit_figure(result), plot)
     rows = [(name, *result.least(name), result.violations[name]) for name in result.slack]
@@ -50,7 +50,7 @@ def audit(
                 "passed": result.passed,
                 "inequalities": [dict(zip(keys, row, strict=True)) for row in rows],
                 "potentials": {name: values.tolist() for name, values in result.potentials.items()},
-                **({"ceiling": top.ceiling, **grade_fields(top)} if top else {}),
+                **({"ceiling": top.ceiling, **grade_fields(verdict)} if top else {}),
             }
         )
     else:

@@ -22,7 +22,7 @@ def bracket(
     overwrite: bool = False,
     as_json: Json = False,
 ) -> int:
-    """Find the ratio from both sides: the best attack, and a ceiling. Exits 1 if neither is found.
+    """Find a lower and an upper bound on the competitive ratio. Exits 1 if neither is found.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ def ceiling(
     out: Path | None = None,
     as_json: Json = False,
 ) -> int:
-    """Compute a number that the ratio is at most, with its potential. Exits 1 if none is found.
+    """Find a ceiling: an upper bound on the competitive ratio. Exits 1 if none is found.
 
     Parameters
     ----------

@@ -1,10 +1,15 @@
 """This module defines `metalloc list`, which lists algorithms, adversaries and shipped files."""
 
 import inspect
+import shutil
+import sys
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from metalloc_gym.cli.output import Json, print_json, print_table
+from metalloc_gym.cli.output import Json, print_json, spelled
+
+_WIDTH, _INDENT = 100, " " * 6
 
 
 def catalogue(*, as_json: Json = False) -> None:
@@ -59,10 +64,23 @@ def catalogue(*, as_json: Json = False) -> None:
     if as_json:
         print_json(listed)
         return
+    width = min(shutil.get_terminal_size().columns, _WIDTH) if sys.stdout.isatty() else _WIDTH
     for title, entries in listed.items():
-        for item in entries if "parameters" in entries[0] else ():
-            item["parameters"] = (
-                str(Spec("", item["parameters"]))[1:].replace(",", " ").replace("null", "auto")
-            )
-        print_table([title, *list(entries[0])[1:]], [list(item.values()) for item in entries])
+        print(title.upper())
+        for item in entries:
+            if parameters := item.pop("parameters", None):
+                shown = str(Spec("", parameters))[1:].replace(",", " ").replace("null", "auto")
+                item["parameters"] = shown
+            _print_entry(item, width)
         print()
+
+
+def _print_entry(item: dict[str, Any], width: int) -> None:
+    name, summary = item.pop("name"), item.pop("summary", None)
+    facts = "; ".join(f"{key}: {value}" for key, value in item.items())
+    print(f"  {name}")
+    for text in filter(None, (summary, facts)):
+        # Wrapped as it will be printed, since a symbol may be spelled out.
+        print(
+            textwrap.fill(spelled(text), width, initial_indent=_INDENT, subsequent_indent=_INDENT)
+        )

@@ -62,6 +62,12 @@ def _spelled(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_SPELLED, _spelled)
 
 
+def spelled(text: str) -> str:
+    """`text` as standard output will show it."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, _SPELLED).decode(encoding)
+
+
 def show(as_json: bool, value: Any, lines: Mapping[str, object]) -> None:
     """Print `value` as strict JSON, or else `lines` with their labels aligned."""
     if as_json:
@@ -86,7 +92,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
     def text(cell: object) -> Text:
         # Spelled out before the columns are measured.
-        return Text(str(cell).encode(console.encoding, _SPELLED).decode(console.encoding))
+        return Text(spelled(str(cell)))
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name in header:

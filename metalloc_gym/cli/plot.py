@@ -38,8 +38,8 @@ def plot(
 
     with working():
         if learning:
+            from adversaries.rl.learning_curve import learning_figure
             from adversaries.rl.run_folder import read_record
-            from metalloc_gym.experiments.results.figures import learning_figure
 
             config = read_record(file).config
             title = f"{config.algorithm}, {config.cost}s, n = {config.points}, seed {config.seed}"

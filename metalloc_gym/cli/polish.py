@@ -30,7 +30,7 @@ def polish(
     out
         Where to write the polished certificate.
     algorithm
-        The certificate's algorithm, if that is an outside one.
+        The certificate's algorithm, if that is one of your own.
     steps
         How many requests the search may play: 2,000,000 by default. With 0, it only shrinks.
     keep

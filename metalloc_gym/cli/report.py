@@ -26,7 +26,7 @@ def report(
     out
         The page to write.
     algorithm
-        The outside algorithms whose files may be rechecked. Others show their stored figures.
+        Your own algorithms, whose files are then rechecked. Others show their stored figures.
     """
     from metalloc_gym.experiments.report import builder
     from metalloc_gym.loading.algorithms import ALGORITHMS

@@ -33,9 +33,9 @@ def sweep(
     device
         Where torch runs the policies, such as `cuda`.
     algorithm
-        An outside algorithm that the file names, exactly as there. Repeat it for several.
+        An algorithm of your own that the file names, exactly as there. Repeat it for several.
     adversary
-        Likewise, an outside adversary.
+        Likewise, an adversary of your own.
     """
     from metalloc_gym.experiments.results.storage import summary_of
     from metalloc_gym.experiments.results.text_tables import ratio_table

@@ -49,7 +49,7 @@ def train(
     summary.fields |= {"random": run.random_ratio, "steps": run.steps, "folder": str(run.folder)}
     if run.random_ratio is not None:
         summary.lines["random play"] = (
-            f"{number(run.random_ratio)} (its best lap, cut the same way)"
+            f"{number(run.random_ratio)} (its best lap, extracted in the same way)"
         )
     summary.add_certificate(run.folder / CERTIFICATE)
     summary.lines["inspect it"] = command_line("tensorboard", "--logdir", run.folder)

@@ -36,7 +36,7 @@ def tune(
     seed
         The seed of the search and of its attacks.
     trials
-        How many defenders to try at most, earlier ones in the folder included.
+        How many settings of the parameters to try at most, earlier ones in the folder included.
     time_limit
         Seconds for this call. The last 30% at least are for the winner's bracket.
     workers
@@ -60,7 +60,7 @@ def tune(
     fields = {name: getattr(found, name) for name in ("parameters", "algorithm", "trials")}
     fields["failed"] = [{"parameters": values, "error": error} for values, error in found.failed]
     fields["unjudged"] = found.unjudged
-    lines = {"best defender": f"{found.algorithm}, of {found.trials} tried"}
+    lines = {"best setting": f"{found.algorithm}, of {found.trials} tried"}
     if found.failed:
         values, error = found.failed[0]
         first = f"The first was {_shown(values)}: {error}"

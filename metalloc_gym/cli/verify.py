@@ -20,7 +20,7 @@ def verify(file: Path, /, *, algorithm: str | None = None, as_json: Json = False
     file
         A certificate, a ceiling, a run folder, or `collection/NAME`.
     algorithm
-        Check the claim against this algorithm. One from outside must always be named here.
+        Check the claim against this algorithm. One of your own must always be named here.
     """
     from metalloc_gym.api import verifying
     from metalloc_gym.files.claims import load_claim

@@ -10,7 +10,7 @@ import numpy as np
 
 from metalloc_gym.env.options import Version
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 FINER_DURATIONS = 3  # of v1, below the shortest of v0
 

@@ -14,7 +14,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 from metalloc_gym.support.errors import InputError
 
 # Threshold choice 0 is the offline player's holding. From FIRST_GAP on, it is x_r plus a gap.

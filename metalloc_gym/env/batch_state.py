@@ -7,7 +7,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.offline.incremental import RunningFixed, RunningOptimum
 from metalloc_gym.online.player import MOVEMENT
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 # The column after the algorithm's service and movement.
 OFFLINE = MOVEMENT + 1

@@ -16,7 +16,7 @@ from metalloc_gym.env.rewards import LogRatioReward, PricedReward, Reward, Savin
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.user_code import Origin, load_origin, origin_of
 from metalloc_gym.online.player import MOVEMENT, SERVICE
-from metalloc_gym.support.arrays import Bools, Floats, Floats32, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Floats32, Ints
 from metalloc_gym.support.errors import AlgorithmError, InputError
 from metalloc_gym.support.validation import (
     MAX_GAME_POINTS,
@@ -105,7 +105,7 @@ class Core:
             raise InputError("memory_price needs the priced reward. Give a price too")
         if self.table.seen_memory() is None:
             raise InputError(
-                "memory_price needs a white box, and a memory with one entry for each point"
+                "memory_price needs the white-box observation, and a memory with one entry for each point"
             )
         if not isinstance(self.reward, SavingReward):
             self.reward = SavingReward(self.table, self.reward.price)

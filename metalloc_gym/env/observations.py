@@ -13,7 +13,7 @@ from metalloc_gym.env.actions import point_scales
 from metalloc_gym.env.batch_state import BatchState
 from metalloc_gym.game.game import Game
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Floats, Floats32, Ints
+from metalloc_gym.support.array_types import Floats, Floats32, Ints
 
 POINT_FEATURES, GAME_FEATURES = 12, 6
 

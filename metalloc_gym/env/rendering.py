@@ -15,7 +15,7 @@ def check_render_mode(render_mode: str | None) -> str | None:
 
 
 def draw(table: BatchState, game: int) -> Any:
-    from metalloc_gym.plots.frames import Frame, frame_pixels
+    from metalloc_gym.plots.allocation_bars import Frame, frame_pixels
 
     point = int(table.last_times[game].argmax())
     request = [(point, float(table.last_thresholds[game, point]))] if table.clock[game] else []

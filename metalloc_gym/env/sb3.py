@@ -18,7 +18,7 @@ from metalloc_gym.game.rules import Accounting, Objective, ProblemName
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.metrics import MetricLike
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.support.arrays import Floats32
+from metalloc_gym.support.array_types import Floats32
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import plain

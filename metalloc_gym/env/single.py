@@ -7,7 +7,7 @@ import numpy as np
 
 from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
-from metalloc_gym.support.arrays import Floats32
+from metalloc_gym.support.array_types import Floats32
 from metalloc_gym.support.validation import plain
 
 

@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from metalloc_gym.env.core import Core
 from metalloc_gym.env.rendering import RENDERING, check_render_mode, draw
-from metalloc_gym.support.arrays import Bools, Floats, Floats32
+from metalloc_gym.support.array_types import Bools, Floats, Floats32
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import check_count, plain
 

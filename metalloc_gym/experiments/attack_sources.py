@@ -65,6 +65,16 @@ class Source(ABC):
     @abstractmethod
     def game(self, algorithm: AlgorithmLike, asked: EvaluationOptions) -> Game: ...
 
+    def remedy(self, reason: str) -> str:
+        """How to get the row that is not applicable for this `reason`."""
+        if "convex costs" in reason or "step costs" in reason:
+            return (
+                "For this row, use an adversary that plays hinges, or train one with --cost hinge"
+            )
+        if " metric" in reason:
+            return "For this row, play live on a --metric that the algorithm takes"
+        return "For this row, use an adversary that plays the algorithm's --problem"
+
     @abstractmethod
     def measure(
         self, game: Game, seed: int, steps: int | None

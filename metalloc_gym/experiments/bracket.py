@@ -16,8 +16,8 @@ from adversaries.search.potential_guided import guided_attack
 from adversaries.second_process import SecondProcess
 from metalloc_gym.analysis.bracket_text import between
 from metalloc_gym.candidates.incumbent import Incumbent
-from metalloc_gym.experiments.bracket_folder import StoredSides, earlier_in
 from metalloc_gym.experiments.ceiling import OUT_OF_TIME, find_ceiling
+from metalloc_gym.experiments.stored_bounds import StoredSides, earlier_in
 from metalloc_gym.files.ceilings import save_ceiling
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
@@ -282,7 +282,7 @@ def _store(game: Game, found: Bracket, folder: Path, drawn: bool) -> None:
         if found.ceiling:
             save_ceiling(found.ceiling, folder / CEILING)
     if found.certificate and drawn:
-        from metalloc_gym.plots.brackets import bracket_figure
+        from metalloc_gym.plots.potential_along_lap import bracket_figure
         from metalloc_gym.plots.saving import save_figure
 
         save_figure(bracket_figure(game, found.certificate, found.ceiling), folder / PICTURE)

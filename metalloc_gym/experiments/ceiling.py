@@ -15,7 +15,7 @@ from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.loading.metrics import MetricLike
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.support.errors import (
     NotApplicableError,

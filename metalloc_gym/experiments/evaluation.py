@@ -179,7 +179,7 @@ def _game(
     try:
         return source.game(algorithm, asked)
     except NotApplicableError as error:
-        return error
+        return NotApplicableError(f"{error}. {source.remedy(str(error))}")
 
 
 def _cell(

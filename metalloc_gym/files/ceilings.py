@@ -27,13 +27,13 @@ from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import check_kind
 from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 from metalloc_gym.verification.grades import Grade
+from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
 from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
-from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 from metalloc_gym.verification.upper.ceiling import Ceiling
 from metalloc_gym.verification.upper.hinge_potential import HingePotential
 from metalloc_gym.verification.upper.potential import Potential
-from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
 from metalloc_gym.verification.upper.table_potential import TablePotential
+from metalloc_gym.verification.upper.tree_potential import ResistorPotential
 
 
 class PotentialFields(Struct, tag_field="kind", forbid_unknown_fields=True):

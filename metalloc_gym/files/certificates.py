@@ -23,7 +23,7 @@ from metalloc_gym.game.rules import USUAL_RULES, Rules, rules_of
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics.base import float_array
 from metalloc_gym.shipped import collection_file, in_collection
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, ExactRatioProof

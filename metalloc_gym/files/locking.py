@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from metalloc_gym.files.leases import leased
+from metalloc_gym.files.lease_lock import leased
 from metalloc_gym.files.text import cannot_write, check_writable
 from metalloc_gym.support.errors import InputError
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from metalloc_gym.files.merging import merge
+from metalloc_gym.files.coincident_points import merge
 from metalloc_gym.files.text import PLAIN_NUMBER
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.metrics.base import with_aliases

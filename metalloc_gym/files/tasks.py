@@ -21,9 +21,14 @@ from metalloc_gym.files.tables import (
     split_table,
     without_titles,
 )
+from metalloc_gym.files.task_table_columns import (
+    is_clock,
+    is_time_heading,
+    is_time_stamp,
+    state_columns,
+)
 from metalloc_gym.files.text import PathLike, read_text
-from metalloc_gym.files.time_columns import is_clock, is_time_heading, is_time_stamp, state_columns
-from metalloc_gym.files.torn_lines import is_unfinished
+from metalloc_gym.files.truncated_traces import is_unfinished
 from metalloc_gym.model.curves import Knot
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric, UniformMetric

@@ -5,13 +5,13 @@ from collections.abc import Collection
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from metalloc_gym.files import torn_lines
+from metalloc_gym.files import truncated_traces
 from metalloc_gym.files.columns import Columns, find_columns, listed_columns, take, with_corner
 from metalloc_gym.files.oracle_general import is_oracle_general, read_object_ids
 from metalloc_gym.files.page_runs import expand_runs
 from metalloc_gym.files.tables import check_lines, note_lookalikes, split_table
 from metalloc_gym.files.text import PathLike, decoded, read_decompressed
-from metalloc_gym.files.trace_layouts import single_items, split_trace, without_brackets
+from metalloc_gym.files.trace_layout_detection import single_items, split_trace, without_brackets
 from metalloc_gym.runtime.progress import many
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.validation import MAX_REQUESTS, check_count
@@ -95,16 +95,16 @@ def _from_text(
 
 
 def _picked(text: str, columns: list[str], known: Collection[str]) -> Columns:
-    text = torn_lines.without_open_quote(text)
+    text = truncated_traces.without_open_quote(text)
     if len(columns) > 1:
         table = split_table(text, True, known)
     else:
         table = split_trace(text, columns[0] if columns else None, known)
-    table = torn_lines.without_short_row(table, text, picking=bool(columns))
+    table = truncated_traces.without_short_row(table, text, picking=bool(columns))
     table = with_corner(table, text)
     if columns:
         rows, source = take(
-            torn_lines.without_empty_item(find_columns(table, columns, known), text)
+            truncated_traces.without_empty_item(find_columns(table, columns, known), text)
         )
     else:
         rows, source = single_items(table, known)
@@ -112,7 +112,7 @@ def _picked(text: str, columns: list[str], known: Collection[str]) -> Columns:
         raise InputError("there are no items below the header")
     if comments := len(table.comments):
         source += f", {many(comments, 'comment')} skipped"
-    return Columns(torn_lines.without_short_item(rows, text, known), source)
+    return Columns(truncated_traces.without_short_item(rows, text, known), source)
 
 
 def _joined(cells: list[str]) -> str:

@@ -13,7 +13,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import Optimum, optimum
 from metalloc_gym.online.classic.runner import OutcomePlayer, TooManyOutcomes
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from metalloc_gym.game import probing
+from metalloc_gym.game import undeclared_traits
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
@@ -20,14 +20,14 @@ from metalloc_gym.online.compiled.algorithm import (
     CompiledAlgorithm,
     CompiledPlayer,
 )
-from metalloc_gym.online.compiled.equations import Equations
+from metalloc_gym.online.compiled.equation_constants import Equations
 from metalloc_gym.online.discrete_accounting import DiscretePlayer
 from metalloc_gym.online.guarantees import Proof
 from metalloc_gym.online.numpy_player import MovingPlayer
 from metalloc_gym.online.ode.player import field_player
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.runtime.budget import Budget
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.named_parameters import Spec, parameters_of
 from metalloc_gym.support.validation import check_choice
@@ -142,7 +142,8 @@ class Game(Rules):
         return self._shipped_kernel.guarantee.on(self.objective) if self._shipped_kernel else None
 
     def proof(self) -> Proof | None:
-        return self._shipped_kernel.proof() if self._shipped_kernel else None
+        """An audit only tests these inequalities along a run, so a variant may be given them too."""
+        return self._compiled.proof() if self._compiled else None
 
     def equations(self) -> Equations | None:
         return self._shipped_kernel.equations() if self._shipped_kernel else None
@@ -171,15 +172,15 @@ class Game(Rules):
         if self.declares_memory:
             return True
         lap = Requests.from_columns([0, 1], 1.0, 32 * self.metric.diameter, self.cost == "step")
-        return probing.ever_returns(self.player(), self.held(lap), self._idle)
+        return undeclared_traits.ever_returns(self.player(), self.held(lap), self._idle)
 
     @cached_property
     def _idle(self) -> frozenset[str]:
-        return probing.idle_attributes(self.player, self.sample())
+        return undeclared_traits.idle_attributes(self.player, self.sample())
 
     def sample(self) -> Requests:
         """A few random requests of this game."""
-        return self.held(probing.sample_requests(self.metric, self.cost == "step"))
+        return self.held(undeclared_traits.sample_requests(self.metric, self.cost == "step"))
 
     def held(self, requests: Requests) -> Requests:
         """Hinges and steps, each as the request of the game's problem at the same point."""
@@ -191,7 +192,7 @@ class Game(Rules):
 
     def state(self, player: Player) -> State:
         memory = player.memory()
-        attributes = probing.attributes(player, self._idle) if memory is None else None
+        attributes = undeclared_traits.attributes(player, self._idle) if memory is None else None
         return State(player.x.copy(), memory, attributes)
 
     def timed(self, budget: Budget) -> "Game":
@@ -200,10 +201,12 @@ class Game(Rules):
         if self._compiled or not budget.limited:
             return self
         with budget:
-            seconds = probing.seconds_a_request(
+            seconds = undeclared_traits.seconds_a_request(
                 self.player(), self.sample()[:16], budget.seconds / 50
             )
-        return dataclasses.replace(self, timed_slowness=int(seconds / probing.KERNEL_SECONDS))
+        return dataclasses.replace(
+            self, timed_slowness=int(seconds / undeclared_traits.KERNEL_SECONDS)
+        )
 
     def check_memory(self) -> None:
         if not self.has_laps:

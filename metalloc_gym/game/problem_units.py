@@ -6,7 +6,7 @@ import numpy as np
 
 from metalloc_gym.game.episode import Episode
 from metalloc_gym.model.instance import Instance
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 @dataclass(frozen=True, eq=False)

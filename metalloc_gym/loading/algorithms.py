@@ -180,3 +180,8 @@ def algorithm_class(name: str) -> type[OnlineAlgorithm]:
         raise unknown("algorithm", name, ALGORITHMS)
     module, _, attribute = ALGORITHMS[name].partition(":")
     return getattr(import_agents(module), attribute)
+
+
+def is_users_code(algorithm: AlgorithmLike) -> bool:
+    """Also true of a shipped class that has been patched, which goes by our name."""
+    return is_outside(algorithm_spec(algorithm).name) or not is_as_defined(class_of(algorithm))

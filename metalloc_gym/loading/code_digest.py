@@ -12,6 +12,7 @@ from contextlib import suppress
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+from metalloc_gym.online.algorithm import OnlineAlgorithm, is_as_defined
 from metalloc_gym.support.errors import DifferentCodeError
 from metalloc_gym.support.reachable_state import is_users_module, nested_code, users_modules
 from metalloc_gym.support.state_snapshots import GENERATORS, closure_of
@@ -22,7 +23,9 @@ _WRAPPED = "__wrapped__", "py_func", "__func__", "fget", "func"
 
 def code_digest(*kinds: type) -> str:
     """Equal in every process that has the same code, on the same version of Python."""
-    return _digest([_Describer(kind).describe(kind) for kind in kinds])
+    return _digest(
+        [kind.__name__ if _is_ours(kind) else _Describer(kind).describe(kind) for kind in kinds]
+    )
 
 
 def check_code(digest: str, *kinds: type) -> None:
@@ -30,6 +33,11 @@ def check_code(digest: str, *kinds: type) -> None:
         raise DifferentCodeError(
             f"the code of {kinds[0].__name__} has changed since the work began. Start it again"
         )
+
+
+def _is_ours(kind: type) -> bool:
+    is_shipped = kind.__module__.startswith("metalloc_agents.")
+    return is_shipped and issubclass(kind, OnlineAlgorithm) and is_as_defined(kind)
 
 
 def _digest(value: object) -> str:

@@ -15,7 +15,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.metrics.base import points_by_name
 from metalloc_gym.model.metrics.generators import GENERATORS
 from metalloc_gym.model.reductions import point_named
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError, unknown
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import MAX_POINTS, check_count, plain

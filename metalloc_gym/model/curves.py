@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import (
     FEASIBLE,

@@ -17,7 +17,7 @@ import numpy as np
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, CostKind, GeneralRequest, Request, Requests
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.support.validation import FEASIBLE, MAX_SERVERS, check_count
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalloc_gym.model.curves import Curve
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import (
     FEASIBLE,

@@ -1,11 +1,11 @@
 """This module restores a minimum-cost flow after a hinge is added, by successive shortest paths."""
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.offline.dijkstra import DUST, FROM_HINGE, OUT_OF_REACH, search
 from metalloc_gym.offline.flow_network import FlowNetwork, arrive, charge, depart
 from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 
 
 @inline_kernel

@@ -14,7 +14,7 @@ from numpy import uint64
 
 from metalloc_gym.offline.flow_network import FlowNetwork
 from metalloc_gym.runtime.jit import inline_kernel
-from metalloc_gym.support.arrays import Records
+from metalloc_gym.support.array_types import Records
 
 # Less room than this is rounding.
 DUST = 1e-15

@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics.distance_kernels import Geometry, fill_distances
 from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 def bound_from_start(metric: Metric, hinges: Ramps, prices: Floats, start: Floats) -> float:

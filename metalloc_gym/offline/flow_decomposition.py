@@ -10,7 +10,7 @@ import numpy as np
 
 from metalloc_gym.offline.flow_network import FlowNetwork
 from metalloc_gym.runtime.jit import kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 
 class Transfers(NamedTuple):

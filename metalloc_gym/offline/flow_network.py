@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.model.metrics.geometry import Geometry, table_geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry, table_geometry
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Records
+from metalloc_gym.support.array_types import Floats, Records
 
 NODE = np.dtype(
     [

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics.distance_kernels import Geometry, fill_distances
 from metalloc_gym.offline.augmenting_paths import serve
 from metalloc_gym.offline.flow_network import FlowNetwork, Routes, arrive, begin, charge, depart
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.validation import FEASIBLE
 
 

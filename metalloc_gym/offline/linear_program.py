@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.offline.augmenting_paths import add_request
 from metalloc_gym.offline.flow_decomposition import trace_rows
 from metalloc_gym.offline.flow_network import FlowNetwork, Routes, add_arc, arrive, begin
 from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.offline.augmenting_paths import add_request
 from metalloc_gym.offline.flow_decomposition import Transfers, trace_moves, trace_rows
 from metalloc_gym.offline.flow_network import FlowNetwork, Routes, begin
@@ -17,7 +17,7 @@ from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.jit import leaf_kernel
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 # A window ends when it has this many arcs, about 100 MB...
 WINDOW_ARCS = 3_000_000

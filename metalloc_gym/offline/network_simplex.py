@@ -13,13 +13,13 @@ import math
 import numpy as np
 from numpy import uint64
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.offline.augmenting_paths import add_request
 from metalloc_gym.offline.flow_decomposition import trace_rows
 from metalloc_gym.offline.flow_network import FlowNetwork, Routes, add_arc, add_node, begin
 from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints, Records
+from metalloc_gym.support.array_types import Floats, Ints, Records
 
 _MOST_TERMS, _MOST_ARCS = 512, 40_000
 _BLOCK = 256  # arcs, of which the best enters

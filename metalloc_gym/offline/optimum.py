@@ -20,7 +20,7 @@ from metalloc_gym.offline.schedule import infeasibility, normalize, price, top_u
 from metalloc_gym.offline.sparse_schedule import Changes
 from metalloc_gym.offline.static_optimum import best_fixed_allocation
 from metalloc_gym.runtime.signals import interruptibly
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError, NumericalError
 from metalloc_gym.support.validation import MAX_SCHEDULE_ENTRIES, check_kind, check_number
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 
 class Ramps(NamedTuple):

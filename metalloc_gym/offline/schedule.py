@@ -10,7 +10,7 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.ramps import Ramps
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import FEASIBLE
 
 # A solver means to meet a threshold that it misses by less than this.

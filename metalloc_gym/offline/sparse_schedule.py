@@ -13,7 +13,7 @@ from metalloc_gym.offline.flow_decomposition import Transfers
 from metalloc_gym.offline.ramps import Ramps
 from metalloc_gym.offline.schedule import SOLVER_TOLERANCE, Price, wrong_sum
 from metalloc_gym.runtime.jit import inline_kernel, kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.validation import FEASIBLE
 
 

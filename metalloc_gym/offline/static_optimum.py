@@ -6,7 +6,7 @@ Each point chooses one level. A dynamic program keeps the Pareto frontier of mas
 import numpy as np
 
 from metalloc_gym.offline.ramps import Ramps
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.validation import FEASIBLE
 
 # The answer is exact until a list grows beyond these and is thinned.

@@ -3,6 +3,7 @@
 Users' subclasses own every other attribute name, so the simulator keeps its state in the players.
 """
 
+import inspect
 from typing import Any, ClassVar, Literal
 from weakref import WeakKeyDictionary
 
@@ -10,9 +11,13 @@ from numpy.typing import ArrayLike
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Request
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 MetricFamily = Literal["uniform", "star", "tree", "any"]
+_SPECIAL = {
+    f"__{name}__"
+    for name in ("new", "init", "post_init", "getattr", "getattribute", "setattr", "deepcopy")
+}
 # What each class held when it was defined. A theorem is about that, and not about a later patch.
 _AS_DEFINED: WeakKeyDictionary[type, dict[str, object]] = WeakKeyDictionary()
 
@@ -83,5 +88,13 @@ def is_as_defined(kind: type[OnlineAlgorithm]) -> bool:
 
 
 def _members(kind: type) -> dict[str, object]:
-    """`dataclass`, `ABC` and `copy` add special names later."""
-    return {k: v for k, v in vars(kind).items() if not k.startswith(("__", "_abc_"))}
+    """Of special names only methods count, and not those that `dataclass` or `copy` add later."""
+
+    def counts(name: str, member: object) -> bool:
+        if not name.startswith(("__", "_abc_")):
+            return True
+        code = getattr(inspect.unwrap(member), "__code__", None)  # type: ignore[arg-type]
+        is_generated = code and "__create_fn__" in code.co_qualname
+        return name in _SPECIAL and not is_generated
+
+    return {name: member for name, member in vars(kind).items() if counts(name, member)}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.model.requests import GeneralRequest
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import FEASIBLE
 
 # A shortfall this small counts as met, so that thresholds which just fit do not compete for ever.

@@ -18,7 +18,7 @@ from metalloc_gym.online.player import (
     Player,
     RequestColumns,
 )
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 
 
 class DiscretePlayer(Player):

@@ -15,7 +15,7 @@ from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.online.allocation_path import PathSegment
 from metalloc_gym.online.player import Paid, Player
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 
 # The column after service and movement, in what `pull` returns.
 TIME = 2

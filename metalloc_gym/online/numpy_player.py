@@ -9,7 +9,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, charge
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.player import ALLOCATION, Paid, Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import AlgorithmError, guarded
 
 # An allocation may be off by this much rounding, which we then take out.

@@ -14,7 +14,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import AnyRequest, CostKind, Request, Requests
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.reachable_state import Slots
 from metalloc_gym.support.state_snapshots import Snapshots

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 
 from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.style import MOST_MARKS, OFFLINE, ONLINE, REQUEST, point_ticks, tidy
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 MOST_LANES = 10  # beyond that they are too thin, and heat maps take over
 NOT_RUN = "The algorithm's code was not run."

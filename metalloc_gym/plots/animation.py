@@ -5,8 +5,8 @@ import io
 import numpy as np
 
 from metalloc_gym.analysis.trajectory import Trajectory
+from metalloc_gym.plots.allocation_bars import Frame, frame_pixels
 from metalloc_gym.plots.costs import so_far
-from metalloc_gym.plots.frames import Frame, frame_pixels
 from metalloc_gym.runtime.progress import report
 
 _MOST_FRAMES = 120

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.plots.style import OFFLINE, ONLINE, tidy
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 def so_far(costs: Floats) -> Floats:

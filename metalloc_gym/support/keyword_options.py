@@ -27,10 +27,10 @@ def takes_options(options: type) -> Callable[[Function], Function]:
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             for keyword in keywords:
-                check_choice("keyword", keyword, accepted)
+                check_choice("keyword", keyword, [*accepted, *sorted(names.difference(accepted))])
             token = _GIVEN.set({name: value for name, value in keywords.items() if name in names})
             try:
-                return function(*arguments, **keywords)
+                return function(*arguments, **{k: v for k, v in keywords.items() if k in accepted})
             finally:
                 _GIVEN.reset(token)
 

@@ -25,7 +25,7 @@ import numpy as np
 
 from metalloc_gym.support.state_snapshots import GENERATORS
 
-LIBRARIES = (
+_LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     str(Path(__file__).parents[1]) + "/",
     "<frozen",
@@ -175,7 +175,7 @@ class ReachableState:
     def _is_users(self, function: FunctionType) -> bool:
         """An installed package counts too, if the object is from it."""
         in_package = str(function.__module__).partition(".")[0] == self._package
-        return in_package or not function.__code__.co_filename.startswith(LIBRARIES)
+        return in_package or not _is_library(function.__code__.co_filename)
 
     def _visit_class(self, kind: type) -> None:
         members = {
@@ -218,12 +218,16 @@ class ReachableState:
         self._visit((owner, "kept"), tuple(each or None for each in kept), None)
 
 
+def _is_library(file: str) -> bool:
+    return file.startswith(_LIBRARIES) or "site-packages" in file or "dist-packages" in file
+
+
 def is_users_module(name: str) -> bool:
     """Neither a library's nor ours."""
     if name.partition(".")[0] in _OURS:
         return False
     file = getattr(sys.modules.get(name), "__file__", None)
-    return name == "__main__" or (isinstance(file, str) and not file.startswith(LIBRARIES))
+    return name == "__main__" or (isinstance(file, str) and not _is_library(file))
 
 
 def users_modules(function: FunctionType) -> list[ModuleType]:
@@ -234,7 +238,7 @@ def users_modules(function: FunctionType) -> list[ModuleType]:
     for name in _imported_by(function.__code__):
         with suppress(Exception):  # it would fail in the user's code too, and be reported there
             spec = importlib.util.find_spec(name)
-            if spec and spec.has_location and not str(spec.origin).startswith(LIBRARIES):
+            if spec and spec.has_location and not _is_library(str(spec.origin)):
                 found.append(importlib.import_module(name))
     modules: list[ModuleType] = []
     for each in found:

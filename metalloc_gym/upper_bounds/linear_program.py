@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from metalloc_gym.runtime.budget import checkpoint, seconds_left
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 
 _MOST_ROWS, _KEPT_ROWS = 2000, 1400

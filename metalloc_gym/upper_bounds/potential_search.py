@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from metalloc_gym.candidates.incumbent import Incumbent
-from metalloc_gym.online.compiled.equations import BaselineEquations, ResistorEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations, ResistorEquations
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
 from metalloc_gym.upper_bounds.hinges.cutting_planes import LARGEST, HingeSearch
@@ -19,7 +19,7 @@ from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
 from metalloc_gym.verification.upper.hinge_potential import MOST_POINTS
 from metalloc_gym.verification.upper.potential import Potential
-from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
+from metalloc_gym.verification.upper.tree_potential import ResistorPotential
 
 _ATTEMPTS, _DIGITS = 12, 5
 _FEW_POINTS = 3  # on these, weights of their own are tried even where shared ones do

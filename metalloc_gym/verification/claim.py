@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import CostKind
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.named_parameters import Spec
 
 Side = Literal["lower", "upper"]

@@ -8,4 +8,6 @@ Grade = Literal["proved", "conditional", "searched"]
 
 
 def graded(grade: Grade, assumes: str | None) -> str:
+    if grade == "searched":
+        return "searched: no counterexample was found, which is no proof"
     return f"{grade}: it assumes that {assumes}" if assumes else grade

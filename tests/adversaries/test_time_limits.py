@@ -7,7 +7,7 @@ import pytest
 
 from adversaries import attack, polish, train
 from metalloc_gym import AlgorithmError, OnlineAlgorithm, load_certificate, verify
-from metalloc_gym.game import probing
+from metalloc_gym.game import undeclared_traits
 from metalloc_gym.runtime import budget, workers
 from metalloc_gym.runtime.progress import watching
 
@@ -47,7 +47,7 @@ def clock(monkeypatch):
     NOW.seconds = 0.0
     ticking = SimpleNamespace(monotonic=lambda: NOW.seconds, perf_counter=lambda: NOW.seconds)
     monkeypatch.setattr(budget, "time", ticking)
-    monkeypatch.setattr(probing, "time", ticking)
+    monkeypatch.setattr(undeclared_traits, "time", ticking)
     return NOW
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from metalloc_agents.baseline import kernel
-from metalloc_agents.baseline.pools import pools_of
+from metalloc_agents.baseline.weight_classes import pools_of
 from metalloc_gym.loading.games import game_of
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import StarMetric

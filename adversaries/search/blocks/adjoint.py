@@ -17,7 +17,7 @@ from adversaries.search.symmetries import powers
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Dynamics, RequestColumns
 from metalloc_gym.runtime.budget import checkpoint
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 # The finite differences, as a share of what a request moves, and of its duration.
 _NUDGE = 1e-6

@@ -11,12 +11,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from adversaries.search.request_table import DURATION, POINT, STEP, THRESHOLD, as_lap, as_table
+from adversaries.search.lap_array import DURATION, POINT, STEP, THRESHOLD, as_lap, as_table
 from adversaries.search.symmetries import period, powers, symmetry_of, unrolled
 from metalloc_gym.model.requests import Requests, charges
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.online.player import RequestColumns
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.lower.certificate import Certificate
 
 # Columns, beside those of `request_table`. WHEN is the stop (the position in the offline

@@ -6,9 +6,9 @@ import numpy as np
 
 from adversaries.search.blocks.block import GAP, ON_LEVEL, Block, Schedule
 from adversaries.search.blocks.steady_state import UNBOUNDED, SteadyState
-from adversaries.search.request_table import DURATION, POINT
+from adversaries.search.lap_array import DURATION, POINT
 from adversaries.search.symmetries import cycles
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 _FIRST_STRIDE, _REMEMBERED = 0.2, 5
 _FLAT, _CANCELLED = 1e-7, 1e-3

@@ -9,7 +9,7 @@ from adversaries.search.blocks.block import GAP, LONGEST_LAP, Block
 from adversaries.search.blocks.gradient_ascent import ascended
 from adversaries.search.blocks.mutations import BlockMutator
 from adversaries.search.blocks.steady_state import UNBOUNDED, SteadyState
-from adversaries.search.request_table import DURATION
+from adversaries.search.lap_array import DURATION
 from adversaries.search.successive_halving import length_penalty
 from metalloc_gym.candidates.drafts import WARMUP_BUDGET, draft_certificate
 from metalloc_gym.model.requests import Requests

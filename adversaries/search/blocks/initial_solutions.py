@@ -11,13 +11,13 @@ import numpy as np
 
 from adversaries.search.blocks.block import GAP, LONGEST_LAP, Block, Schedule
 from adversaries.search.blocks.mutations import BlockMutator
-from adversaries.search.request_table import DURATION, POINT
+from adversaries.search.lap_array import DURATION, POINT
 from adversaries.search.symmetries import period, powers
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import Budget, checkpoint
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 _MOST_COSTLY = 3
 # An algorithm that learns the scale is slow to follow a sudden drop, so requests shrink by halves.

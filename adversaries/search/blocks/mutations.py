@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from adversaries.search.blocks.block import GAP, WHEN, Block
-from adversaries.search.request_table import DURATION, POINT
+from adversaries.search.lap_array import DURATION, POINT
 from adversaries.search.symmetries import is_symmetry
 from metalloc_gym.env.actions import menu_durations, point_scales
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 # In units of a point's scale. Shorter requests gain a little, but take ever more laps to close.
 _SHORTEST, _LONGEST = 2e-3, 1e3

@@ -19,7 +19,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Dynamics, Player, RequestColumns
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.validation import CLOSED
 from metalloc_gym.verification.lower.closure import drift, least_cost, repeat, total_over

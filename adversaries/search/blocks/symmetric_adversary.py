@@ -23,7 +23,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.budget import Budget
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 
 _TASK = "symmetric search"
 # This share of the budget goes to random blocks, of which so many are climbed.

@@ -22,7 +22,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.kernel_requests import KernelPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.progress import watching
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 _MOST_PHASES, _MOST_FOLDS = 3, 48
 

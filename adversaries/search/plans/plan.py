@@ -20,7 +20,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.kernel_requests import TIME, KernelPlayer, KernelRequests
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 Digits = tuple[int, ...]
 # Below so many levels, an address takes the first child.

@@ -8,9 +8,9 @@ import numpy as np
 
 from adversaries.search.blocks.block import Block
 from adversaries.search.blocks.steady_state import steady_state_of
+from adversaries.search.lap_array import DURATION, THRESHOLD
 from adversaries.search.polishing import simplifications
 from adversaries.search.polishing.working_lap import WorkingLap
-from adversaries.search.request_table import DURATION, THRESHOLD
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import report, watching
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adversaries.search.request_table import DURATION, POINT, STEP, THRESHOLD
-from metalloc_gym.support.arrays import Floats
+from adversaries.search.lap_array import DURATION, POINT, STEP, THRESHOLD
+from metalloc_gym.support.array_types import Floats
 
 # A long lap has too many candidates, so each kind offers about this many requests in all.
 _REQUESTS = 20_000

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from adversaries.search.request_table import as_lap, as_table
+from adversaries.search.lap_array import as_lap, as_table
 from adversaries.search.symmetries import symmetry_of, unrolled
 from adversaries.search.tables.annealing import TableEstimator
 from metalloc_gym.candidates.drafts import draft_certificate
@@ -10,7 +10,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import watching, within
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.lower.verifier import warmed_up
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from adversaries.ratio_estimator import LapEstimator
-from adversaries.search.request_table import as_lap
+from adversaries.search.lap_array import as_lap
 from adversaries.search.symmetries import unrolled
 from adversaries.search.tables.mutations import TableMutator
 from metalloc_gym.candidates.drafts import draft_certificate
@@ -17,7 +17,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import watching
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.lower.certificate import Certificate
 
 # The first and the last temperature, in log ratio: from a random lap, and from a good one.

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from adversaries.search.request_table import DURATION, POINT, THRESHOLD
+from adversaries.search.lap_array import DURATION, POINT, THRESHOLD
 from metalloc_gym.env.actions import menu_durations, point_scales
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class TableMutator:

@@ -3,19 +3,20 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from adversaries.rl.learning_curve import learning_figure
 from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.experiments.report import html_page
-from metalloc_gym.experiments.report.answers import Answer, answers_to, with_ceiling
+from metalloc_gym.experiments.report.best_bounds import Answer, answers_to, with_ceiling
 from metalloc_gym.experiments.report.file_discovery import ReportInputs
 from metalloc_gym.experiments.report.heat_map import heat_map
 from metalloc_gym.experiments.results.cells import Cell
-from metalloc_gym.experiments.results.figures import learning_figure, ratios_figure
+from metalloc_gym.experiments.results.figures import ratios_figure
 from metalloc_gym.experiments.results.text_tables import TextTable, detailed_table
 from metalloc_gym.files.overwriting import check_out
 from metalloc_gym.files.text import PathLike, write_atomically
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.plots.laps import trace_figure
-from metalloc_gym.plots.viewer.embedding import MOST_POINTS, viewer
+from metalloc_gym.plots.viewer.html_widget import MOST_POINTS, viewer
 from metalloc_gym.runtime.progress import report as report_progress
 from metalloc_gym.support.errors import InputError, NumericalError
 

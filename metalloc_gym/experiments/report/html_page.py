@@ -7,10 +7,10 @@ from importlib.resources import files
 
 from matplotlib.figure import Figure
 
-from metalloc_gym.experiments.report.answers import Answer
+from metalloc_gym.experiments.report.best_bounds import Answer
 from metalloc_gym.experiments.results.text_tables import TextTable
 from metalloc_gym.plots.saving import figure_bytes
-from metalloc_gym.plots.viewer import embedding
+from metalloc_gym.plots.viewer import html_widget
 from metalloc_gym.runtime.progress import many
 
 
@@ -18,8 +18,8 @@ def document(opening: list[str], sections: dict[str, list[str]]) -> str:
     body = "".join(opening) + "".join(
         f"<h2>{escape(title)}</h2>\n{''.join(parts)}" for title, parts in sections.items() if parts
     )
-    style = files(__package__).joinpath("page.css").read_text("utf-8") + embedding.style()
-    script = embedding.script()
+    style = files(__package__).joinpath("page.css").read_text("utf-8") + html_widget.style()
+    script = html_widget.script()
     # The browser runs this one script and no other, should a name ever slip through as markup.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -39,6 +39,7 @@ def detailed_table(cells: list[Cell]) -> tuple[TextTable, list[str]]:
         "algorithm",
         "adversary",
         "actions",
+        "cost",
         "n",
         "seeds",
         "service",
@@ -55,6 +56,7 @@ def detailed_table(cells: list[Cell]) -> tuple[TextTable, list[str]]:
             pairing.algorithm,
             pairing.adversary,
             pairing.actions,
+            pairing.cost or "" if pairing.problem == "allocation" else pairing.problem,
             str(pairing.points or ""),
             str(len(cell.seeds)),
         ]

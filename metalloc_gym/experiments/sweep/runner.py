@@ -107,8 +107,11 @@ def sweep_folder(file: PathLike, out: PathLike | None) -> Path:
 
 def _finished(cell: Path, task: Task) -> bool:
     """A cell is run again if it failed, or if the user's code has changed since."""
-    if (cell / _CODE).exists() and read_bytes(cell / _CODE) != task.code.encode():
-        return False
+    if (cell / _CODE).exists():
+        if read_bytes(cell / _CODE) != task.code.encode():
+            return False
+    elif task.has_outside_code and ":" not in task.pairing.algorithm + task.pairing.adversary:
+        return False  # it is of a shipped class, which has been patched since
     return (cell / RESULTS).exists() and all(
         each.status != "failed" for each in read_results(cell / RESULTS)
     )
@@ -121,7 +124,10 @@ def _store(cell: Path, files: Files) -> None:
     (cell / RESULTS).unlink(missing_ok=True)
     for name in files.keys() - {RESULTS}:
         write_atomically(cell / name, files[name])
-    for path in [*cell.glob(EVENTS), cell / CERTIFICATE, cell / POLISHED]:  # of an earlier try
+    for path in [
+        *cell.glob(EVENTS),
+        *(cell / name for name in (CERTIFICATE, POLISHED, _CODE)),
+    ]:  # of an earlier try
         if path.name not in files:
             path.unlink(missing_ok=True)
     write_atomically(cell / RESULTS, files[RESULTS])

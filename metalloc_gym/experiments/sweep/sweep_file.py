@@ -21,7 +21,7 @@ from metalloc_gym.experiments.results.cells import Pairing
 from metalloc_gym.files.documents import check_format, shaped
 from metalloc_gym.files.text import read_text
 from metalloc_gym.game.rules import LATER_RULES, USUAL_RULES, Rules
-from metalloc_gym.loading.algorithms import class_of
+from metalloc_gym.loading.algorithms import class_of, is_users_code
 from metalloc_gym.loading.code_digest import code_digest
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.loading.games import game_on
@@ -75,7 +75,7 @@ class Task:
 
     @property
     def has_outside_code(self) -> bool:
-        return ":" in self.pairing.algorithm + self.pairing.adversary
+        return ":" in self.pairing.adversary or is_users_code(self.algorithm)
 
     @property
     def name(self) -> str:

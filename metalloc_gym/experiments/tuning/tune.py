@@ -9,18 +9,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from metalloc_gym.experiments.bracket import Bracket, bracket_game
-from metalloc_gym.experiments.tuning.parameter_ranges import RangesLike, Values, ranges_of
-from metalloc_gym.experiments.tuning.rounds import Tuner
+from metalloc_gym.experiments.tuning.search_space import RangesLike, Values, ranges_of
 from metalloc_gym.experiments.tuning.trial_job import run_job
+from metalloc_gym.experiments.tuning.tuner import Tuner
 from metalloc_gym.experiments.tuning.tuning_folder import TuningRecord, resumed
 from metalloc_gym.files.locking import locked
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.game.rules import Accounting, Objective, ProblemName
-from metalloc_gym.loading.algorithms import AlgorithmLike, class_of
+from metalloc_gym.loading.algorithms import AlgorithmLike, class_of, is_users_code
 from metalloc_gym.loading.code_digest import check_code, code_digest
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.loading.metrics import MetricLike, make_metric, make_start
-from metalloc_gym.loading.user_code import is_outside, outside_name
+from metalloc_gym.loading.user_code import outside_name
 from metalloc_gym.model.requests import CostKind
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import many
@@ -208,7 +208,7 @@ def _planned(
         ranges=ranges,
         seed=check_seed(seed),
     )
-    record.code = code_digest(class_of(algorithm)) if is_outside(record.algorithm) else None
+    record.code = code_digest(class_of(algorithm)) if is_users_code(algorithm) else None
     return record, dataclasses.replace(setting, closure=False, points=None, **game), first
 
 

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from adversaries.rl.run_folder import EVENTS
-from metalloc_gym.experiments.tuning.parameter_ranges import Range, Values
+from metalloc_gym.experiments.tuning.search_space import Range, Values
 from metalloc_gym.files.certificates import load_certificate, save_certificate
 from metalloc_gym.files.documents import FORMAT, format_document, read_document, shaped
 from metalloc_gym.files.overwriting import CEILING, RESULTS, RUN_FILES, TUNING

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metalloc_gym.files.merging import joined, merge, numbered
+from metalloc_gym.files.coincident_points import joined, merge, numbered
 from metalloc_gym.files.tables import note_lookalikes, notice
 from metalloc_gym.model.metrics import MatrixMetric, Metric
 from metalloc_gym.model.metrics.base import check_lengths, with_aliases
 from metalloc_gym.model.metrics.matrix import ROUNDING, shortest_paths
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 

@@ -17,7 +17,7 @@ from metalloc_gym.files.tables import (
     read_numbers,
 )
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 _EARTH_RADIUS = 6371.0088  # the mean, in km
 _PLANE = [

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from metalloc_gym.files.merging import numbered
+from metalloc_gym.files.coincident_points import numbered
 from metalloc_gym.files.metrics.building import Edge, check_size, from_edges
 from metalloc_gym.files.metrics.edge_lists import LENGTH, UNWEIGHTED
 from metalloc_gym.files.metrics.graphml import Link, nodes_and_links

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from metalloc_gym.files.merging import numbered
+from metalloc_gym.files.coincident_points import numbered
 from metalloc_gym.files.metrics.building import check_size, from_distances, mirrored
 from metalloc_gym.files.metrics.coordinates import angles_between, distances_between
 from metalloc_gym.files.tables import Row, notice, read_numbers, take_comments
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import check_choice
 

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.model.metrics.distance_kernels import Geometry, fill_distances
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import MAX_MATRIX_POINTS, MAX_WEIGHT, MIN_WEIGHT, check_count
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalloc_gym.model.metrics.base import Metric, check_lengths, float_array
-from metalloc_gym.model.metrics.geometry import table_geometry
+from metalloc_gym.model.metrics.distance_kernels import table_geometry
 from metalloc_gym.runtime.jit import kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError, NumericalError
 from metalloc_gym.support.validation import MAX_MATRIX_POINTS, check_count
 

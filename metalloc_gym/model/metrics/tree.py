@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalloc_gym.model.metrics.base import Metric, check_lengths, float_array
-from metalloc_gym.model.metrics.geometry import Geometry, tree_hops
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.model.metrics.distance_kernels import Geometry, tree_hops
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import (
     MAX_POINTS,

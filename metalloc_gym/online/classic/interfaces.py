@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from metalloc_gym.model.problem import Problem, ProblemKind
 from metalloc_gym.online.algorithm import OnlineAlgorithm
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 Points = tuple[int, ...]
 Weights = Mapping[int, float]

@@ -17,11 +17,11 @@ import numpy as np
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, charge
-from metalloc_gym.online.classic.configurations import Choice, configuration_space
+from metalloc_gym.online.classic.configuration_spaces import Choice, configuration_space
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
 from metalloc_gym.online.numpy_player import ROUNDING, NumpyPlayer
 from metalloc_gym.online.player import Paid
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
 from metalloc_gym.support.state_snapshots import Snapshots, generator_states
 

@@ -15,8 +15,8 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import GeneralRequest, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.allocation_path import PathSegment
-from metalloc_gym.online.compiled.equations import Equations
-from metalloc_gym.online.compiled.memory import PlayerWithMemory
+from metalloc_gym.online.compiled.equation_constants import Equations
+from metalloc_gym.online.compiled.player_with_memory import PlayerWithMemory
 from metalloc_gym.online.general_costs.implicit_euler import HasImplicitKernel, implicit_segments
 from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.guarantees import Guarantee, Proof
@@ -24,7 +24,7 @@ from metalloc_gym.online.kernel_requests import NO_PATH, TIME, KernelRequests
 from metalloc_gym.online.player import Batch, Dynamics, Player, RequestColumns
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Bools, Floats, Ints
+from metalloc_gym.support.array_types import Bools, Floats, Ints
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.named_parameters import parameters_of
 

@@ -11,7 +11,7 @@ import numpy as np
 from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.kernel_requests import KernelRequests
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import SPECK
 
 

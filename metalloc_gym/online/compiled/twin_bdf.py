@@ -17,7 +17,7 @@ from metalloc_gym.model.curves import Curve
 from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.online.allocation_path import MET, REMEDY, PathSegment
 from metalloc_gym.online.compiled.twin import PlainPlayer
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.validation import FEASIBLE
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from metalloc_gym.model.curves import Curve
 from metalloc_gym.runtime.jit import inline_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.validation import FEASIBLE
 
 _BEYOND = 1e30  # finite, so that a slope of 0 times this is 0

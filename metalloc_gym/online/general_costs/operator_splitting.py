@@ -16,7 +16,7 @@ from metalloc_gym.model.requests import GeneralRequest
 from metalloc_gym.online.allocation_path import MET, REMEDY, PathSegment
 from metalloc_gym.online.kernel_requests import KernelPlayer, KernelRequests
 from metalloc_gym.online.player import SERVICE
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.support.validation import FEASIBLE
 

@@ -14,7 +14,7 @@ import numpy as np
 from metalloc_gym.online.allocation_path import MET
 from metalloc_gym.online.general_costs.curve_table import CurveTable, piece_at
 from metalloc_gym.runtime.jit import leaf_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 # A step's bend, its deviation from a straight line, may be OF_ALL times all change so far. Away
 # from knots, where extrapolation removes most of it, it may also be OF_STEP times its own change.

@@ -10,7 +10,7 @@ from metalloc_gym.online.allocation_path import PathSegment, cheapest
 from metalloc_gym.online.general_costs.operator_splitting import rounds
 from metalloc_gym.online.kernel_requests import KernelPlayer, KernelRequests
 from metalloc_gym.online.player import MOVEMENT, SERVICE, Paid
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class ContinuousPlayer(KernelPlayer):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.online.ode.workspace import (
     MOST_SIDES,
     OVERSTATED,
@@ -26,7 +26,7 @@ from metalloc_gym.online.ode.workspace import (
     inner,
     price,
 )
-from metalloc_gym.support.arrays import Bools, Floats
+from metalloc_gym.support.array_types import Bools, Floats
 
 # How far from the switch a stage may lie, in units of the error that is allowed.
 _SLACK = 0.25

@@ -6,9 +6,10 @@ events: a point runs empty, or the request is met.
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry, fill_distances
+from metalloc_gym.model.metrics.distance_kernels import Geometry, fill_distances
 from metalloc_gym.online.kernel_requests import KernelRequests
 from metalloc_gym.online.numpy_player import ROUNDING
+from metalloc_gym.online.ode.butcher_tableaux import Method
 from metalloc_gym.online.ode.filippov import (
     Slide,
     finish_slide_step,
@@ -16,7 +17,6 @@ from metalloc_gym.online.ode.filippov import (
     new_slide,
     slide_step,
 )
-from metalloc_gym.online.ode.runge_kutta import Method
 from metalloc_gym.online.ode.switch_detection import (
     SwitchSearch,
     cross_switch,
@@ -38,7 +38,7 @@ from metalloc_gym.online.ode.workspace import (
     price,
 )
 from metalloc_gym.runtime.jit import kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 # An endless request that is still open after this many diameters of time is never met.
 _ENDLESS = 1e12

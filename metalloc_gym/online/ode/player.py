@@ -14,8 +14,8 @@ from metalloc_gym.online.algorithm import OnlineAlgorithm
 from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.kernel_requests import NO_PATH, TIME, KernelRequests
 from metalloc_gym.online.numpy_player import NumpyPlayer
+from metalloc_gym.online.ode.butcher_tableaux import FAST, STRICT
 from metalloc_gym.online.ode.integrator import serve_field
-from metalloc_gym.online.ode.runge_kutta import FAST, STRICT
 from metalloc_gym.online.ode.velocity_compiler import is_compiled, prepare
 from metalloc_gym.online.ode.workspace import (
     HEAD,
@@ -29,7 +29,7 @@ from metalloc_gym.online.ode.workspace import (
 )
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.online.ode.filippov import Slide, add_side
 from metalloc_gym.online.ode.workspace import (
     OVERSTATED,
@@ -19,7 +19,7 @@ from metalloc_gym.online.ode.workspace import (
     inner,
     price,
 )
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class SwitchSearch(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import overload, overload_attribute, overload_method
 
 from metalloc_gym.online.ode.workspace import HEAD, NO_MEMORY_VELOCITY, NO_VELOCITY, RAISED
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
 from metalloc_gym.support.validation import FEASIBLE
 
@@ -63,7 +63,7 @@ def is_compiled(velocity: object) -> bool:
 
 class Compiled(NamedTuple):
     address: int
-    board: Floats  # with the attributes that the code reads, after the velocity
+    buffer: Floats  # with the attributes that the code reads, after the velocity
     integrates_memory: bool
 
 

@@ -12,10 +12,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.online.numpy_player import ROUNDING
 from metalloc_gym.runtime.jit import Function, kernel, leaf_kernel
-from metalloc_gym.support.arrays import Bools, Floats
+from metalloc_gym.support.array_types import Bools, Floats
 from metalloc_gym.support.validation import FEASIBLE
 
 # The buffer begins with the request's point, threshold and duration, and whether it is a step.

@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from metalloc_gym.model.metrics import Metric, TreeMetric
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 WIDTH = 340
 _LABEL = 22  # the room below a point's bars

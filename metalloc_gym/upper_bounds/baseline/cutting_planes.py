@@ -10,10 +10,10 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.upper_bounds.baseline.separation import (
     DRAWS,
     EVENTS,
@@ -24,7 +24,7 @@ from metalloc_gym.upper_bounds.baseline.separation import (
 from metalloc_gym.upper_bounds.baseline.spline_family import SplineFamily
 from metalloc_gym.upper_bounds.linear_program import CeilingProgram
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.baseline.case_analysis import Patience
+from metalloc_gym.verification.upper.baseline.box_covering import Patience
 from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
 
 _GROUPS, _POOL, _STEPS, _CUTS = 5, 240, 200, 150

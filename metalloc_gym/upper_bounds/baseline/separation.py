@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 COUNT, RHO, LEAD = 0, 1, 2
 # What happens in a state: a request with one of five gaps, or an offline move from group 0 to 1.

@@ -1,6 +1,6 @@
 """This module defines the quadratic splines among which a baseline algorithm's potential is sought.
 
-`verification/upper/baseline/spline_basis.py` defines f, h, u and ω.
+`verification/upper/baseline/bezier_patches.py` defines f, h, u and ω.
 """
 
 import math
@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.support.arrays import Floats
-from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
+from metalloc_gym.support.array_types import Floats
+from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
 
 # Beyond this u, f is convex, and neighbouring pieces may share an unknown.
 _FAR, _FAR_UNKNOWNS = 16.0, 14

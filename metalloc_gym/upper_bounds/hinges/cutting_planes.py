@@ -9,7 +9,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.upper_bounds.hinges.hinge_family import HingeFamily
 from metalloc_gym.upper_bounds.hinges.separation import TransitionBatch
 from metalloc_gym.upper_bounds.hinges.transition_sampler import Transition, TransitionSampler

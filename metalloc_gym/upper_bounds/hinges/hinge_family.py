@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from metalloc_gym.model.metrics import Metric, TreeMetric
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 _LEVELS = 0, 0.01, 0.03, 0.08, 0.17, 0.33, 0.5, 0.67, 0.83, 0.95
 _LEADS = 0, -0.5, -0.15, -0.03, 0.03, 0.15, 0.5

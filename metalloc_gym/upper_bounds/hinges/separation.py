@@ -8,7 +8,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import charges
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.upper_bounds.hinges.hinge_family import HingeFamily
 from metalloc_gym.upper_bounds.hinges.transition_sampler import Transition
 

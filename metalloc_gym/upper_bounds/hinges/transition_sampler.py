@@ -10,7 +10,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.upper_bounds.linear_program import NoPotential
 

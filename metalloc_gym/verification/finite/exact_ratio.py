@@ -20,7 +20,7 @@ from fractions import Fraction
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.validation import MAX_FINITE_DURATION, check_count, check_number
 from metalloc_gym.verification.finite.state_machine import (

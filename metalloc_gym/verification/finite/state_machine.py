@@ -15,14 +15,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.probing import attributes, survey
+from metalloc_gym.game.undeclared_traits import attributes, survey
 from metalloc_gym.model.requests import AnyRequest, Requests
 from metalloc_gym.online.classic.runner import OutcomePlayer, TooManyOutcomes
 from metalloc_gym.online.general_costs.tangent_reduction import ContinuousPlayer
 from metalloc_gym.online.player import ALLOCATION, Paid, Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report, watching
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import AlgorithmError, InputError, NotApplicableError, listed
 from metalloc_gym.support.reachable_state import Slots, changed
 from metalloc_gym.support.state_snapshots import Snapshots, generator_states

@@ -10,7 +10,7 @@ from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import CostKind, Requests
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import (

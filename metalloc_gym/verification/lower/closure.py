@@ -9,7 +9,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import listed
 from metalloc_gym.support.reachable_state import changed
 from metalloc_gym.support.validation import CLOSED, LEAST_LAP_COST

@@ -13,15 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.probing import survey
+from metalloc_gym.game.undeclared_traits import survey
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.player import ALLOCATION, Player
-from metalloc_gym.support.arrays import Bools, Floats
+from metalloc_gym.support.array_types import Bools, Floats
 from metalloc_gym.support.errors import AlgorithmError, listed
 from metalloc_gym.support.reachable_state import Slots, changed
 from metalloc_gym.support.validation import CLAIM
 from metalloc_gym.verification.lower.closure import total_over
-from metalloc_gym.verification.lower.extrapolation import (
+from metalloc_gym.verification.lower.growing_oscillations import growing_oscillations, latest_swing
+from metalloc_gym.verification.lower.state_extrapolation import (
     DECLARED,
     ROUNDING,
     Path,
@@ -37,7 +38,6 @@ from metalloc_gym.verification.lower.extrapolation import (
     rho_of,
     trends_of,
 )
-from metalloc_gym.verification.lower.oscillation import growing_oscillations, latest_swing
 
 # Requests to play on a compiled kernel. An unbounded claim gets ten times as many.
 _PLAYED_ON = 20_000

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.probing import survey
+from metalloc_gym.game.undeclared_traits import survey
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
 from metalloc_gym.online.player import Player, State
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.reachable_state import changed
 from metalloc_gym.verification.lower.closure import drift, least_cost, repeat, total_over
 

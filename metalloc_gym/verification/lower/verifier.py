@@ -20,7 +20,7 @@ from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import within
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.grades import Grade

@@ -10,7 +10,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import COST_KINDS, CostKind
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import CLAIM, MAX_CEILING, check_choice, check_number
 from metalloc_gym.verification.claim import Side
@@ -191,9 +191,14 @@ class Ceiling(Rules):
         return f"<Ceiling: {self} for {self.algorithm} on {self.metric}>"
 
     def __str__(self) -> str:
+        return f"{rounded_up(self.ceiling):g} ({self.qualifier})"
+
+    @property
+    def qualifier(self) -> str:
+        """Its grade in words, and the requests that it speaks of if those are not all."""
         sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
         scope = f", for tasks of the sizes {sizes}" if sizes else ""
-        return f"{rounded_up(self.ceiling):g} ({graded(self.grade, self.assumes)}{scope})"
+        return graded(self.grade, self.assumes) + scope
 
 
 def rounded_up(number: float, digits: int = 4) -> float:

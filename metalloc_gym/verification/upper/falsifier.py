@@ -18,7 +18,7 @@ from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.support.validation import FEASIBLE
 from metalloc_gym.verification.flaw import Flaw

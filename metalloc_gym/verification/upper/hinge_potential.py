@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import MAX_CEILING, check_count, check_number
 from metalloc_gym.verification.flaw import Flaw

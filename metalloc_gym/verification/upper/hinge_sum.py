@@ -3,7 +3,7 @@
 import numpy as np
 
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class HingeSum:

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.grades import Grade
 
@@ -43,7 +43,7 @@ class Potential(ABC):
 
     def checked(self, game: Game, ceiling: float, most_flaws: int | None) -> Self | list[Flaw]:
         """Itself with what it really assumes, or else its flaws."""
-        return list(islice(self.flaws(game, ceiling), most_flaws)) or self
+        return list(islice(self.flaws(game, ceiling), most_flaws or None)) or self
 
     @abstractmethod
     def flaws(self, game: Game, ceiling: float) -> Iterator[Flaw]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof, configurations
 from metalloc_gym.verification.flaw import Flaw

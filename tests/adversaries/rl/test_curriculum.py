@@ -43,7 +43,7 @@ def test_an_algorithm_for_one_size_gets_no_practice():
 
 def test_a_run_that_is_stopped_in_one_lesson_goes_through_the_rest(tmp_path, monkeypatch):
     monkeypatch.setattr(curriculum, "training_steps", lambda _: 3072)
-    monkeypatch.setattr("adversaries.rl.evaluation_games.LONGEST", 128)
+    monkeypatch.setattr("adversaries.rl.evaluation_rollouts.LONGEST", 128)
     train(algorithm="weighted-star", points=3, games=4, steps=900, out=tmp_path)
     assert read_stored(tmp_path / "checkpoint.safetensors").progress.steering.saving
     run = train(resume=tmp_path, steps=3600)

@@ -49,7 +49,7 @@ def test_tensorboard_has_the_curves_histograms_and_figure(run, events):
         "train/value_loss",
     } <= set(tags["scalars"])
     assert {"requests/points", "requests/thresholds"} <= set(tags["histograms"])
-    assert tags["images"] == ["best_lap/figure"]
+    assert sorted(tags["images"]) == ["answer/0_overview", "best_lap/figure"]
     assert events.PluginTagToContent("hparams")
     assert {event.value for event in events.Scalars("ratio/proven_bound")} == {22}
     assert events.Scalars("ratio/sustained_best")[-1].value == pytest.approx(run.ratio)
@@ -137,7 +137,7 @@ def test_the_summary_says_what_to_do_next(metalloc):
 
 @pytest.mark.usefixtures("brief_cutting")
 def test_every_tag_is_explained_and_the_hyperparameter_columns_never_change(run, tmp_path):
-    manual = (ROOT / "docs" / "training.md").read_text()
+    manual = (ROOT / "docs" / "tensorboard.md").read_text()
     others = [
         train(algorithm="uniform", points=3, games=2, steps=256, learner=name, out=tmp_path / name)
         for name in ("a2c", "sac")

@@ -14,4 +14,5 @@ def test_list_shows_all_that_is_registered(metalloc):
     ):
         assert [entry["name"] for entry in listed[title]] == list(names)
         assert all(entry["summary"] and entry["name"] in text for entry in listed[title])
+    assert max(map(len, text.splitlines())) <= 100
     assert listed["algorithms"][1]["parameters"]["epsilon"] == 0.5

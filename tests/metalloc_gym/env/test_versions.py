@@ -74,7 +74,7 @@ def test_the_memory_price_adds_up_to_the_change_in_memory_also_across_resets():
     ("options", "words"),
     [
         (STAR, "Give a price too"),
-        (STAR | {"price": 1.0, "observation": "black-box"}, "needs a white box"),
+        (STAR | {"price": 1.0, "observation": "black-box"}, "needs the white-box"),
         ({"algorithm": "greedy", "price": 1.0}, "one entry for each point"),
     ],
 )

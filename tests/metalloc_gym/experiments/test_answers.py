@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from adversaries import attack, evaluate
+from adversaries.rl.learning_curve import learning_figure
 from metalloc_gym import load_certificate, save_certificate
-from metalloc_gym.experiments.results.figures import learning_figure
 from metalloc_gym.files.ceilings import load_ceiling, save_ceiling
 from metalloc_gym.loading.best_known import known_lap
 from metalloc_gym.support.named_parameters import Spec
@@ -65,13 +65,13 @@ def test_without_a_ceiling_the_bound_is_named_as_such(reported):
     save_certificate(attack("exact", algorithm="fifo", points=3), "fifo.json")
     text = opening(reported("."))
     assert "between 7 and 7 (the paper's bound)" in text
-    assert "between 2 and 2 (proved)" in text and "Check the lap and the ceiling" in text
+    assert "is exactly 2 (proved)" in text and "Check the lap and the ceiling" in text
 
 
 def test_a_ceiling_counts_only_if_it_is_verified(reported):
     ceiling_file("low.json", ceiling=9.0)
     text = opening(reported("low.json"))
-    assert "The ratio is at most 10 (proved)" in text and "low.json: rejected" in text
+    assert "The competitive ratio is at most 10 (proved)" in text and "low.json: rejected" in text
     assert "the best known lap, collection/tree-4, has 10" in text
 
 
@@ -79,7 +79,7 @@ def test_a_ceiling_of_outside_code_is_not_rechecked(reported):
     Path("own.py").write_text("open('imported', 'w')")
     ceiling_file("own.json", algorithm=Spec("own.py:Own", {}), ceiling=9.00001)
     text = opening(reported("own.json"))
-    assert "not rechecked: the ratio is at most 9.001 (proved)" in text
+    assert "not rechecked: the competitive ratio is at most 9.001 (proved)" in text
     assert "verify own.json --algorithm own.py:Own" in text and not Path("imported").exists()
 
 
@@ -105,7 +105,9 @@ def test_a_searched_ceiling_is_followed_by_the_lowest_proved_one(reported, monke
     monkeypatch.setattr(Ceiling, "check", lambda *_: accepted)
     ceiling_file("low.json", ceiling=9.5, grade="searched")
     text = opening(reported("low.json"))
-    assert "at most 9.5 (searched)" in text and "with a proof is 10 (proved)" in text
+    assert (
+        "at most 9.5 (searched: no counterexample" in text and "with a proof is 10 (proved)" in text
+    )
 
 
 def test_runs_are_told_apart_and_only_seeds_are_merged(reported):
@@ -116,7 +118,7 @@ def test_runs_are_told_apart_and_only_seeds_are_merged(reported):
     Path(shutil.copytree("runs/c", "runs/d"), "certificate.json").unlink()
     rows = re.findall("<th>learned<small>(.*?)<", reported("runs"))
     assert rows == ["runs/a, runs/b", "runs/c, runs/d"]
-    assert "The ratio is at most 7 (the paper's bound)" in opening(reported("runs/d"))
+    assert "The competitive ratio is at most 7 (the paper's bound)" in opening(reported("runs/d"))
 
 
 def test_the_heat_map_paints_the_share_of_the_ceiling_as_its_key_says(reported):

@@ -20,7 +20,7 @@ def one_core(monkeypatch):
 
 def test_the_sides_meet_and_leave_their_files(metalloc):
     outcome = metalloc("bracket", "--points=4", "--time-limit=1e4", "--out=b")
-    assert outcome.out.splitlines()[-1] == "the ratio lies between 10 and 10 (proved)"
+    assert outcome.out.splitlines()[-1] == "the competitive ratio is exactly 10 (proved)"
     assert verify(load_certificate("b")).valid
     assert verify(load_ceiling("b")).ceiling == 10
     assert Path("b/bracket.png").stat().st_size > 10_000

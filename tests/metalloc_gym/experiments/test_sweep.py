@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from adversaries import sweep
+from metalloc_agents.paging.queues import Lru
 from metalloc_gym.experiments.sweep.cell_job import rechecked
 from metalloc_gym.experiments.sweep.sweep_file import read_tasks
 from tests.clusters import BIN, LOOPBACK, wait_for
@@ -219,3 +220,16 @@ def test_a_workers_figure_counts_only_if_its_lap_verifies_here(local):
             b'"failed"'
             in rechecked(task, files | {name: json.dumps(forged).encode()})["results.json"]
         )
+
+
+@pytest.mark.usefixtures("brief_cutting")
+def test_a_patched_class_shares_no_cell_with_the_shipped_one(tmp_path, monkeypatch):
+    def ratio():
+        return sweep(tmp_path / "g.toml", out=tmp_path / "out", workers=1)[0].headline
+
+    (tmp_path / "g.toml").write_text('algorithms = "lru"\nadversaries = "exact"\npoints = 3')
+    assert ratio() == "2"
+    with monkeypatch.context() as patch:
+        patch.setattr(Lru, "evict", lambda self, cache, page: self.queue.pop(), raising=False)
+        assert ratio() == "unbounded"
+    assert ratio() == "2"

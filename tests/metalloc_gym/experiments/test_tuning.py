@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from adversaries import tune
 from metalloc_gym import Request, load_ceiling, load_certificate, verify
 from metalloc_gym.candidates.drafts import draft_certificate
-from metalloc_gym.experiments.tuning.parameter_ranges import ranges_of
+from metalloc_gym.experiments.tuning.search_space import ranges_of
 from metalloc_gym.experiments.tuning.trial_job import TrialJob, TrialResult, run_job
 from metalloc_gym.experiments.tuning.tuning_folder import read_record
 from metalloc_gym.loading.algorithms import class_of
@@ -101,7 +101,7 @@ def test_the_pool_alone_finds_the_speed_derived_on_paper(own, monkeypatch):
 
 
 def test_a_ceiling_is_minimised_and_the_same_call_goes_on(own, monkeypatch):
-    monkeypatch.setattr("metalloc_gym.experiments.tuning.rounds._LONGEST_ATTACK", 0.2)
+    monkeypatch.setattr("metalloc_gym.experiments.tuning.tuner._LONGEST_ATTACK", 0.2)
     monkeypatch.setattr("metalloc_gym.experiments.tuning.tune._TUNING", 0.99999)
     call = {"algorithm": "uniform", "points": 4, "time_limit": 1e4, "out": "t"}
     assert tune(["pull_gap=0.5:1"], trials=1, **call).parameters == {"pull_gap": 1}
@@ -215,7 +215,7 @@ def test_old_figures_do_not_decide_after_the_code_has_changed(own, metalloc):
 def test_a_class_from_a_notebook_is_tuned_by_several_workers(tmp_path):
     call = f"tune({{'age': (0, 1)}}, algorithm=Aged, points=3, workers=2, out={str(tmp_path)!r})"
     done = python(f"{OWN}\nfrom adversaries import tune\nprint({call})")
-    assert done.stdout.startswith("with age=0, the ratio lies between 2 and 2 (proved)"), (
+    assert done.stdout.startswith("with age=0, the competitive ratio is exactly 2 (proved)"), (
         done.stderr
     )
     assert "does not have the code" not in done.stderr

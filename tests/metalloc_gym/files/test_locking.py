@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import pytest
 
 from metalloc_gym import InputError
-from metalloc_gym.files import leases
+from metalloc_gym.files import lease_lock
 from metalloc_gym.files.locking import locked
 
 HOLDER = """
@@ -102,7 +102,7 @@ def test_another_machines_lease_holds_until_it_expires(tmp_path, monkeypatch):
 
 def test_a_holder_renews_its_lease(tmp_path, monkeypatch):
     break_flock(monkeypatch)
-    monkeypatch.setattr(leases, "_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr(lease_lock, "_RENEWAL_SECONDS", 0.01)
     with locked(tmp_path):
         (lease,) = tmp_path.iterdir()
         os.utime(lease, (0, 0))

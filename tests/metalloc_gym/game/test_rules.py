@@ -43,7 +43,7 @@ def test_a_new_rule_needs_one_line(tmp_path):
     shutil.copytree(source / "game", package / "game")
     shutil.copy(source / "__init__.pyi", package)
     rest = f"__path__.append({str(source)!r})\n"
-    (package / "__init__.py").write_text((source / "__init__.py").read_text() + rest)
+    (package / "__init__.py").write_text(rest + (source / "__init__.py").read_text())
     rules, marker = tmp_path / "metalloc_gym/game/rules.py", "    def __post_init__"
     new = '    colour: Literal["blue", "red"] = "blue"\n'
     rules.write_text(rules.read_text().replace(marker, new + marker))

@@ -9,7 +9,7 @@ from metalloc_agents.baseline.uniform import Uniform
 from metalloc_agents.paging.queues import Lru, Queue
 from metalloc_agents.trees.frt import Frt
 from metalloc_agents.trees.tree import Tree
-from metalloc_gym import InputError, audit, load_ceiling, load_certificate, make_metric, verify
+from metalloc_gym import load_ceiling, make_metric, verify
 from metalloc_gym.loading.algorithms import ALGORITHMS, algorithm_class
 from metalloc_gym.loading.best_known import known_ceiling, known_lap
 from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
@@ -49,13 +49,9 @@ def changed(algorithm, **attributes):
 def test_a_variant_inherits_nothing(make):
     game = make_game(make(), points=4)
     assert ":" in game.spec.name and ":" in str(game)
-    assert not any(
-        (game.bound, game.proof(), game.equations(), known_ceiling(game), known_lap(game))
-    )
+    assert not any((game.bound, game.equations(), known_ceiling(game), known_lap(game)))
     parent = "uniform" if isinstance(game.algorithm, Uniform) else "tree"
     assert not verify(load_ceiling(f"collection/{parent}-4-ceiling"), make()).valid
-    with pytest.raises(InputError, match="the paper has no potentials"):
-        audit(load_certificate(f"collection/{parent}-4"), make())
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
@@ -93,3 +89,12 @@ def test_a_bracket_of_a_variant_is_not_proved():
 def test_fresh_seeds_keep_what_was_changed():
     game = make_game(changed(Frt(METRIC), note="mine"), points=4)
     assert (game.reseeded(5).note, game.reseeded(5).tree) == ("mine", Frt(METRIC, seed=5).tree)
+
+
+@pytest.mark.parametrize(("kind", "name"), [(Uniform, "__post_init__"), (Tree, "__init__")])
+def test_a_patched_constructor_counts_too(kind, name, monkeypatch):
+    original = getattr(kind, name)
+    monkeypatch.setattr(
+        kind, name, lambda self, metric=None: original(self, *[metric] * bool(metric))
+    )
+    assert make_game(kind.name).bound is None

@@ -25,8 +25,8 @@ from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.loading.games import game_of
 from metalloc_gym.shipped import collection_file, shipped_ceilings
 from metalloc_gym.verification.upper.ceiling import rounded_up
-from metalloc_gym.verification.upper.electrical_flow import ResistorNetwork
-from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
+from metalloc_gym.verification.upper.resistor_network import ResistorNetwork
+from metalloc_gym.verification.upper.tree_potential import ResistorPotential
 from tests.games import SAMPLES, make_game
 from tests.random_cases import random_metric
 

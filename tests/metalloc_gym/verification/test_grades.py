@@ -27,7 +27,7 @@ from metalloc_gym import (
     save_instance,
     verify,
 )
-from metalloc_gym.verification.upper.resistor_potential import ResistorPotential
+from metalloc_gym.verification.upper.tree_potential import ResistorPotential
 from tests.games import SAMPLES, RandomMarking
 
 TABLES = SAMPLES / "tables"

@@ -13,14 +13,14 @@ from adversaries import attack
 from adversaries.search.blocks.block import GAP
 from adversaries.search.blocks.initial_solutions import _refilled
 from adversaries.search.blocks.mutations import BlockMutator
-from adversaries.search.request_table import DURATION
+from adversaries.search.lap_array import DURATION
 from metalloc_gym import Instance, OnlineAlgorithm, Request, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.lower.closure import repeat, total_over
-from metalloc_gym.verification.lower.extrapolation import jumped
+from metalloc_gym.verification.lower.state_extrapolation import jumped
 from tests.games import make_game
 
 # The offline player meets the first for nothing, and pays 1.6 a lap for the second.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from adversaries.cycle_extraction import extract_lap
-from metalloc_agents.trees.tree import Tree
+from metalloc_agents.trees import tree as tree_module
 from metalloc_gym import run, verify
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.candidates.incumbent import Incumbent
@@ -128,18 +128,18 @@ def test_a_trick_that_pays_once_gets_no_sustained_ratio(name):
 
 
 def test_a_ratio_above_the_proven_bound_is_rejected(monkeypatch):
-    monkeypatch.setattr(Tree, "guarantee", Guarantee(total=6))
+    monkeypatch.setattr(tree_module, "Guarantee", lambda total: Guarantee(total=6))
     assert "above the proven bound" in verdict_on().reason
 
 
 def test_the_measured_laps_do_not_rest_on_the_fast_kernel(monkeypatch):
-    honest = Tree.run
+    honest = tree_module.run_resistors
 
-    def inflated(self, job):
-        honest(self, job)
-        job.paid[:, 0] *= 0.5
+    def inflated(*arguments):
+        honest(*arguments)
+        arguments[-1].paid[:, 0] *= 0.5
 
-    monkeypatch.setattr(Tree, "run", inflated)
+    monkeypatch.setattr(tree_module, "run_resistors", inflated)
     draft = draft_certificate(
         make_game("tree", points=3), from_document(ON_PAPER).instance.requests
     )

@@ -4,7 +4,7 @@ The proof is sound only if neither `split` nor `trim` loses a state.
 """
 
 from metalloc_gym.runtime.jit import inline_kernel, kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.upper.baseline.branching_rule import choose_split
 from metalloc_gym.verification.upper.baseline.multiplier_search import closes
 from metalloc_gym.verification.upper.baseline.nodes import (

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.upper.baseline.nodes import (
     BOTTOM,
     COUNT,

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
 from metalloc_gym.verification.upper.baseline.drift import Demand, Drift
 from metalloc_gym.verification.upper.baseline.interval_enclosures import Case, CellGrid
 from metalloc_gym.verification.upper.baseline.nodes import COUNT, LEFT, RIGHT, NodeStack
-from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 # A state on an edge is a limit. It is moved this far inside.
 _INSIDE = 1e-7

@@ -13,8 +13,8 @@ D/(1 + nδ), which makes them linear in κ. They work on floats and on polynomia
 
 from typing import Any, NamedTuple
 
-from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.verification.upper.baseline.spline_basis import Local
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
+from metalloc_gym.verification.upper.baseline.bezier_patches import Local
 
 
 class Demand(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 # Twice the relative error of one rounding, and far more than one underflow loses.
 _ROUNDING, _UNDERFLOW = 2.0**-52, 1e-280

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metalloc_gym.online.compiled.equations import BaselineEquations
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import NumericalError
+from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
 from metalloc_gym.verification.upper.baseline.drift import Demand, Drift
 from metalloc_gym.verification.upper.baseline.interval_arithmetic import Interval, Polynomial
 from metalloc_gym.verification.upper.baseline.nodes import (
@@ -28,7 +29,6 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     ControlPoints,
     ControlTable,
 )
-from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 _CELLS_A_PATCH, _BANDS, _NEIGHBOURS = 3, 30, 6
 _OVERFLOW, _ALIKE = 1e200, 0.05

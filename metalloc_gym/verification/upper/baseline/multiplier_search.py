@@ -9,7 +9,7 @@ d has no bound, and `closes` is what decides that a node is proved.
 import math
 
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.verification.upper.baseline.lagrangian_bound import upper_bound
 from metalloc_gym.verification.upper.baseline.nodes import (
     LARGEST_PRICE,

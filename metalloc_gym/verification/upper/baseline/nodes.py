@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.runtime.jit import inline_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 # Each product is raised by this share of its size, which is some thousand roundings.
 ACCURACY = 2.0**-40

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.online.compiled.equations import BaselineEquations
+from metalloc_gym.online.compiled.equation_constants import BaselineEquations
 from metalloc_gym.online.player import Player
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.baseline.case_analysis import Covering, Patience
+from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
+from metalloc_gym.verification.upper.baseline.box_covering import Covering, Patience
 from metalloc_gym.verification.upper.baseline.drift import Drift
-from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 from metalloc_gym.verification.upper.potential import Formula, Potential
 
 

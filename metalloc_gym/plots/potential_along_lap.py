@@ -12,7 +12,7 @@ from metalloc_gym.analysis.trajectory import Trajectory
 from metalloc_gym.game.game import Game
 from metalloc_gym.plots.laps import trace_figure
 from metalloc_gym.plots.style import OFFLINE, ONLINE, POTENTIAL_COLOUR, literal, tidy
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling

@@ -6,8 +6,8 @@ The tree decides how mass moves, and the movement is paid for in the true metric
 import numpy as np
 
 from metalloc_gym.model.metrics import Metric, TreeMetric
-from metalloc_gym.model.metrics.geometry import sums_below
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.model.metrics.distance_kernels import sums_below
+from metalloc_gym.support.array_types import Floats
 
 
 def position_in(tree: TreeMetric, metric: Metric, x: Floats) -> Floats:

@@ -15,7 +15,7 @@ from metalloc_gym.env.batch_state import OFFLINE
 from metalloc_gym.env.core import StepResult
 from metalloc_gym.env.rewards import SavingReward
 from metalloc_gym.env.sb3 import MetricAllocationVecEnv
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 _FIRST_EPISODE = 32  # requests for each point
 _RESTARTING, _LATE_EPISODE = 16, 4  # one game in so many, after so many first episodes

@@ -16,9 +16,10 @@ import numpy as np
 
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NumericalError
 from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
 from metalloc_gym.verification.upper.baseline.branch_and_bound import STUCK, branch, trim
 from metalloc_gym.verification.upper.baseline.counterexample import (
     Counterexample,
@@ -35,7 +36,6 @@ from metalloc_gym.verification.upper.baseline.nodes import (
     NodeStack,
     work_on,
 )
-from metalloc_gym.verification.upper.baseline.spline_basis import SplineBasis
 
 _MOST_REFINEMENTS, _MOST_CELLS = 80, 150_000
 _BOXES_A_CALL, _MOST_BOXES = 200, 250_000

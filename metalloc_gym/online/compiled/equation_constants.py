@@ -5,7 +5,7 @@ An upper bound on the competitive ratio is proved for these equations, and not f
 
 from typing import NamedTuple
 
-from metalloc_gym.model.metrics.geometry import Geometry
+from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import check_number
 

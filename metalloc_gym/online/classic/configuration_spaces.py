@@ -16,7 +16,7 @@ from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.problem import Problem
 from metalloc_gym.model.requests import AnyRequest, Request, charge
 from metalloc_gym.online.classic.interfaces import PagingAlgorithm, Points
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import AlgorithmError, InputError, guarded
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from metalloc_gym.files.tables import notice
 from metalloc_gym.model.metrics.base import checked_names
-from metalloc_gym.support.arrays import Ints
+from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import InputError
 
 _MOST_SHOWN = 5

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.runtime.jit import inline_kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints, Records
+from metalloc_gym.support.array_types import Floats, Ints, Records
 
-from .series import rise, time_to_rise
-from .state import EVENT, NEARLY_ALL, BaselineLaw, SeriesWorkspace
+from .kernel_workspace import EVENT, NEARLY_ALL, BaselineLaw, SeriesWorkspace
+from .power_series import rise, time_to_rise
 
 # With fewer points than these, in all or to a weight, pooling saves nothing.
 LEAST_POINTS, _LEAST_POINTS_A_WEIGHT = 64, 8

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.runtime.jit import kernel, leaf_kernel
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 
 class Geometry(NamedTuple):

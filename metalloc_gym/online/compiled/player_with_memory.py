@@ -6,7 +6,7 @@ Compiled players share it with the twin of `hst`.
 import numpy as np
 
 from metalloc_gym.online.kernel_requests import KernelPlayer
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class PlayerWithMemory(KernelPlayer):

@@ -18,16 +18,16 @@ from typing import NamedTuple
 import numpy as np
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.model.metrics.geometry import sums_below
-from metalloc_gym.online.compiled.equations import ResistorEquations
+from metalloc_gym.model.metrics.distance_kernels import sums_below
+from metalloc_gym.online.compiled.equation_constants import ResistorEquations
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.validation import MAX_CEILING, check_number
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.electrical_flow import ResistorNetwork
 from metalloc_gym.verification.upper.potential import Formula, Potential
+from metalloc_gym.verification.upper.resistor_network import ResistorNetwork
 
 
 class _Signs(NamedTuple):

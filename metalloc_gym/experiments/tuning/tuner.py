@@ -15,7 +15,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 
 from adversaries.rl.event_writer import EventFile
 from metalloc_gym.candidates.incumbent import verified
-from metalloc_gym.experiments.tuning.parameter_ranges import Values, suggest
+from metalloc_gym.experiments.tuning.search_space import Values, suggest
 from metalloc_gym.experiments.tuning.trial_job import TrialJob, TrialResult
 from metalloc_gym.experiments.tuning.tuning_folder import Trial, TuningRecord
 from metalloc_gym.loading.algorithms import WithParameters, class_of

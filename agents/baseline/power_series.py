@@ -6,7 +6,7 @@ A series is held as the array of its coefficients.
 import numpy as np
 
 from metalloc_gym.runtime.jit import inline_kernel
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 @inline_kernel

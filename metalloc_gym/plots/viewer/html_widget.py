@@ -13,7 +13,7 @@ from metalloc_gym.plots.allocations import ranges
 from metalloc_gym.plots.costs import so_far
 from metalloc_gym.plots.style import OFFLINE, ONLINE, POINT_WORDS, REQUEST
 from metalloc_gym.plots.viewer.layouts import WIDTH, layout_of
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 MOST_POINTS = 128
 _MOST_ENTRIES = 60_000  # requests × points, which keeps a lap below about a megabyte

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 POINT, THRESHOLD, DURATION, STEP = range(4)
 

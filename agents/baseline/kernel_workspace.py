@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 # A step that takes this share of a mass or a baseline takes all of it.
 NEARLY_ALL = 1 - 1e-13

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.reachable_state import Slots
-from metalloc_gym.verification.lower.extrapolation import Trend, Trends, moving_numbers
+from metalloc_gym.verification.lower.state_extrapolation import Trend, Trends, moving_numbers
 
 _HIGHEST_ORDER, _MISFIT = 3, 1e-6
 # Where no short recurrence fits, a swing is suspect if it grows by this factor, or is this small.

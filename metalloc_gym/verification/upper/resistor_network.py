@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from metalloc_gym.model.metrics.geometry import Geometry, sums_below
+from metalloc_gym.model.metrics.distance_kernels import Geometry, sums_below
 
 
 class ResistorNetwork:

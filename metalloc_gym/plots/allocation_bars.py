@@ -15,7 +15,7 @@ from metalloc_gym.plots.style import (
     point_ticks,
     tidy,
 )
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class Frame(NamedTuple):

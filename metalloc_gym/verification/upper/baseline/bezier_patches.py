@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import check_count, check_number
 

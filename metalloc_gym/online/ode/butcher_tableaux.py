@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.support.arrays import Floats
+from metalloc_gym.support.array_types import Floats
 
 
 class Method(NamedTuple):

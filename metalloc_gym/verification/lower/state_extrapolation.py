@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalloc_gym.game.probing import survey
+from metalloc_gym.game.undeclared_traits import survey
 from metalloc_gym.online.player import ALLOCATION, Player
-from metalloc_gym.support.arrays import Bools, Floats
+from metalloc_gym.support.array_types import Bools, Floats
 from metalloc_gym.support.reachable_state import Slot, Slots, changed
 
 # A change of this share of a number is rounding.

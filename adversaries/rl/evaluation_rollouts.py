@@ -10,7 +10,7 @@ from adversaries.rl.lagrange_multiplier import LagrangeMultiplier
 from adversaries.rl.sb3_models import Greed, Policy, make_core, play_policy
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.support.arrays import Floats, Ints
+from metalloc_gym.support.array_types import Floats, Ints
 
 GAMES, LONGEST = 8, 8192
 _GREEDY, _SAMPLED, _SAMPLED_SIZE = Greed(True, True), Greed(False, False), Greed(True, False)
