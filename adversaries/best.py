@@ -14,6 +14,7 @@ import numpy as np
 
 from adversaries.base import Adversary, LiveAdversary
 from adversaries.exact.solver import Exact
+from adversaries.scripted.burst import try_bursts
 from adversaries.scripted.lower_bound import LowerBound
 from adversaries.scripted.mts import Mts
 from adversaries.scripted.paging import Paging, ScaleShift
@@ -27,6 +28,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.runtime.progress import Watcher, watching
 from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted, NumericalError
@@ -57,6 +59,8 @@ class Best(Adversary):
             budget = budget.at_most(self.seconds)
             incumbent.game = incumbent.game.timed(budget)
         game, play = incumbent.game, Requests()
+        if isinstance(game.algorithm, ClassicAlgorithm) and not game.is_shipped:
+            try_bursts(incumbent, budget.part(0.1))  # it needs no declared memory
         with budget.part(0.5):
             if not game.has_laps:  # an episode is all there can be
                 script = _scripts(game)[0]

@@ -105,7 +105,8 @@ class Core:
             raise InputError("memory_price needs the priced reward. Give a price too")
         if self.table.seen_memory() is None:
             raise InputError(
-                "memory_price needs the white-box observation, and a memory with one entry for each point"
+                "memory_price needs the white-box observation, "
+                "and a memory with one entry for each point"
             )
         if not isinstance(self.reward, SavingReward):
             self.reward = SavingReward(self.table, self.reward.price)

@@ -142,7 +142,7 @@ class Game(Rules):
         return self._shipped_kernel.guarantee.on(self.objective) if self._shipped_kernel else None
 
     def proof(self) -> Proof | None:
-        """An audit only tests these inequalities along a run, so a variant may be given them too."""
+        """An audit only tests these inequalities along a run, so a variant gets them too."""
         return self._compiled.proof() if self._compiled else None
 
     def equations(self) -> Equations | None:

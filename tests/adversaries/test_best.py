@@ -6,7 +6,7 @@ import pytest
 
 from adversaries import attack, best
 from adversaries.scripted.mts import Mts
-from metalloc_gym import load_certificate, verify
+from metalloc_gym import PagingAlgorithm, bracket, load_certificate, verify
 from metalloc_gym.runtime import workers
 from tests.games import ROOT
 
@@ -49,3 +49,20 @@ def test_without_memory_there_is_an_episode(metalloc):
 
 def test_its_time_must_be_positive(metalloc):
     metalloc("attack", "--adversary", "best,seconds=0").assert_refused("seconds")
+
+
+def test_a_threshold_of_hundreds_of_hits_is_found():
+    class Pinning(PagingAlgorithm):
+        def start(self, cache):
+            self.hits = dict.fromkeys(cache, 0)
+
+        def evict(self, cache, page):
+            del self.hits[victim := min(self.hits, key=lambda each: self.hits[each] == 700)]
+            return victim
+
+        def served(self, cache, page):
+            self.hits[page] = min(self.hits.pop(page, 0) + 1, 700)
+
+    found = bracket(algorithm=Pinning, points=4, servers=2)
+    assert (found.lower, found.certificate.found_by) == (math.inf, "burst")
+    assert verify(found.certificate, Pinning).valid
