@@ -1,5 +1,6 @@
 """Makes the manual's figures and tables: `python docs/make_figures.py NAME`, from the checkout."""
 
+import contextlib
 import os
 import shutil
 import sys
@@ -22,7 +23,7 @@ from metalloc_gym.loading.best_known import known_ceiling, known_lap
 from metalloc_gym.loading.game_options import Setting
 from metalloc_gym.plots.style import tidy
 
-FIGURES = Path(__file__).with_name("figures")
+FIGURES = Path(__file__).absolute().with_name("figures")
 
 
 def laps() -> None:
@@ -38,6 +39,11 @@ def tutorial() -> None:
 
     algorithm = "examples/second_chance.py:SecondChance"
     plot(attack("exact", algorithm=algorithm, points=4), FIGURES / "cache.png", algorithm)
+
+    page = (FIGURES.parent / "tutorials/lap-by-hand.md").read_text()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec(page.split("```python")[1].split("```")[0], {})
+        plot(load_certificate("by-hand.json"), FIGURES / "by-hand.png")
 
 
 def scale_shift() -> None:

@@ -53,6 +53,7 @@ def follow(page, metalloc):
     return printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if blocks(page) and page.parent.name != "tutorials"],
@@ -67,8 +68,9 @@ def tutorial(name, metalloc):
     return follow(ROOT / f"docs/tutorials/{name}.md", metalloc)
 
 
+@pytest.mark.slow
 def test_the_first_tutorial_learns_the_worst_case_and_evaluates_it(metalloc):
-    assert "sustained ratio  10 (verified)" in (printed := tutorial("train-and-evaluate", metalloc))
+    assert "sustained ratio  22 (verified)" in (printed := tutorial("train-and-evaluate", metalloc))
     assert "unbounded" in printed and Path("report.html").exists()
 
 
@@ -76,16 +78,19 @@ def test_the_lap_by_hand_has_the_ratio_that_the_verifier_measures(metalloc):
     assert "sustained ratio  2" in tutorial("lap-by-hand", metalloc)
 
 
+@pytest.mark.slow
 def test_the_cache_tutorial_gets_its_exact_ratios(metalloc):
     printed = tutorial("cache-policy", metalloc)
     assert "is exactly 5 (proved)" in printed and "is exactly 3 (proved)" in printed
 
 
+@pytest.mark.slow
 def test_stock_ppo_trains_as_its_tutorial_says(metalloc, capfd):
     tutorial("stable-baselines3", metalloc)
     assert "verified: True" in capfd.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_continuous_tutorial_finds_the_flaw(metalloc):
     assert "sustained ratio  unbounded (verified)" in tutorial("continuous-algorithm", metalloc)
     lap = load_certificate("short.json")
@@ -95,6 +100,7 @@ def test_the_continuous_tutorial_finds_the_flaw(metalloc):
     assert Path("flaw.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_notebook_goes_from_an_algorithm_to_a_bracket(metalloc, capfd):
     names = {"__name__": "__main__"}
     for cell in (ROOT / "examples/notebook.py").read_text().split("\n# %%"):

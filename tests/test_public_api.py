@@ -66,6 +66,7 @@ def test_a_public_name_is_documented(name):
             assert each.kind is not each.VAR_KEYWORD and each.annotation is not each.empty
 
 
+@pytest.mark.slow
 @every_name
 @pytest.mark.usefixtures("brief_cutting")
 def test_an_example_runs_as_printed(name, tmp_path, monkeypatch):

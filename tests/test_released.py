@@ -51,6 +51,7 @@ def test_what_was_registered_stays_with_its_defaults():
             assert parameters.items() <= now[title][name].items(), name
 
 
+@pytest.mark.slow
 def test_every_keyword_is_still_taken(tmp_path):
     keywords = RELEASED["keywords"]
     env = gymnasium.make("metalloc_gym/MetricAllocation-v0", **keywords["environment"])
@@ -69,6 +70,7 @@ def test_a_certificate_keeps_its_ratio(name, samples):
     assert (verdict.valid, verdict.ratio) == (True, pytest.approx(lap.ratio, rel=1e-5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("folder", "again"), [("run-hinge", {}), ("run-own", {"algorithm": OWN})])
 @pytest.mark.usefixtures("brief_cutting")
 def test_a_run_is_resumed_under_its_own_rules(folder, again, samples):

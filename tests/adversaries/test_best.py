@@ -26,6 +26,7 @@ def test_it_stops_at_an_unbounded_lap():
     assert attack(algorithm="greedy", points=3, time_limit=10**6).ratio == math.inf
 
 
+@pytest.mark.slow
 def test_a_searched_lap_is_not_called_learned(monkeypatch):
     monkeypatch.setattr(best, "_LEAST_SECONDS_TO_LEARN", math.inf)
     monkeypatch.setattr(best, "_TEXTBOOK", [Mts])
@@ -33,6 +34,7 @@ def test_a_searched_lap_is_not_called_learned(monkeypatch):
     assert verify(lap).valid and lap.found_by.startswith("symmetric")
 
 
+@pytest.mark.slow
 def test_a_second_process_learns_against_a_users_class(cores, monkeypatch):
     cores(2)
     monkeypatch.setattr(best, "_MAIN", ())  # here, but not there

@@ -15,6 +15,7 @@ def test_an_adversary_gives_a_verified_lap_and_the_same_one_again(name):
     assert (first.found_by, first.instance.requests) == (name, again.instance.requests)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(ADVERSARIES) - {"best"}))
 @pytest.mark.parametrize(
     ("algorithm", "problem"), [("marking", "paging"), ("work-function", "mts")]

@@ -32,6 +32,7 @@ def untouched():
     assert [now == then for now, then in zip(states(), before, strict=True)] == [True] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["ppo", "a2c", "sac"])
 def test_training_resuming_and_playing_a_policy(learner, tmp_path):
     with untouched():
@@ -53,6 +54,7 @@ def test_training_that_raises(tmp_path, monkeypatch):
         train(**SMALL, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_attacking_bracketing_and_sweeping(tmp_path):
     grid = 'algorithms = "tree"\nadversaries = "learned,games=2"\npoints = 2\nsteps = 64'
     (tmp_path / "grid.toml").write_text(grid)
@@ -64,6 +66,7 @@ def test_attacking_bracketing_and_sweeping(tmp_path):
         sweep(tmp_path / "grid.toml", out=tmp_path / "sweep", workers=1)
 
 
+@pytest.mark.slow
 def test_the_libraries_that_a_first_call_imports():
     outcome = python(
         "import pickle, random, numpy\n"

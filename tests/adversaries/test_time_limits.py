@@ -77,6 +77,7 @@ def test_polishing_ends_in_time_and_never_with_less(clock):
     assert lap.ratio >= 0.99 * first.ratio and verify(lap, algorithm).valid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [0.1, 30])
 def test_training_ends_in_time_and_can_go_on(seconds, clock, tmp_path):
     algorithm = slow(seconds)
@@ -87,6 +88,7 @@ def test_training_ends_in_time_and_can_go_on(seconds, clock, tmp_path):
     assert again.steps > run.steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["attack --adversary mts", "train --games 2 --out run"])
 @pytest.mark.parametrize("fault", ["time.sleep(10**6)", "while True: pass"])
 def test_a_hang_is_reported_with_its_request(command, fault, metalloc):
@@ -99,6 +101,7 @@ def test_a_hang_is_reported_with_its_request(command, fault, metalloc):
         assert words in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_cutting")
 def test_a_run_is_kept_when_its_algorithm_fails(metalloc):
     Path("faulty.py").write_text(FAULTY.format(fault="return None"))
@@ -139,6 +142,7 @@ def test_an_attack_keeps_its_lap_when_the_algorithm_fails(clock):
     assert verify(raised.value.kept, Brittle).valid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time_limit", [None, 600])
 @pytest.mark.usefixtures("brief_cutting")
 def test_progress_never_restarts_or_passes_its_total(time_limit, tmp_path):

@@ -39,6 +39,7 @@ def test_kernel_and_twin_follow_the_constants_alike(law, seed):
         assert twin.coordinates() == pytest.approx(fast.coordinates(), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS[1::2])
 def test_they_do_so_under_costs_at_several_points(law):
     fast = make_game(law, "hinge", 3).player()
@@ -60,6 +61,7 @@ def test_an_empty_points_baseline_falls_as_under_the_papers_repair(law):
     assert 0.25 - raw.rho[0] == pytest.approx(0.25 - floored.rho[0], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS[1::2])
 def test_a_ceiling_follows_the_constants(law):
     game, rng = make_game(law, points=4), np.random.default_rng(0)

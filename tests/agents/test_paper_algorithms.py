@@ -88,6 +88,7 @@ def test_the_optimum_is_never_above_the_algorithm(name, cost):
         assert found.upper <= game.player().play(requests).sum() * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @each_game
 def test_no_closed_lap_breaks_a_guarantee(name, cost):
     closed = 0

@@ -28,6 +28,7 @@ def played(instance, name):
     return player.play(instance.requests, path), path, player.rho
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "instance"),
     [

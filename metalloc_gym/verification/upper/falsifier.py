@@ -3,8 +3,8 @@ violates it. Finding none is evidence, and no proof.
 
 A walk is a sequence of requests from the start, so every state that it finds is one that can be
 reached. The search edits a walk's last few requests to bring the last one nearer to breaking the
-potential, and then goes on from there. The random numbers come from a hash of the potential, so no
-search can have been fitted to them.
+potential, and then goes on from there. The random numbers come from a hash of the potential, so
+each new potential meets new requests, and a verdict can be repeated.
 """
 
 import hashlib

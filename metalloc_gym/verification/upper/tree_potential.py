@@ -4,10 +4,9 @@ it by dynamic programming over the tree, in exact fractions.
     Φ = Σ over the vertices of w_u·(surplus·[x_u − y_u]₊ + (height − leaves·n_u)·x_u)
 
 where n_u is the number of leaves below u. For α = 1 the velocity depends on the request's point
-alone, so the drift depends only on the signs of x_u − y_u. Φ is Lipschitz, so none need be 0.
-A vertex then shares its sign with some child, and the offline player pays α at least where the
-point's is +. The floor is a sum of requests that are free for the offline player, so it needs no
-check.
+alone, so the drift depends only on the signs of x_u − y_u. A vertex shares its sign with some
+child, and the offline player pays α at least where the point's is +. docs/proofs/tree.md has the
+whole proof, and says why ties and the floor need no check.
 """
 
 from collections.abc import Iterator

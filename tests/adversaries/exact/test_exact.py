@@ -135,6 +135,7 @@ def test_the_classic_policies_have_the_ratio_k(name, k, n):
     assert lap.exact.shortest and len(lap.instance.requests) == k + 1
 
 
+@pytest.mark.slow
 def test_clock_has_the_ratio_k_only_if_it_flags_new_pages():
     for k in (2, 3):
         assert exactly("clock,flag_new=true", k + 1).exact.ratio == k
@@ -156,12 +157,14 @@ def test_marking_on_more_pages_has_twice_that_less_one():
     assert exactly("marking", 4, servers=2).exact.ratio == 2 * Fraction(3, 2) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("metric", "n", "k"), [("line", 5, 2), ("line", 5, 3), ("hst", 4, 2)])
 def test_double_coverage_has_the_ratio_k(metric, n, k):
     # It is at most k, and no deterministic algorithm has less.
     assert exactly("double-coverage", n, metric=metric, servers=k).exact.ratio == k
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("metric", "n"), [("uniform", 2), ("uniform", 3), ("line", 3)])
 def test_the_work_function_on_a_task_system_is_within_its_bound(metric, n):
     coarse, fine = (
@@ -175,6 +178,7 @@ def test_the_work_function_with_two_servers_has_the_ratio_two():
     assert exactly("work-function", 4, metric="circle", servers=2).exact.ratio == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "options", "longest"),
     [
@@ -202,6 +206,7 @@ def test_it_agrees_with_trying_every_lap(algorithm, options, longest):
     assert len(found.instance.requests) == min(size for size in tried if tried[size] == best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [OneHole, Ranked, Counting])
 def test_other_ways_to_write_lru(algorithm):
     assert exactly(algorithm, 4, problem="paging").exact.ratio == 3

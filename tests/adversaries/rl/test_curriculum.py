@@ -41,6 +41,7 @@ def test_an_algorithm_for_one_size_gets_no_practice():
     assert plan(make_game(OnlyTwelve, points=12)) == [(12, "spending")]
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_in_one_lesson_goes_through_the_rest(tmp_path, monkeypatch):
     monkeypatch.setattr(curriculum, "training_steps", lambda _: 3072)
     monkeypatch.setattr("adversaries.rl.evaluation_rollouts.LONGEST", 128)
@@ -75,6 +76,7 @@ def test_the_memory_price_rises_while_the_memory_shrinks_and_falls_while_it_grow
     assert np.sign(np.diff(shares)).tolist() == [1, 1, 1, 1, -1, -1, -1]
 
 
+@pytest.mark.slow
 def test_a_policy_of_v0_is_fine_tuned_in_v0(tmp_path):
     old = shutil.copytree(SAMPLES / "run-hinge", tmp_path / "old")
     same = {"algorithm": "uniform", "points": 3, "games": 2, "steps": 64, "init": old}

@@ -77,6 +77,7 @@ def train_and_save_constantly(folder, started):
     train(resume=folder, steps=10**9)
 
 
+@pytest.mark.slow
 def test_twenty_kills_leave_files_that_open_and_a_run_that_goes_on(processes, tmp_path):
     best = train(**SMALL, steps=128, out=tmp_path).ratio
     steps = 128
@@ -104,6 +105,7 @@ def test_twenty_kills_leave_files_that_open_and_a_run_that_goes_on(processes, tm
     assert not list(tmp_path.glob(".*.partial"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
 def test_a_signal_saves_and_exits_cleanly_and_no_second_process_gets_in(number, tmp_path, metalloc):
     folder = tmp_path / "run"
@@ -143,6 +145,7 @@ def train_on_a_full_disk(folder, size, log):
     sys.exit(main(["train", "--resume", str(folder), "--steps", "1000000000"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.5, 1.01], ids=["in a checkpoint", "in the events"])
 def test_a_full_disk_gets_one_message_and_loses_nothing(share, processes, tmp_path):
     folder = train(**SMALL, width=2, steps=128, out=tmp_path / "run").folder
@@ -169,6 +172,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["ppo", "a2c", "sac"])
 def test_resuming_restores_the_whole_state(learner, tmp_path):
     first = train(**SMALL, learner=learner, steps=256, out=tmp_path / "run")
@@ -197,6 +201,7 @@ def test_resuming_restores_the_whole_state(learner, tmp_path):
     assert resumed.steps == 512 and resumed.ratio >= first.ratio * (1 - 1e-6)
 
 
+@pytest.mark.slow
 def test_resuming_touches_no_other_run_and_keeps_one_curve(metalloc):
     for name in ("PPO_1", "PPO_2"):
         train(**SMALL, steps=512, out=name)
@@ -212,6 +217,7 @@ def test_resuming_touches_no_other_run_and_keeps_one_curve(metalloc):
     metalloc("train", "--resume", "nowhere").assert_refused("not a run folder")
 
 
+@pytest.mark.slow
 def test_overwriting_removes_only_the_runs_own_files(tmp_path):
     train(**SMALL, steps=1, out=tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
@@ -220,6 +226,7 @@ def test_overwriting_removes_only_the_runs_own_files(tmp_path):
     assert len(list(tmp_path.glob("events.*"))) == 2  # the settings, and the curves
 
 
+@pytest.mark.slow
 def test_a_run_records_how_it_was_made(finished):
     record = read_record(finished.folder)
     assert record.config == TrainConfig(**SMALL, steps=2048).completed(finished.game)
@@ -227,6 +234,7 @@ def test_a_run_records_how_it_was_made(finished):
     assert (record.fields.format, record.fields.command[1:]) == (1, sys.argv[1:])
 
 
+@pytest.mark.slow
 def test_a_reloaded_policy_gives_the_same_actions_in_a_fresh_process(finished):
     code = (
         "import sys, numpy; from adversaries.rl.trained_adversary import StoredPolicy\n"
@@ -245,6 +253,7 @@ def test_a_reloaded_policy_gives_the_same_actions_in_a_fresh_process(finished):
     assert fresh.stdout.splitlines() == [str(list(play)) for play in plays]
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_branch_and_bound(tmp_path):
     rng = np.random.default_rng(0)
     requests = [

@@ -43,6 +43,7 @@ def raising(error):
     return fail
 
 
+@pytest.mark.slow
 def test_numpy_numbers_and_paths_are_stored_as_pythons(folder, tmp_path):
     metric = tmp_path / "line.csv"
     metric.write_text("0,1,2\n1,0,1\n2,1,0\n")
@@ -71,6 +72,7 @@ def test_a_run_that_ends_without_a_policy_puts_the_earlier_one_back(error, folde
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_keeps_the_earlier_one_until_it_is_finished(folder, monkeypatch, caplog):
     before, hold = contents(folder), Trainer._evaluate
 

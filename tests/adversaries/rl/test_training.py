@@ -27,6 +27,7 @@ def events(run):
     return EventAccumulator(str(run.folder)).Reload()
 
 
+@pytest.mark.slow
 def test_training_finds_the_known_worst_case(run):
     verdict = verify(load_certificate(run.folder / "certificate.json"))
     assert verdict.valid
@@ -97,6 +98,7 @@ def test_a_run_is_not_overwritten(run):
         train(steps=1, out=run.folder)
 
 
+@pytest.mark.slow
 def test_training_on_hinges_beats_random_play(tmp_path):
     run = train(algorithm="weighted-star", steps=120_000, out=tmp_path)
     assert run.ratio > run.random_ratio
@@ -106,6 +108,7 @@ def test_training_on_hinges_beats_random_play(tmp_path):
     assert live[-1] > 3 * live[0]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_cutting")
 def test_one_seed_gives_one_result(metalloc):
     outcomes = [
@@ -135,6 +138,7 @@ def test_the_summary_says_what_to_do_next(metalloc):
         assert words in outcome.out
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_cutting")
 def test_every_tag_is_explained_and_the_hyperparameter_columns_never_change(run, tmp_path):
     manual = (ROOT / "docs" / "tensorboard.md").read_text()
@@ -153,6 +157,7 @@ def test_every_tag_is_explained_and_the_hyperparameter_columns_never_change(run,
     assert len(columns) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("learner", "steps"), [("a2c", 100_000), ("sac", 60_000)])
 @pytest.mark.usefixtures("brief_cutting")
 def test_the_other_learners_learn_too(learner, steps, tmp_path):
@@ -163,6 +168,7 @@ def test_the_other_learners_learn_too(learner, steps, tmp_path):
     assert max(live[-5:]) > 1.5 * live[0]
 
 
+@pytest.mark.slow
 def test_a_policy_is_fine_tuned_at_another_size(run, tmp_path):
     tuned, fresh = (
         train(points=11, steps=1, init=init, out=tmp_path / name)
@@ -171,6 +177,7 @@ def test_a_policy_is_fine_tuned_at_another_size(run, tmp_path):
     assert tuned.ratio >= 0.9 * 31 > fresh.ratio
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

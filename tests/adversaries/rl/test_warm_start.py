@@ -32,6 +32,7 @@ def steps_of(monkeypatch):
     return steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["resume", "init"])
 def test_stored_weights_play_from_the_first_step(how, steps_of, tmp_path):
     length = WARM_UP + 8
@@ -50,7 +51,7 @@ def test_a_lesson_that_goes_on_from_the_best_policy_plays_it(steps_of, tmp_path,
     length = WARM_UP + 8
     monkeypatch.setattr(
         start_or_resume,
-        "lessons_for",
+        "curriculum_for",
         lambda game, *_: [CurriculumStage(game, length), CurriculumStage(game, length, "best")],
     )
     train(**SMALL, steps=2 * length, out=tmp_path)

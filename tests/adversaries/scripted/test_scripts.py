@@ -7,6 +7,7 @@ from adversaries.registry import make_adversary
 from tests.games import attack_game, long_run, make_game
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n", "expected"),
     [
@@ -23,6 +24,7 @@ def test_paging_certifies_the_textbook_figures(name, n, expected):
     assert found.ratio == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "metric"),
     [
@@ -40,6 +42,7 @@ def test_the_lower_bound_is_linear_everywhere(name, metric, n):
     assert attack_game(make_game(name, "step", n, metric), "lower-bound", steps=2000).ratio >= n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [4, 9])
 def test_the_lower_bound_is_linear_against_follow_optimum(n):
     assert (
@@ -47,6 +50,7 @@ def test_the_lower_bound_is_linear_against_follow_optimum(n):
     )
 
 
+@pytest.mark.slow
 def test_at_a_small_scale_only_the_fixed_scale_update_is_linear():
     def ratios(name, adversary):
         return [

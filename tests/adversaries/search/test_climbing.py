@@ -101,6 +101,7 @@ def test_a_block_is_found_in_its_lap_with_the_same_offline_cost(permutation, cos
     assert steady_state(game, block).ratio == pytest.approx(draft.ratio, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_polishing_keeps_a_symmetry():
     first = draft_certificate(make_game("weighted-star", points=4), block_of(ROTATION).lap())
     better = polish(first, steps=20_000)
@@ -108,6 +109,7 @@ def test_polishing_keeps_a_symmetry():
     assert Block.of(better).period > 1
 
 
+@pytest.mark.slow
 def test_polishing_folds_a_lap_that_is_nearly_symmetric():
     points = [0, 3, 1, 0, 2, 1, 3, 2]
     gaps = np.array([0.1, 0, 0.11, 0, 0.12, 0, 0.09, 0])

@@ -46,6 +46,7 @@ def test_with_hinges_alone_it_comes_near_the_proven_worst_case_of_tree():
     assert 0.85 * 22 < lap.ratio <= 22
 
 
+@pytest.mark.slow
 def test_a_feint_hurts_only_where_the_leaves_steer_the_top():
     heap = Act("heap", (2, 1), (0, 0), 0.02, 0.01, 4000, 0.05, greed=0.7)
     spokes, gains = TreeMetric([-1, *[0] * 8, *range(1, 9)], [0, *[1000] * 8, *[1] * 8]), {}

@@ -38,6 +38,7 @@ def test_polishing_shrinks_a_long_lap_to_round_numbers(metalloc):
     assert short.found_by == "lower-bound, polished"
 
 
+@pytest.mark.slow
 def test_polishing_improves_a_weak_lap_and_keeps_99_percent():
     weak = attack("mts", algorithm="uniform", points=3, steps=200)
     better = polish(weak, steps=60_000)

@@ -35,12 +35,14 @@ def test_a_symmetry_keeps_every_distance(metric, period):
         assert np.array_equal(table[np.ix_(permutation, permutation)], table)
 
 
+@pytest.mark.slow
 def test_a_short_search_finds_a_strong_symmetric_lap():
     lap = attack("symmetric", algorithm="weighted-star", points=4, steps=300_000)
     assert verify(lap).valid and lap.ratio > 32
     assert Block.of(lap).period > 1
 
 
+@pytest.mark.slow
 def test_a_decoy_beats_what_learning_reaches_before_any_climbing():
     def decoy(steps):
         found = Incumbent(make_game("uniform", "hinge", 8))

@@ -42,6 +42,7 @@ def test_at_depth_1_it_is_a_star_algorithm(inner, constants, star, family):
         assert_same_play(*(make_game(name, "hinge", None, metric, start) for name in names), rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constants", ["inner=summed", "inner=copied", SECTION_4, "inherit=1e-6"])
 def test_a_variant_agrees_with_its_twin(constants):
     for seed, metric in enumerate([make_metric("line", 5), make_metric("hst,branching=3", 14)]):

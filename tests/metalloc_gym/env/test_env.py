@@ -30,6 +30,7 @@ def test_the_checkers_pass_without_warnings(algorithm, cost, actions):
         check_sb3(env)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("learner", "actions", "settings"),
     [

@@ -31,6 +31,7 @@ def shown_id():
     return shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
 @pytest.mark.parametrize("program", [GYMNASIUM, SB3], ids=["AsyncVectorEnv", "SubprocVecEnv"])
 def test_the_manuals_id_plays_the_same_game_in_a_subprocess(program, method):

@@ -47,7 +47,7 @@ def test_it_opens_with_the_bracket_and_commands_that_work(reported, metalloc):
     ceiling_file("my bracket/ceiling.json")
     shutil.copytree(SAMPLES / "tuning", "my bracket", dirs_exist_ok=True)
     page = reported("my bracket", "collection/tree-8", "my bracket/ceiling.json")
-    for words in ("10 and 10 (proved)", "22 and 22 (proved)", "found by: learned, polished"):
+    for words in ("exactly 10 (proved)", "exactly 22 (proved)", "found by: learned, polished"):
         assert words in opening(page)
     commands = [shlex.split(html.unescape(each)) for each in re.findall("<code>(.*?)<", page)]
     assert [command[2] for command in commands] == [
@@ -121,6 +121,7 @@ def test_runs_are_told_apart_and_only_seeds_are_merged(reported):
     assert "The competitive ratio is at most 7 (the paper's bound)" in opening(reported("runs/d"))
 
 
+@pytest.mark.slow
 def test_the_heat_map_paints_the_share_of_the_ceiling_as_its_key_says(reported):
     evaluate(["tree"], ["lower-bound"], points=4, steps=100, out="cross")
     page = reported("cross", "collection/tree-8", "collection/weighted-star-4")

@@ -26,6 +26,7 @@ def test_the_sides_meet_and_leave_their_files(metalloc):
     assert Path("b/bracket.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_an_attack_stops_at_a_ceiling_that_no_paper_gave(one_core):
     algorithm = f"{EXAMPLES}/proportional.py:Proportional"
     top = dataclasses.replace(load_ceiling("collection/tree-4-ceiling"), ceiling=6.02)

@@ -35,6 +35,7 @@ def lap():
     return attack("lower-bound", points=4, steps=200)
 
 
+@pytest.mark.slow
 def test_a_policy_plays_live_against_other_memories_and_at_another_size(run):
     cells = evaluate(
         ["uniform", "tree", "follow-optimum"], [run.folder], points=5, seeds=2, steps=400

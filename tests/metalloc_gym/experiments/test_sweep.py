@@ -49,6 +49,7 @@ def local(tmp_path_factory):
     return folder, sweep(folder / "grid.toml", out=folder / "local", workers=1)
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_the_whole_grid(local):
     folder, cells = local
     table = {
@@ -77,6 +78,7 @@ def test_finished_cells_are_skipped(local):
     }
 
 
+@pytest.mark.slow
 def test_a_failed_cell_is_reported_stops_no_other_and_is_tried_again(metalloc):
     Path("faulty.py").write_text(FAULTY)
     names = ["faulty.py:Dies", "faulty.py:Raises"]
@@ -125,6 +127,7 @@ def test_the_device_is_passed_to_torch(metalloc):
     metalloc("train", "--device", "cuda:99").assert_refused("torch cannot use the device")
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gets_one_message_and_fails_no_cell(start, cluster, tmp_path):
     from distributed import Client
 
@@ -140,6 +143,7 @@ def test_a_lost_scheduler_gets_one_message_and_fails_no_cell(start, cluster, tmp
     assert not (tmp_path / "cells").exists()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results_though_a_worker_is_killed(local, start, cluster, tmp_path):
     from distributed import Client
 
@@ -193,6 +197,7 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(local, start, cl
         assert ours and ours == theirs
 
 
+@pytest.mark.slow
 def test_a_cell_is_run_again_when_its_code_has_changed(metalloc):
     own = (SAMPLES / "own.py").read_text()
     Path("own.py").write_text(own)
@@ -222,6 +227,7 @@ def test_a_workers_figure_counts_only_if_its_lap_verifies_here(local):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_cutting")
 def test_a_patched_class_shares_no_cell_with_the_shipped_one(tmp_path, monkeypatch):
     def ratio():

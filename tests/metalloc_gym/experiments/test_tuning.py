@@ -77,6 +77,7 @@ def test_a_users_algorithm_gets_its_best_parameter_and_both_files(own, metalloc)
     assert events.Scalars("answer/upper, proved")[-1].value == 3
 
 
+@pytest.mark.slow
 def test_the_pool_alone_finds_the_speed_derived_on_paper(own, monkeypatch):
     """The ratio is max(2 + 4v, 1 + 1/(2v)), which is least at v = 1/4."""
 
@@ -100,6 +101,7 @@ def test_the_pool_alone_finds_the_speed_derived_on_paper(own, monkeypatch):
     assert 0.18 < found.parameters["speed"] < 0.35
 
 
+@pytest.mark.slow
 def test_a_ceiling_is_minimised_and_the_same_call_goes_on(own, monkeypatch):
     monkeypatch.setattr("metalloc_gym.experiments.tuning.tuner._LONGEST_ATTACK", 0.2)
     monkeypatch.setattr("metalloc_gym.experiments.tuning.tune._TUNING", 0.99999)
@@ -112,6 +114,7 @@ def test_a_ceiling_is_minimised_and_the_same_call_goes_on(own, monkeypatch):
     assert min(trial.guess or 99 for trial in others) < papers.guess
 
 
+@pytest.mark.slow
 def test_a_killed_tuning_loses_no_trial_and_a_failing_one_ends_nothing(own, metalloc):
     command = [sys.executable, "-m", "metalloc_gym", *AGED.split(), "--workers=2"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
@@ -125,6 +128,7 @@ def test_a_killed_tuning_loses_no_trial_and_a_failing_one_ends_nothing(own, meta
     assert ["unlucky" in (trial.failure or "") for trial in after].count(True) == 1
 
 
+@pytest.mark.slow
 def test_the_trials_run_on_dask(own, metalloc, start, cluster):
     start(BIN / "dask", "worker", cluster[1], *LOOPBACK, "--nthreads", 1, "--no-nanny")
     command = AGED.replace("own.py", str(Path("own.py").resolve())).split()
@@ -181,6 +185,7 @@ def test_failed_trials_are_counted_and_their_error_is_shown(own, metalloc):
     assert failed["parameters"] == {"age": 3} and "unlucky" in failed["error"]
 
 
+@pytest.mark.slow
 def test_a_trial_that_runs_out_of_time_is_not_unbounded_and_is_tried_again(
     own, metalloc, monkeypatch
 ):
@@ -200,6 +205,7 @@ def test_a_trial_that_runs_out_of_time_is_not_unbounded_and_is_tried_again(
     assert (found["parameters"], found["unjudged"]) == ({"age": 0}, [])
 
 
+@pytest.mark.slow
 def test_old_figures_do_not_decide_after_the_code_has_changed(own, metalloc):
     command = *AGED.replace("0:3", "0:2").split(), "--workers=1"
     assert metalloc(*command).json["parameters"] == {"age": 0}
@@ -212,6 +218,7 @@ def test_old_figures_do_not_decide_after_the_code_has_changed(own, metalloc):
     assert (found["parameters"], found["upper"]) == ({"age": 2}, 3)
 
 
+@pytest.mark.slow
 def test_a_class_from_a_notebook_is_tuned_by_several_workers(tmp_path):
     call = f"tune({{'age': (0, 1)}}, algorithm=Aged, points=3, workers=2, out={str(tmp_path)!r})"
     done = python(f"{OWN}\nfrom adversaries import tune\nprint({call})")

@@ -75,6 +75,7 @@ def test_a_format_1_certificate_is_verified(samples):
     assert (verdict.valid, verdict.ratio) == (True, pytest.approx(7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["run", "run-sac"])
 @pytest.mark.usefixtures("brief_cutting")
 def test_a_format_1_run_is_verified_played_tuned_and_resumed(folder, samples):
@@ -244,6 +245,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "read",
     [

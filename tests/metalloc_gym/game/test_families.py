@@ -127,6 +127,7 @@ def test_a_certificate_records_its_problem_and_may_not_leave_it(metalloc, json_f
             assert (outcome.status, "leaves its problem: request 0" in outcome.out) == (1, True)
 
 
+@pytest.mark.slow
 def test_training_learns_the_ratio_k_and_resumes_in_its_problem(tmp_path):
     train(algorithm="lru", points=4, servers=2, games=8, steps=512, out=tmp_path)
     assert train(resume=tmp_path, steps=1024).ratio == pytest.approx(2)
@@ -135,6 +136,7 @@ def test_training_learns_the_ratio_k_and_resumes_in_its_problem(tmp_path):
     assert {(cell.pairing.problem, cell.status) for cell in cells} == {("paging", "done")}
 
 
+@pytest.mark.slow
 def test_evaluating_and_sweeping(tmp_path):
     lap = attack("exact", algorithm="lru", points=4, servers=2)
     cells = evaluate(

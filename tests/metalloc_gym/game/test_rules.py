@@ -37,6 +37,7 @@ print(json.dumps([each.colour for each in found]))
 """
 
 
+@pytest.mark.slow
 def test_a_new_rule_needs_one_line(tmp_path):
     # Only `game` is copied, so that the kernels elsewhere need no compiling.
     source, package = ROOT / "metalloc_gym", tmp_path / "metalloc_gym"
@@ -71,6 +72,7 @@ def test_a_start_may_be_a_named_point_and_a_bad_one_is_refused():
             attack("mts", metric=metric, start=start)
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_start(tmp_path):
     train(points=3, start="2", games=2, steps=64, out=tmp_path)
     resumed = train(resume=tmp_path, start=[0, 0, 1], steps=128)

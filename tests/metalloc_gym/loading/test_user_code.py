@@ -83,6 +83,7 @@ def test_no_file_makes_us_import_code(metalloc):
     assert not Path("imported").exists()
 
 
+@pytest.mark.slow
 def test_a_report_shows_users_laps_with_their_code_and_without(metalloc):
     shutil.copytree(SAMPLES / "run-own", "runs/one")
     shutil.copy(SAMPLES / "own.py", "moved.py")

@@ -81,6 +81,7 @@ def test_a_variant_is_replayed_as_itself_and_not_as_its_parent():
     assert [cell.bound for cell in cells] == [10, None]
 
 
+@pytest.mark.slow
 def test_a_bracket_of_a_variant_is_not_proved():
     found = bracket(algorithm=Slower, points=4, time_limit=6)
     assert found.grade != "proved" and ":" in found.certificate.algorithm.name

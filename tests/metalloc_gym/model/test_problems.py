@@ -28,6 +28,7 @@ def test_paging_is_belady(size):
     )
 
 
+@pytest.mark.slow
 def test_citi_bike_has_beladys_8489_misses(public_data, metalloc):
     metalloc(
         "import", "paging", public_data / "citibike-01.txt", "--servers", 100, "--out", "bikes.json"

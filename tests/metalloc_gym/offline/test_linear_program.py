@@ -20,6 +20,7 @@ def search():
     return search
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [2, 3, 4], ids=["infeasible", "unbounded", "other"])
 def test_a_failure_is_reported_and_its_numbers_are_not_used(status, search, monkeypatch, caplog):
     real, before = linear_program.milp, (search.lower, search.upper)

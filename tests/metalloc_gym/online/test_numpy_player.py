@@ -102,7 +102,7 @@ def flowing(answer):
         (moving(lambda x: [1.5, -0.5, 0]), "holds -0.5 at point 1"),
         (moving(lambda x: x * math.nan), "not 3 finite numbers"),
         (moving(lambda x: None), "not 3 finite numbers: None"),
-        (moving(lambda x: 1 / 0), r"ZeroDivisionError.*test_custom\.py, line"),
+        (moving(lambda x: 1 / 0), r"ZeroDivisionError.*test_numpy_player\.py, line"),
         (moving(lambda x: sys.exit(0)), "SystemExit"),
         (flowing(lambda x: [0, 1, 0]), "sums to 1, not to 0"),
         (flowing(lambda x: [-1, 1, 0]), "from the empty point 0"),
@@ -142,6 +142,7 @@ def test_an_object_works_in_the_environment_and_each_game_has_its_own_memory():
     assert not algorithm.memory.any()
 
 
+@pytest.mark.slow
 def test_the_examples_are_short_and_the_plain_sb3_script_runs():
     assert all(len(path.read_text().splitlines()) < 40 for path in EXAMPLES.glob("*.py"))
     script = subprocess.run(

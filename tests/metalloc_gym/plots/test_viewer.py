@@ -76,6 +76,7 @@ def heights(viewer, side):
     return np.array(bars.evaluate_all("bars => bars.map(bar => bar.getBBox().height)"))
 
 
+@pytest.mark.slow
 def test_the_keyboard_steps_through_the_requests_to_the_costs_that_verify_gives(page, laps):
     viewer, lap = viewer_of(page, "line"), laps["line"]
     assert paid(viewer, "online") == paid(viewer, "offline") == [0, 0, 0]

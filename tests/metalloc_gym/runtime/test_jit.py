@@ -40,6 +40,7 @@ def call_inner(folder, before=""):
     return outcome.stdout, "Compiling" in outcome.stderr
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     (tmp_path / "callee.py").write_text(KERNELS["callee.py"].format(5))
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
@@ -56,6 +57,7 @@ def zero_the_code(data):
     return data[:start] + bytes(256) + data[start + 256 :]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "damage"),
     [("*.nbi", lambda data: data[:40]), ("*.nb?", lambda _: b""), ("*.nbc", zero_the_code)],

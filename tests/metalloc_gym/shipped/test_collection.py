@@ -5,6 +5,7 @@ import pytest
 from metalloc_gym import collection, load_certificate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", collection())
 def test_every_shipped_certificate_is_verified(name, metalloc):
     outcome = metalloc("verify", name, "--json")

@@ -48,6 +48,7 @@ def quickest(algorithm, **game):
     return first_ceiling(make_game(algorithm, **game), np.random.default_rng(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "n", "least", "most"),
     [("uniform", 8, 14.2, 17.6), ("uniform", 32, 22.4, 28.7), ("weighted-star", 8, 42.9, 53.5)],
@@ -58,6 +59,7 @@ def test_the_first_potential_meets_the_figures_of_a_grid(algorithm, n, least, mo
     assert verify(top).grade == "proved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "epsilon"), [(2, 0.5), (5, 0.15), (3, 4)])
 def test_any_size_and_epsilon_lies_above_the_lap_on_paper(n, epsilon):
     top = quickest(f"weighted-star,epsilon={epsilon}", points=n)
@@ -83,6 +85,7 @@ def test_a_task_system_names_its_menu(metalloc):
     assert "3 (proved, for tasks of the sizes 0.5, 1, 2, 4)" in found.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "cost"), [(1, "step"), (0.05, "hinge")])
 def test_two_points_have_the_ratio_derived_on_paper(speed, cost, short_patrol):
     ratio = max(2 + 4 * speed, 1 + 1 / (2 * speed))
@@ -91,6 +94,7 @@ def test_two_points_have_the_ratio_derived_on_paper(speed, cost, short_patrol):
     assert top.grade == "searched"
 
 
+@pytest.mark.slow
 def test_a_users_move_from_the_command_line(metalloc, short_patrol):
     algorithm = f"{__file__}:Leap"
     found = metalloc("ceiling", "--algorithm", algorithm, "--points=2", "--out=c.json", "--json")
@@ -105,6 +109,7 @@ def test_a_users_move_from_the_command_line(metalloc, short_patrol):
     assert not verify(dataclasses.replace(top, potential=HingePotential(damaged)), algorithm).valid
 
 
+@pytest.mark.slow
 def test_a_search_on_a_line_is_just_above_the_lower_bound(short_patrol):
     game = {"algorithm": "mst", "metric": "line", "points": 3}
     lap = attack("lower-bound", **game)
@@ -130,6 +135,7 @@ def test_no_ceiling_is_a_plain_statement(game, words, metalloc, tmp_path):
     assert not (tmp_path / "c.json").exists()
 
 
+@pytest.mark.slow
 def test_a_ceiling_guides_an_attack_to_the_ratio_derived_on_paper(short_patrol):
     """At this speed the worst lap holds each point for long, and the offline player moves."""
     game = make_game(Flow(None, 0.02), points=2)

@@ -46,6 +46,7 @@ def excess(top, game, x, rho, y, request):
     return (paid + at(player, y) - before - top.ceiling * owed - rounding) / max(paid, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped_ceilings())
 def test_every_shipped_ceiling_is_proved(name):
     verdict = verify(load_ceiling(name))
@@ -62,6 +63,7 @@ def test_every_shipped_lap_is_under_a_shipped_ceiling(name):
     assert all(lap.ratio <= top.ceiling * (1 + 1e-9) for top in tops)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["uniform-8", "uniform-16", "weighted-star-8-star", "tree-8-hst"])
 def test_the_potential_holds_along_a_lap(name, metalloc):
     outcome = metalloc(

@@ -216,6 +216,7 @@ def test_the_shipped_algorithms_are_proved(algorithm, game):
     assert exactly(algorithm, **game).exact.grade == "proved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "grade", "words"),
     [
@@ -237,6 +238,7 @@ def test_a_released_file_gets_the_grade_that_it_deserves(name, grade, words, met
     assert words in page and ("(proved)" in page) == (grade == "proved")
 
 
+@pytest.mark.slow
 def test_what_is_assumed_stands_wherever_the_number_does(metalloc):
     game = "--algorithm", f"{TABLES}/policies.py:Declaring"
     save_instance(k_server(make_metric("uniform", 3), [2, 0, 1], 2, [0, 1]), "run.json")
@@ -326,6 +328,7 @@ def _brute_force(algorithm):
     return worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_every_proved_ratio_is_that_of_brute_force(seed):
     rng, proved, trapped = random.Random(seed), 0, 0

@@ -109,6 +109,7 @@ KINDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_algorithm_that_wakes_late_is_not_unbounded(kind):
     when = int(10 ** np.random.default_rng(KINDS.index(kind)).uniform(5, 9))
@@ -165,6 +166,7 @@ def creeping(speed):
     return Creeping
 
 
+@pytest.mark.slow
 def test_whatever_is_verified_costs_the_same_far_beyond_its_certificate():
     outcomes = Counter()
     for seed in range(45):
@@ -192,6 +194,7 @@ def test_whatever_is_verified_costs_the_same_far_beyond_its_certificate():
     assert min(outcomes[True], outcomes[False]) >= 8, outcomes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speck", "rate"), [(1e-22, 1.0), (1e-250, 1e-3), (1e-12, 1e-6)])
 def test_a_speck_that_grows_keeps_a_lap_open(speck, rate):
     lap = [Request(0, 0.5, 1.0)], [[0.5, 0.5]]
@@ -236,6 +239,7 @@ def creeping_lap(game):
     return _refilled(game, mover, turn, Budget(), costly, 3e-4, most)[0].lap()
 
 
+@pytest.mark.slow
 def test_rounding_that_creeps_into_rho_rejects_no_long_lap():
     for algorithm, n in (("uniform", 6), ("uniform-tuned", 10), ("uniform-tuned", 12)):
         game = make_game(algorithm, "hinge", n)
@@ -296,11 +300,13 @@ class Undeclared(Chatty):
     memory = None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [Chatty, Undeclared])
 def test_a_harmless_counter_or_log_costs_nobody_their_result(algorithm):
     assert claim(algorithm, *TUG, 1).valid
 
 
+@pytest.mark.slow
 def test_code_that_slows_down_with_its_counter_does_not_hang_the_verifier():
     class Summing(OnlineAlgorithm):
         memory, calls = (), 0
@@ -371,6 +377,7 @@ def test_numbers_that_we_did_not_hand_out_verify_nothing(source):
     assert source == "entropy" or "a generator that never returns" in verdict.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "words"),
     [
@@ -438,6 +445,7 @@ def swinging(factor, angle, declared=True, size=1e-22, matters=True):
     return Swinging
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("declared", [True, False])
 @pytest.mark.parametrize("angle", [math.pi, 2.0, 0.7, 0.01])
 @pytest.mark.parametrize("factor", [1.001, 1.000001])
@@ -446,6 +454,7 @@ def test_a_tiny_number_that_swings_ever_wider_is_found(factor, angle, declared):
     assert not verdict.valid and "does not last" in verdict.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [math.pi, 2.0, 0.7])
 def test_a_swing_that_dies_down_or_decides_nothing_is_accepted(angle):
     assert claim(swinging(0.99999, angle), *FREE, math.inf).valid

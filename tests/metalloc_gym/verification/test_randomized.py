@@ -68,6 +68,7 @@ def certified(algorithm, lap, n=2):
     return accepted(game, draft_certificate(game, lap))
 
 
+@pytest.mark.slow
 def test_marking_has_its_harmonic_ratio_and_a_claim_outside_the_interval_is_rejected():
     """On 4 pages a phase costs 1 + ½ + ⅓ misses, and the offline player one."""
     lap = certified(Marking, Requests(Request(r, 1 / 3, math.inf) for r in range(4)), 4)
@@ -90,6 +91,7 @@ def test_a_run_is_averaged_over_seeds_unless_it_is_given_one(metalloc):
     assert seeded[0].service != seeded[2].service
 
 
+@pytest.mark.slow
 def test_an_attack_and_its_file_show_the_interval(metalloc):
     Path("coin.py").write_text(COIN)
     game = "--algorithm", "coin.py:Coin"
@@ -111,6 +113,7 @@ def test_an_attack_and_its_file_show_the_interval(metalloc):
     assert checked["spread"]["low"] == found["oblivious"]["low"] < found["ratio"]
 
 
+@pytest.mark.slow
 def test_an_expected_cost_must_last_too():
     class Impatient(Coin):
         def __init__(self, metric, rng):

@@ -59,6 +59,7 @@ def test_the_lower_bound_certifies_3n_minus_2(n, metalloc):
     assert found.json["ratio"] == json.loads(Path("lap.json").read_text())["ratio"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["uniform", "weighted-star", "tree"])
 def test_random_play_is_verified_weak_and_seeded(name):
     game = make_game(name, points=6)
@@ -169,6 +170,7 @@ def test_an_episode_ratio_is_undefined_where_the_optimum_is_zero(metalloc, json_
     assert np.array_equal(result["allocation"], [0.5, 0.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [0.01, 0.05, 0.1])
 def test_both_implementations_agree_on_a_lap_at_a_small_epsilon(epsilon):
     """A speck of ρ that is left behind when a gap closes grows back exponentially there."""

@@ -5,6 +5,7 @@ The equations and the potential have no scale, so S = 1, and all that is used of
 Σd = 0. Φ is Lipschitz, so it is enough to check almost every y. Then no d_i is 0, so some point is
 ahead and some behind. The slide along the switch is a mean of the two rules, and the floor a sum of
 requests that are free for the offline player, so neither needs a check of its own.
+docs/proofs/baseline.md has the whole proof, with its assumptions.
 """
 
 import itertools

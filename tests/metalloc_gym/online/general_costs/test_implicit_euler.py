@@ -101,6 +101,15 @@ def test_a_point_slides_on_its_jump_and_pays_for_its_share_of_the_time():
         assert player.x == pytest.approx([0.6, 1 / 3, 0.4 - 1 / 3], abs=1e-12)
 
 
+def test_points_that_are_all_held_on_their_jumps_pay_nothing():
+    # Any equal costs would hold them too. The proof for `tree` needs the least, which is 0.
+    stairs = [Curve.staircase(i, [(0, 1 + i), (s, 0)]) for i, s in enumerate((0.5, 0.3, 0.2))]
+    for player in both(make_game("tree", "step", 3)):
+        player.serve(GeneralRequest(stairs, 50))
+        assert player.x == pytest.approx([0.5, 0.3, 0.2], abs=1e-9)
+        assert player.serve(GeneralRequest(stairs, 1000)) == pytest.approx((0, 0), abs=1e-6)
+
+
 @pytest.mark.parametrize("name", COMPILED)
 def test_a_cost_that_is_never_felt_changes_nothing(name):
     metric = UniformMetric(4) if name == "uniform" else StarMetric([1, 2, 0.5, 3])
