@@ -43,8 +43,9 @@ $(OLDEST)/installed: pyproject.toml constraints-oldest.txt
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/pytest --quiet -W ignore:Conversion:DeprecationWarning:matplotlib.cbook $(ARGS)
 
+# Not `python -m sphinx`: cyclopts would print those words in each usage line.
 docs: install
-	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)
