@@ -64,7 +64,7 @@ def draw_lanes(axes: Axes, trace: Trajectory, marks: Marks) -> None:
             place = times[chosen], heights[chosen]
             axes.scatter(*place, size, REQUEST, marker=marker, label=label, linewidths=0, zorder=4)
     axes.set_yticks(floors + spans / 2, point_ticks(trace.metric)[1])
-    axes.set(ylabel="mass at each point", ylim=(0, floors[-1] + spans[-1] + gap))
+    axes.set(ylabel="point (each lane shows its mass)", ylim=(0, floors[-1] + spans[-1] + gap))
     tidy(axes)
 
 

@@ -58,7 +58,7 @@ def card_figure(trace: Trajectory) -> Figure:
 def _with_holdings(figure: Figure, panels: list[Axes], trace: Trajectory) -> None:
     draw_holdings(panels, trace, 12)
     for axes in panels:
-        tidy(axes, f"{axes.get_title('left')}: shaded is what it holds, and paler in part")
+        tidy(axes, f"{axes.get_title('left')}: shading marks what it holds (paler for a fraction)")
     marks = panels[0].get_legend_handles_labels()
     figure.legend(*marks, loc="outside lower right", ncols=2, frameon=False)
 

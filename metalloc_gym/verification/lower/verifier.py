@@ -16,6 +16,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
+from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
@@ -130,8 +131,7 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
         return Verdict(False, f"the offline schedule is infeasible: {fault}")
     offline = price(game.metric, certificate.instance.requests, certificate.offline, None).total
     if offline == math.inf:
-        reason = "the offline schedule is infeasible: it misses a request of infinite duration"
-        return Verdict(False, reason)
+        return Verdict(False, f"the offline schedule is infeasible: {_infinite(certificate)}")
     lap, laps, player = (
         certificate.instance.requests,
         certificate.laps,
@@ -233,3 +233,13 @@ def _fault_in_claim(game: Game, claimed: float, ratio: float) -> str | None:
             "That is a bug in metalloc-gym until shown otherwise: please report it"
         )
     return None
+
+
+def _infinite(certificate: Certificate) -> str:
+    """Why the offline schedule's cost is infinite."""
+    instance = certificate.instance
+    for index, request in enumerate(instance.requests):
+        row = certificate.offline[[index]]
+        if price(instance.metric, Requests([request]), row, None).total == math.inf:
+            return f"row {index} misses its request, which has an infinite duration"
+    return "its cost overflows"

@@ -97,7 +97,7 @@ def test_the_schedule_pays_for_its_way_back():
 
 def test_a_schedule_that_misses_an_endless_request_is_rejected():
     endless = [request | {"duration": "inf"} for request in ON_PAPER["requests"]]
-    assert "infinite duration" in verdict_on(requests=endless).reason
+    assert "row 2 misses its request, which has an infinite" in verdict_on(requests=endless).reason
 
 
 def test_a_lap_that_has_not_closed_is_rejected():
