@@ -65,7 +65,7 @@ class Core:
             self.set_price(price)
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any], games: int) -> "Core":
+    def of(cls, keywords: Mapping[str, Any], games: int, stacklevel: int = 3) -> "Core":
         """Build the core for an environment's constructor, whose caller a warning points at."""
         Options.check_keywords(keywords)
         asked = Options(**{"points": keywords.get("n"), **keywords})
@@ -79,7 +79,7 @@ class Core:
             warnings.warn(
                 "no environment was chosen, so this plays v0, where an action can stand for "
                 'another request than in v1. Pass environment="v1", or "v0" to keep it',
-                stacklevel=3,
+                stacklevel=stacklevel,
             )
         return core
 

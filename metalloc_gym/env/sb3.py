@@ -1,7 +1,6 @@
 """This module presents the environment as a stable-baselines3 `VecEnv`."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -114,14 +113,7 @@ class MetricAllocationVecEnv(VecEnv):
         horizon: float | None = None,
         environment: Version = "v0",
     ) -> None:
-        given = given_options()
-        core = Core.of(given | {"environment": environment}, num_envs)
-        if "environment" not in given:  # the core's own warning would point at the decorator
-            warnings.warn(
-                "no environment was chosen, so this plays v0, where an action can stand for "
-                'another request than in v1. Pass environment="v1", or "v0" to keep it',
-                stacklevel=3,
-            )
+        core = Core.of(given_options(), num_envs, stacklevel=4)  # past the decorator
         self._adopt(core, check_render_mode(render_mode), None)
 
     @classmethod
