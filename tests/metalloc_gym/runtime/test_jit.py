@@ -12,6 +12,12 @@ KERNELS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def own_cache(monkeypatch):
+    """The caller's setting would win over the folder that each test chooses."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+
+
 def test_the_cache_notices_an_edit_to_a_callee_and_compiling_is_announced(tmp_path):
     def call(value):
         for name, source in KERNELS.items():
