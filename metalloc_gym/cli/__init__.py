@@ -29,6 +29,7 @@ COMMANDS = {
     "plot": "metalloc_gym.cli.plot:plot",
     "report": "metalloc_gym.cli.report:report",
     "import": "metalloc_gym.cli.imports:app",
+    "export": "metalloc_gym.cli.export:export",
     "list": "metalloc_gym.cli.listing:catalogue",
 }
 FAILED, BAD_INPUT, SIGNALLED = 1, 2, 128

@@ -1,4 +1,4 @@
-"""This module reads libCacheSim's binary trace format, oracleGeneral.
+"""This module reads and writes libCacheSim's binary trace format, oracleGeneral.
 
 A file has no header. Each request is 24 little-endian bytes: its time, the object's id, the
 object's size, and the number of the next request for that object.
@@ -8,9 +8,11 @@ import re
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metalloc_gym.files.tables import notice
 from metalloc_gym.files.text import PathLike
+from metalloc_gym.offline.belady import next_requests
 from metalloc_gym.runtime.progress import many
 from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import MAX_REQUESTS, check_count
@@ -24,7 +26,19 @@ _NAME = re.compile(r"oracle[-_]?general(bin)?(?![a-z])", re.IGNORECASE)
 
 
 def is_oracle_general(path: PathLike, data: bytes) -> bool:
-    return _points_ahead(data) or (bool(_NAME.search(Path(path).name)) and _is_binary(data))
+    return _points_ahead(data) or (has_its_name(path) and _is_binary(data))
+
+
+def has_its_name(path: PathLike) -> bool:
+    return bool(_NAME.search(Path(path).name))
+
+
+def records_of(ids: NDArray[np.uint64]) -> bytes:
+    """One request a second, each of size 1. libCacheSim numbers the requests from 1."""
+    records, following = np.empty(len(ids), _RECORD), next_requests(ids.view(np.int64))
+    records["time"], records["id"], records["size"] = np.arange(len(ids)), ids, 1
+    records["next"] = np.where(following < len(ids), following + 1, _NEVER_AGAIN[0])
+    return records.tobytes()
 
 
 def read_object_ids(data: bytes) -> list[str]:
