@@ -30,9 +30,14 @@ def report(
     """
     from metalloc_gym.experiments.report import builder
     from metalloc_gym.loading.algorithms import ALGORITHMS
+    from metalloc_gym.loading.user_code import is_outside
 
     # Paths may follow the algorithms, and look different.
-    later = [word for word in (algorithm or [])[1:] if Path(word).exists() or ":" not in word]
+    later = [
+        word
+        for word in (algorithm or [])[1:]
+        if not is_outside(word) or (Path(word).exists() and not word.endswith(".py"))
+    ]
     named = [word for word in algorithm or [] if word not in later]
     later = [word for word in later if word not in ALGORITHMS]
     with working():

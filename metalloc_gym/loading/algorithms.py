@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from metalloc_gym.loading.outside_algorithms import as_algorithm, load_algorithm
 from metalloc_gym.loading.sibling_packages import import_agents
-from metalloc_gym.loading.user_code import is_outside, load_class, outside_name
+from metalloc_gym.loading.user_code import full_name, is_outside, outside_name
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.algorithm import OnlineAlgorithm, is_as_defined
 from metalloc_gym.online.compiled.algorithm import CompiledAlgorithm
@@ -58,14 +59,13 @@ ALGORITHMS = {
 class WithParameters(NamedTuple):
     """A class with values for its parameters. One from a notebook has no name to import."""
 
-    kind: type[OnlineAlgorithm]
+    kind: type
     parameters: dict[str, Any]
 
 
 # Text is a caller's own argument, and may name code to import. A Spec or a mapping may not.
-AlgorithmLike = (
-    str | Mapping[str, Any] | Spec | OnlineAlgorithm | type[OnlineAlgorithm] | WithParameters
-)
+# A class is a subclass of OnlineAlgorithm, or a library's cache.
+AlgorithmLike = str | Mapping[str, Any] | Spec | OnlineAlgorithm | type | WithParameters
 
 
 class LoadedAlgorithm(NamedTuple):
@@ -149,12 +149,10 @@ def _compared(value: object) -> object:
 def class_of(algorithm: AlgorithmLike) -> type[OnlineAlgorithm]:
     algorithm = algorithm.kind if isinstance(algorithm, WithParameters) else algorithm
     if isinstance(algorithm, type):
-        if not issubclass(algorithm, OnlineAlgorithm):
-            raise InputError(f"{algorithm.__name__} must be a subclass of OnlineAlgorithm")
-        return algorithm
+        return as_algorithm(algorithm)
     if not is_outside(name := algorithm_spec(algorithm).name):
         return algorithm_class(name)
-    return load_class("algorithm", algorithm, OnlineAlgorithm)
+    return load_algorithm(algorithm)
 
 
 def algorithm_spec(algorithm: AlgorithmLike) -> Spec:
@@ -171,7 +169,8 @@ def algorithm_spec(algorithm: AlgorithmLike) -> Spec:
         return Spec(outside_name(algorithm.kind), algorithm.parameters)
     if isinstance(algorithm, OnlineAlgorithm | type):
         return Spec(outside_name(algorithm if isinstance(algorithm, type) else type(algorithm)), {})
-    return Spec.parse("algorithm", algorithm)
+    name, parameters = Spec.parse("algorithm", algorithm)
+    return Spec(full_name(name), parameters)
 
 
 def algorithm_name(algorithm: AlgorithmLike) -> str:

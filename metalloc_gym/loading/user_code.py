@@ -1,4 +1,4 @@
-"""This module loads a user's class, named as `file.py:Class` or `module:Class`.
+"""This module loads a user's code, named as `file.py:Class`, `module:Class` or `file.py`.
 
 Only a caller's own argument may get here. A name that was read from a file never does.
 """
@@ -18,6 +18,9 @@ from metalloc_gym.support.named_parameters import Spec
 
 Base = TypeVar("Base")
 _FILE_MODULE = "_metalloc_"
+# A file that is named without a class holds hooks, and this stands where the class would.
+HOOKS = "hooks"
+_OPTIONAL_LIBRARIES = "cachetools", "libcachesim"
 
 
 class Origin(NamedTuple):
@@ -28,28 +31,44 @@ class Origin(NamedTuple):
 
 
 def is_outside(name: str) -> bool:
-    return ":" in name
+    return ":" in full_name(name)
+
+
+def full_name(name: str) -> str:
+    """`plugin.py` as `plugin.py:hooks`, so that every outside name has a colon. The name may be
+    followed by parameters.
+    """
+    first, comma, parameters = name.partition(",")
+    return f"{first}:{HOOKS}{comma}{parameters}" if first.endswith(".py") else name
 
 
 def outside_name(kind: type) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def load_class(what: str, given: Any, base: type[Base]) -> type[Base]:
-    """Only text counts as a caller's own argument."""
-    name = (spec := Spec.parse(what, given)).name
+def load_source(what: str, given: Any) -> tuple[ModuleType, str, str]:
+    """The module, and both parts of the name. Only text counts as a caller's own argument."""
+    spec = Spec.parse(what, given)
     if not isinstance(given, str):
         raise InputError(
             f"the file names the outside {what} {str(spec)!r}, and a file never makes us import "
             f"code. If you trust that code, name it again with --{what}"
         )
-    source, _, attribute = name.rpartition(":")
+    source, _, attribute = full_name(spec.name).rpartition(":")
     try:
         module = _load_file(Path(source)) if source.endswith(".py") else _load_module(source)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {source}: {type(error).__name__}: {error}") from error
+        fault = f"{type(error).__name__}: {error}"
+        if isinstance(error, ModuleNotFoundError) and error.name in _OPTIONAL_LIBRARIES:
+            fault = f"{error.name} is not installed. Install it with: pip install {error.name}"
+        raise InputError(f"cannot import {source}: {fault}") from error
+    return module, source, attribute
+
+
+def load_class(what: str, given: Any, base: type[Base]) -> type[Base]:
+    module, source, attribute = load_source(what, given)
     offered = {
         key: value
         for key, value in vars(module).items()
@@ -58,7 +77,7 @@ def load_class(what: str, given: Any, base: type[Base]) -> type[Base]:
     if attribute in offered:
         return offered[attribute]
     if hasattr(module, attribute):
-        raise InputError(f"{name} must be a subclass of {base.__name__}")
+        raise InputError(f"{source}:{attribute} must be a subclass of {base.__name__}")
     raise unknown(f"class in {source}:", attribute, offered)
 
 
@@ -125,11 +144,13 @@ def _search_last(folder: Path) -> None:
 
 def same_class(name: str, other: str) -> bool:
     """Outside code may have moved, so only its class and parameters must be the same."""
-    return (
-        is_outside(name)
-        and is_outside(other)
-        and name.rpartition(":")[2] == other.rpartition(":")[2]
-    )
+    return is_outside(name) and is_outside(other) and _unplaced(name) == _unplaced(other)
+
+
+def _unplaced(name: str) -> tuple[str, str]:
+    """Hooks have no class, so their file's name stands for one."""
+    source, _, rest = full_name(name).rpartition(":")
+    return Path(source).name if rest.partition(",")[0] == HOOKS else "", rest
 
 
 def verify_arguments(path: object, algorithm: object) -> list[str]:
