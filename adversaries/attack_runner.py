@@ -34,7 +34,8 @@ def find(
     if incumbent.lap:
         return Finding(incumbent.lap)
     # A search that found nothing has no play to show, so random requests stand in.
-    finding = Finding.without_lap(incumbent.game, play or incumbent.game.sample(), budget)
+    late = budget.overtime(0.1) if play and incumbent.game.classic else budget
+    finding = Finding.without_lap(incumbent.game, play or incumbent.game.sample(), late)
     ran_out = not play and budget.limited and finding.reason.startswith(NO_LAP)
     return finding._replace(reason=OUT_OF_TIME) if ran_out else finding
 

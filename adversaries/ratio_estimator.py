@@ -32,12 +32,12 @@ class LapEstimator:
             offline = self.offline(lap)
             return cost / offline if offline > 1e-9 * cost else 0.0
         repeat(player, lap, laps - 1)
-        before = self.game.state(player)
+        before = self.game.rough_state(player)
         cost = float(self.game.score(repeat(player, lap, 1)))
         if not least_cost(self.game.metric) <= cost < math.inf:
             return 0.0
         # A state that still drifts is spending potential, which the offline player once paid for.
-        owed = 3 * drift(self.game.metric, before, self.game.state(player))
+        owed = 3 * drift(self.game.metric, before, self.game.rough_state(player))
         return cost / max(self.offline(lap) + owed, 1e-12 * cost)
 
     def offline(self, lap: Requests) -> float:

@@ -1,5 +1,7 @@
 """This module looks up an adversary by name, and runs its search for a lower bound."""
 
+from typing import Literal
+
 from numpy.typing import ArrayLike
 
 from adversaries.attack_runner import keeping, run_attack
@@ -18,7 +20,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Accounting, Objective, ProblemName
 from metalloc_gym.loading.algorithms import AlgorithmLike
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting, Setting
 from metalloc_gym.loading.metrics import MetricLike
 from metalloc_gym.loading.user_code import is_outside, load_class
 from metalloc_gym.model.requests import CostKind
@@ -48,7 +50,7 @@ ADVERSARIES: dict[str, type[Adversary]] = {
 AdversaryLike = str | Spec | Adversary | type[Adversary]
 
 
-@takes_options(Setting)
+@takes_options(SearchSetting)
 def attack(
     adversary: AdversaryLike = Best.name,
     *,
@@ -57,7 +59,7 @@ def attack(
     time_limit: float | None = None,
     algorithm: AlgorithmLike = "tree",
     cost: CostKind | None = None,
-    points: int | None = None,
+    points: int | Literal["any"] | None = None,
     metric: MetricLike | None = "uniform",
     closure: bool = False,
     start: ArrayLike | None = None,
@@ -86,7 +88,7 @@ def attack(
     cost
         The kind of request. By default steps, or hinges where the algorithm needs convex costs.
     points
-        The number of points: 8 by default.
+        The number of points: 8 by default. In paging, `any` stands for any number of pages.
     metric
         A generator with any parameters, such as `star,seed=1`, or a file. A `Metric` or a mapping
         does too.
@@ -117,7 +119,7 @@ def attack(
     3.0
     """
     attacker = make_adversary(adversary)
-    game = game_for(attacker, Setting(**given_options()))
+    game = game_for(attacker, SearchSetting(**given_options()))
     with keeping(incumbent := Incumbent(game)):
         budget = Budget(time_limit)
         with budget:

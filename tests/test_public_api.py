@@ -14,14 +14,14 @@ import metalloc_gym
 from adversaries.rl.config import TrainConfig
 from metalloc_gym.env.options import Options
 from metalloc_gym.game.rules import Rules
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting, Setting
 from metalloc_gym.support.keyword_options import given_options, takes_options
 from tests.processes import python
 
 OPTIONS = {
-    "attack": Setting,
-    "bracket": Setting,
-    "ceiling": Setting,
+    "attack": SearchSetting,
+    "bracket": SearchSetting,
+    "ceiling": SearchSetting,
     "tune": Setting,
     "train": TrainConfig,
     "evaluate": Rules,

@@ -30,11 +30,13 @@ class RequestCycle(NamedTuple):
     shortest: bool
 
 
-def short_lap(machine: StateMachine, replies: Replies, worst: MaxRatioCycle) -> RequestCycle:
+def short_lap(
+    machine: StateMachine, replies: Replies, worst: MaxRatioCycle, try_all: bool
+) -> RequestCycle:
     state, lap = _short_cycle(machine, replies, worst)
     lap = next(lap[:size] for size in range(1, len(lap) + 1) if _has_period(lap, size))
-    count, work, shortest = len(machine.requests), 0.0, True
-    for length in range(1, len(lap)):
+    count, work, shortest = len(machine.requests), 0.0, try_all
+    for length in range(1, len(lap) * try_all):
         checkpoint()
         report("trying shorter laps", length, len(lap))
         work += float(count) ** length * (len(machine.paid) + 2 * replies.paid[0].size)

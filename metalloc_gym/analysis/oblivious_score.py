@@ -25,15 +25,18 @@ def oblivious_score(
     game: Game, certificate: Certificate, samples: int = SAMPLES
 ) -> ObliviousScore | None:
     """The mean verified ratio over fresh seeds. None where the algorithm is deterministic."""
-    if not game.randomized:
+    if not (game.randomized or game.reseeded):
         return None
+    if not game.randomized:  # every outcome has been followed
+        ratio = certificate.ratio
+        return ObliviousScore(Mean(ratio, ratio, ratio, 0), 0, is_claim=True)
     if spread := verify_lap(game, certificate).spread:
         return ObliviousScore(spread, spread.samples, is_claim=True)
 
-    def ratio(fresh: Game) -> float:
+    def ratio_of(fresh: Game) -> float:
         draft = replayed(fresh, certificate)
         lap = draft and accepted(fresh, draft)
         return lap.ratio if lap else 0.0
 
-    ratios = over_seeds(game, samples, ratio)
+    ratios = over_seeds(game, samples, ratio_of)
     return ObliviousScore(Mean.of(ratios), sum(each > 0 for each in ratios))

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metalloc_gym.candidates.rising_counters import close_with_counters
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import over_seeds
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import OptimumBounds
 from metalloc_gym.offline.schedule import price
+from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.validation import (
     CLOSED,
@@ -105,7 +107,12 @@ def _closure(game: Game, lap: Requests, prefix: Requests, budget: int) -> Closur
         player.play(prefix + lap * 4)
         if keeps_drawing(game, player, lap, 8):
             return close_in_mean(game, lap, prefix)
-    return close_lap(game, lap, prefix, budget // game.slowness)
+    budget //= game.slowness
+    closure = None if game.has_counters else close_lap(game, lap, prefix, budget)
+    if closure or not isinstance(game.algorithm, ClassicAlgorithm):
+        return closure
+    found = close_with_counters(game, lap, prefix, max(budget // 10, 2000, 24 * len(lap)))
+    return found and Closure(*found)
 
 
 def close_lap(game: Game, lap: Requests, prefix: Requests, budget: int) -> Closure | None:

@@ -6,6 +6,7 @@ that is in is lost when the search runs out of time or the algorithm fails.
 
 import dataclasses
 import math
+import operator
 from collections.abc import Callable
 
 from metalloc_gym.candidates.drafts import replayed
@@ -28,6 +29,7 @@ class Incumbent:
         self.game, self._on_better = game, on_better
         self.lap: Certificate | None = None
         self.ceiling: Ceiling | None = None
+        self.no_table: str | None = None  # why the exact solver has not settled the ratio
 
     @property
     def ratio(self) -> float:
@@ -39,6 +41,9 @@ class Incumbent:
 
         In a task system an exact ratio is that of a menu, which other tasks may beat.
         """
+        proved = self.ceiling and self.ceiling.grade == "proved" and self.ceiling.ceiling
+        if self.game.servers and proved and self.ratio >= proved * (1 - CLAIM / 10):
+            return True
         if self.lap and self.lap.exact and self.game.servers:
             return True
         return self.ratio >= (self.game.bound or math.inf) * (1 - CLAIM)
@@ -49,6 +54,8 @@ class Incumbent:
         It loses its prefix if the lap does as well without, after a `warmup` of so many requests.
         """
         above = self.ratio if above is None else above
+        if draft.exact and self.game.any_pages and not draft.exact.any_pages:
+            draft = dataclasses.replace(draft, exact=None)
         if draft.exact and not (self.lap and self.lap.exact):
             above *= 1 - CLAIM / 10  # a proof is worth more than the last digits
         lap = verified(self.game, draft, warmup) if draft.ratio > above else None
@@ -62,7 +69,7 @@ class Incumbent:
 
     def offer_ceiling(self, ceiling: Ceiling, most_flaws: int | None = 1) -> list[Flaw]:
         """Take `ceiling` if it is verified and lower. Returns what the verifier has against it."""
-        if self.ceiling and ceiling.ceiling >= self.ceiling.ceiling:
+        if not self._is_better(ceiling, operator.lt):
             return []
         if isinstance(checked := ceiling.checked(self.game, most_flaws), list):
             return checked
@@ -70,9 +77,22 @@ class Incumbent:
         return []
 
     def _take(self, ceiling: Ceiling) -> None:
-        if not self.ceiling or ceiling.ceiling <= self.ceiling.ceiling:
+        if self._is_better(ceiling, operator.le):
             self.ceiling = ceiling
             self._on_better(ceiling)
+
+    def _is_better(self, ceiling: Ceiling, is_below: Callable[[float, float], bool]) -> bool:
+        """One for more sizes of tasks says more, even if it is higher."""
+        if self.game.any_pages and not ceiling.potential.any_pages:
+            return False
+        if self.ceiling is None:
+            return True
+        old, new = (set(each.potential.tasks) for each in (self.ceiling, ceiling))
+        return (
+            old < new
+            if old and new and old != new
+            else is_below(ceiling.ceiling, self.ceiling.ceiling)
+        )
 
 
 def verified(game: Game, draft: Certificate, warmup: int) -> Certificate | None:

@@ -6,13 +6,13 @@ from typing import Annotated
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json
 from metalloc_gym.cli.progress_display import working
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting
 
 
 def attack(
     *,
     adversary: str = "best",
-    setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
+    setting: Annotated[SearchSetting, FIELDS] = SearchSetting(),  # noqa: B008 (frozen)
     seed: int = 0,
     steps: int | None = None,
     time_limit: float | None = None,

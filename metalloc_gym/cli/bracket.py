@@ -1,12 +1,13 @@
 """This module defines `metalloc bracket`, which bounds the ratio from below and from above."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
 from metalloc_gym.cli.progress_display import working
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting
 from metalloc_gym.runtime.progress import many
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 def bracket(
     *,
-    setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
+    setting: Annotated[SearchSetting, FIELDS] = SearchSetting(),  # noqa: B008 (frozen)
     seed: int = 0,
     time_limit: float | None = None,
     out: Path | None = None,
@@ -36,13 +37,17 @@ def bracket(
     overwrite
         Replace another game's answer in `--out`.
     """
+    from metalloc_gym.cli.summary import described_episode
     from metalloc_gym.experiments.bracket import bracket_game
     from metalloc_gym.runtime.budget import Budget
 
     with working():
         game = setting.game()
         found = bracket_game(game, seed, Budget(time_limit), out, overwrite)
-    return show_bracket(found, out, as_json, {}, {"game": str(game)})
+    fields, lines = dict[str, Any](), {"game": str(game)}
+    if found.episode:
+        fields["episode"], lines["best episode ratio"] = described_episode(game, found.episode)
+    return show_bracket(found, out, as_json, fields, lines)
 
 
 def show_bracket(
@@ -54,7 +59,10 @@ def show_bracket(
 
     lap, ceiling = found.certificate, found.ceiling
     fields |= {name: getattr(found, name) for name in ("lower", "upper", "reason")}
-    fields |= grade_fields(ceiling)
+    fields |= grade_fields(ceiling) | ({"unbounded": True} if found.lower == math.inf else {})
+    if menu := found.menu_ceiling:
+        fields["menu_ceiling"] = {"upper": menu.ceiling, "tasks": menu.potential.tasks}
+        fields["menu_ceiling"] |= grade_fields(menu)
     if ceiling and ceiling.potential.tasks:
         fields["tasks"] = ceiling.potential.tasks
     if lap:
@@ -64,7 +72,7 @@ def show_bracket(
     if out and lap:
         lines["picture"] = str(out / PICTURE)
         lines["verify the lap"] = verify_command(out / CERTIFICATE, lap.algorithm)
-    if out and ceiling:
+    if out and (ceiling := ceiling or menu):
         lines["verify the ceiling"] = verify_command(out / CEILING, ceiling.algorithm)
     show(as_json, fields, lines)
     if not as_json:

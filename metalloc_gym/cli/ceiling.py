@@ -6,12 +6,12 @@ from typing import Annotated
 from metalloc_gym.cli.flags import FIELDS
 from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
 from metalloc_gym.cli.progress_display import working
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting
 
 
 def ceiling(
     *,
-    setting: Annotated[Setting, FIELDS] = Setting(),  # noqa: B008 (frozen)
+    setting: Annotated[SearchSetting, FIELDS] = SearchSetting(),  # noqa: B008 (frozen)
     seed: int = 0,
     time_limit: float | None = None,
     out: Path | None = None,

@@ -1,13 +1,14 @@
 """This module exposes a dataclass's fields as flags, and adds the checks that cyclopts lacks."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from cyclopts import App, Parameter
 
 from metalloc_gym.support.errors import InputError
 
 FIELDS = Parameter(name="*", consume_multiple=True)
+_WHOLE = int, int | None, int | Literal["any"], int | Literal["any"] | None
 Words = Annotated[list[str], Parameter(parse=False)]
 
 
@@ -25,7 +26,7 @@ def check_whole_numbers(app: App, words: Sequence[str]) -> None:
         text = attached if equals else following
         if flag.startswith("--") and _is_fraction(text) and apps[-1].default_command:
             for argument in apps[-1].assemble_argument_collection():
-                if flag.replace("_", "-") in argument.names and argument.hint in (int, int | None):
+                if flag.replace("_", "-") in argument.names and argument.hint in _WHOLE:
                     raise InputError(f"{flag} must be a whole number, not {text}")
 
 

@@ -7,12 +7,22 @@ from typing import Any
 from adversaries.base import Finding
 from metalloc_gym.analysis.oblivious_score import oblivious_score
 from metalloc_gym.cli.output import exact_fields, number, ratio_fields, show, verify_command
+from metalloc_gym.game.episode import Episode
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.offline.schedule import price
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import many
 from metalloc_gym.verification.lower.certificate import Certificate
+
+
+def described_episode(game: Game, episode: Episode) -> tuple[dict[str, Any], str]:
+    costs = {"total": episode.total * game.scale, "offline": episode.optimum.upper * game.scale}
+    quotient = " / ".join(map(number, costs.values()))
+    return (
+        costs | ratio_fields(episode.ratio, "the offline optimum is 0"),
+        f"{number(episode.ratio)} = {quotient}, in one finite run, which is no bound",
+    )
 
 
 class Summary:
@@ -30,20 +40,14 @@ class Summary:
             "sustained ratio": f"{number(ratio)} (verified)" if certificate else f"none: {missing}",
         }
         if episode:
-            costs = {
-                "total": episode.total * game.scale,
-                "offline": episode.optimum.upper * game.scale,
-            }
-            self.fields["episode"] = costs | ratio_fields(episode.ratio, "the offline optimum is 0")
-            quotient = " / ".join(map(number, costs.values()))
-            self.lines["episode ratio"] = f"{number(episode.ratio)} = {quotient}"
+            self.fields["episode"], self.lines["episode ratio"] = described_episode(game, episode)
         if certificate and certificate.classic:
             self._add_own_units(game, certificate)
         if certificate and (exact := certificate.exact):
             self.fields |= exact_fields(exact)
             self.lines["exact ratio"] = f"{exact.ratio}: {exact.claim}"
             self.lines["its lap"] += " No shorter one attains it." * exact.shortest
-        if certificate and game.randomized:
+        if certificate and (game.randomized or game.reseeded):
             self._add_fresh_seeds(game, certificate, budget)
         self.lines["proven bound"] = number(game.bound) if game.bound else "none"
         if ceiling := known_ceiling(game):
@@ -53,6 +57,7 @@ class Summary:
                 self.fields["reason"] = self.lines["REJECTED"] = conflict
 
     def _add_own_units(self, game: Game, lap: Certificate) -> None:
+        game = lap.game(game)
         assert game.classic
         requests, unit = lap.instance.requests, game.classic.unit
         offline = price(game.metric, requests, lap.offline, None).total * game.scale

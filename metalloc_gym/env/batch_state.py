@@ -18,7 +18,7 @@ class BatchState:
 
     def __init__(self, game: Game, games: int, window: int, view: View) -> None:
         self.game, self.rows, self._view = game, np.arange(games), view
-        self.online = game.player().batch(games)
+        self.online = game.as_written().player().batch(games)
         running = RunningOptimum if game.cost == "hinge" else RunningFixed
         self.offline = running(game.metric, game.start, games, window)
         self.totals = np.zeros((games, 3))  # service, movement and offline cost since the restart

@@ -146,7 +146,8 @@ class Replay(Source):
         if self.lap:
             requests = self.lap.prefix + instance.requests
             instance = Instance(instance.metric, requests, instance.start, problem=instance.problem)
-        return game_of(instance, algorithm, **rules)
+        game = game_of(instance, algorithm, **rules)
+        return dataclasses.replace(game, follows_draws=bool(self.lap))
 
     def measure(
         self, game: Game, seed: int, steps: int | None

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,19 +17,21 @@ from adversaries.search.potential_guided import guided_attack
 from adversaries.second_process import SecondProcess
 from metalloc_gym.analysis.bracket_text import between
 from metalloc_gym.candidates.incumbent import Incumbent
-from metalloc_gym.experiments.ceiling import OUT_OF_TIME, find_ceiling
+from metalloc_gym.experiments.ceiling import OUT_OF_TIME, find_ceiling, has_table
 from metalloc_gym.experiments.stored_bounds import StoredSides, earlier_in
 from metalloc_gym.files.ceilings import save_ceiling
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.overwriting import CEILING, CERTIFICATE, check_out, replacing
 from metalloc_gym.files.text import PathLike
+from metalloc_gym.game.episode import Episode
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Accounting, Objective, ProblemName
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.best_known import known_ceiling
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting
 from metalloc_gym.loading.metrics import MetricLike
 from metalloc_gym.model.requests import CostKind
+from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
@@ -63,6 +66,10 @@ class Bracket:
         How firm the upper bound is, and what it rests on if it is `conditional`.
     reason
         Why a side is missing, or None.
+    menu_ceiling
+        In a task system, an upper bound for some sizes of tasks that the cycle beats with others.
+    episode
+        Where no cycle was found, the best finite run. Its ratio is no bound.
 
     Examples
     --------
@@ -75,6 +82,8 @@ class Bracket:
     certificate: Certificate | None = field(repr=False)
     ceiling: Ceiling | None = field(repr=False)
     reason: str | None = None
+    menu_ceiling: Ceiling | None = None
+    episode: Episode | None = None
 
     @property
     def lower(self) -> float | None:
@@ -96,10 +105,11 @@ class Bracket:
         return self.ceiling.assumes if self.ceiling else None
 
     def __repr__(self) -> str:
-        return between(self.lower, self.ceiling)
+        on_menu = f". On its menu it is at most {self.menu_ceiling}" if self.menu_ceiling else ""
+        return between(self.lower, self.ceiling) + on_menu
 
 
-@takes_options(Setting)
+@takes_options(SearchSetting)
 def bracket(
     *,
     seed: int = 0,
@@ -108,7 +118,7 @@ def bracket(
     overwrite: bool = False,
     algorithm: AlgorithmLike = "tree",
     cost: CostKind | None = None,
-    points: int | None = None,
+    points: int | Literal["any"] | None = None,
     metric: MetricLike | None = "uniform",
     closure: bool = False,
     start: ArrayLike | None = None,
@@ -139,7 +149,7 @@ def bracket(
     cost
         The kind of request. By default steps, or hinges where the algorithm needs convex costs.
     points
-        The number of points: 8 by default.
+        The number of points: 8 by default. In paging, `any` stands for any number of pages.
     metric
         A generator with any parameters, such as `star,seed=1`, or a file. A `Metric` or a mapping
         does too.
@@ -169,7 +179,9 @@ def bracket(
     >>> round(answer.lower, 6), answer.upper
     (2.0, 2.0)
     """
-    return bracket_game(Setting(**given_options()).game(), seed, Budget(time_limit), out, overwrite)
+    return bracket_game(
+        SearchSetting(**given_options()).game(), seed, Budget(time_limit), out, overwrite
+    )
 
 
 def bracket_game(
@@ -202,33 +214,44 @@ def bracket_game(
     return found
 
 
-def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[str, str]:
+def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[Finding, str]:
     """Returns why there is no lap and why there is no ceiling, in case that one is missing."""
-    finding, no_ceiling = Finding(), None
+    finding, no_ceiling, game = Finding(), None, incumbent.game
+    # The attack begins with the exact solver. Only if that fails are other potentials needed.
+    is_waiting = has_table(game)
 
     def have_met() -> bool:
+        nonlocal is_waiting
+        if is_waiting and incumbent.no_table:
+            is_waiting = False
+            if not (incumbent.ceiling or game.any_pages or game.randomized or game.has_counters):
+                above.start(partial(_from_above, seed, incumbent.no_table))
         above.collect()
         return _have_met(incumbent)
 
     with SecondProcess(incumbent, budget) as above:
-        above.start(partial(_from_above, seed))
+        if not is_waiting:
+            above.start(partial(_from_above, seed, None))
         with budget.polling(have_met):
-            if is_alone := above.failed:
+            if is_alone := above.failed and not is_waiting:
                 no_ceiling = find_ceiling(incumbent, budget.part(0.5), seed)
-            attacking = budget.part(0.7 if is_alone else 1)
+            is_last = is_alone or (is_waiting and not workers.has_spare_core())
+            attacking = budget.part(0.7 if is_last else 1)
             finding = find(Best(), incumbent, attacking, seed)
             report("seconds", 0, int(budget.seconds_left), "waiting for the ceiling")
             above.wait()
-            if above.failed and not is_alone:
+            is_settled = has_table(game) and (incumbent.ceiling or not incumbent.no_table)
+            if above.failed and not (is_alone or is_settled):
                 no_ceiling = find_ceiling(incumbent, budget, seed)
             if above.failed:
                 _guide(incumbent, budget, seed)
         if not _have_met(incumbent):
             above.collect()
-    return finding.reason, no_ceiling or above.result or OUT_OF_TIME
+    return finding, no_ceiling or above.result or incumbent.no_table or OUT_OF_TIME
 
 
-def _from_above(seed: int, incumbent: Incumbent, budget: Budget) -> str:
+def _from_above(seed: int, no_table: str | None, incumbent: Incumbent, budget: Budget) -> str:
+    incumbent.no_table = no_table
     reason = find_ceiling(incumbent, budget, seed)
     with budget.polling(partial(_have_met, incumbent)):
         _guide(incumbent, budget, seed)
@@ -251,14 +274,17 @@ def _have_met(incumbent: Incumbent) -> bool:
     return incumbent.ratio >= (1 - _MET) * ceiling.ceiling
 
 
-def _answer(incumbent: Incumbent, no_lap: str, no_ceiling: str) -> Bracket:
-    lap, above = incumbent.lap, incumbent.ceiling
+def _answer(incumbent: Incumbent, finding: Finding, no_ceiling: str) -> Bracket:
+    lap, above, no_lap, on_menu = incumbent.lap, incumbent.ceiling, finding.reason, None
     if lap and above and (excuse := above.excuse(lap, lap.ratio)):
+        on_menu = None if above.covers(lap) else above
         above, no_ceiling = None, excuse
     if incumbent.ratio == math.inf:
         no_ceiling = "the ratio is unbounded"
     reasons = [f"no lap: {no_lap}"] * (not lap) + [f"no ceiling: {no_ceiling}"] * (not above)
-    return Bracket(lap, above, ". And ".join(reasons) or None)
+    return Bracket(
+        lap, above, ". And ".join(reasons) or None, on_menu, None if lap else finding.episode
+    )
 
 
 def _conflict(game: Game, found: Bracket) -> str | None:
@@ -279,8 +305,8 @@ def _store(game: Game, found: Bracket, folder: Path, drawn: bool) -> None:
     with replacing(folder, own, CERTIFICATE):
         if found.certificate:
             save_certificate(found.certificate, folder / CERTIFICATE)
-        if found.ceiling:
-            save_ceiling(found.ceiling, folder / CEILING)
+        if above := found.ceiling or found.menu_ceiling:
+            save_ceiling(above, folder / CEILING)
     if found.certificate and drawn:
         from metalloc_gym.plots.potential_along_lap import bracket_figure
         from metalloc_gym.plots.saving import save_figure

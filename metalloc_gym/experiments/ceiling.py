@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,12 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.rules import Accounting, Objective, ProblemName
 from metalloc_gym.loading.algorithms import AlgorithmLike
-from metalloc_gym.loading.game_options import Setting
+from metalloc_gym.loading.game_options import SearchSetting
 from metalloc_gym.loading.metrics import MetricLike
 from metalloc_gym.model.requests import CostKind
 from metalloc_gym.online.compiled.equation_constants import BaselineEquations
-from metalloc_gym.runtime.budget import Budget, checkpoint
+from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import (
-    NotApplicableError,
     NumericalError,
 )
 from metalloc_gym.support.keyword_options import given_options, takes_options
@@ -34,14 +34,14 @@ USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"
 
 
-@takes_options(Setting)
+@takes_options(SearchSetting)
 def ceiling(
     *,
     seed: int = 0,
     time_limit: float | None = None,
     algorithm: AlgorithmLike = "tree",
     cost: CostKind | None = None,
-    points: int | None = None,
+    points: int | Literal["any"] | None = None,
     metric: MetricLike | None = "uniform",
     closure: bool = False,
     start: ArrayLike | None = None,
@@ -64,7 +64,7 @@ def ceiling(
     cost
         The kind of request. By default steps, or hinges where the algorithm needs convex costs.
     points
-        The number of points: 8 by default.
+        The number of points: 8 by default. In paging, `any` stands for any number of pages.
     metric
         A generator with any parameters, such as `star,seed=1`, or a file. A `Metric` or a mapping
         does too.
@@ -93,7 +93,7 @@ def ceiling(
     >>> ceiling(algorithm="lru", points=4).ceiling
     3.0
     """
-    incumbent = Incumbent(Setting(**given_options()).game())
+    incumbent = Incumbent(SearchSetting(**given_options()).game())
     find_ceiling(incumbent, Budget(time_limit), seed)
     return incumbent.ceiling
 
@@ -107,7 +107,18 @@ def find_ceiling(incumbent: Incumbent, budget: Budget, seed: int = 0) -> str:
                 pass
         except (NoCeiling, NumericalError) as error:
             return str(error)
-    return OUT_OF_TIME
+    return _after_table(incumbent, OUT_OF_TIME)
+
+
+def has_table(game: Game) -> bool:
+    """Whether the exact solver is the first to look for its ceiling."""
+    is_sampled = game.reseeded and game.randomized
+    return bool(game.classic) and not game.equations() and not is_sampled
+
+
+def _after_table(incumbent: Incumbent, reason: str) -> str:
+    table = incumbent.no_table
+    return f"there is no exact ratio: {table}. Besides, {reason}" if table else reason
 
 
 def first_ceiling(game: Game, rng: np.random.Generator) -> Ceiling:
@@ -134,24 +145,17 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
 
 def _stages(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Iterator[None]:
     """Pauses after each ceiling that it has offered. The quickest search comes first."""
-    game, beyond = incumbent.game, ""
-    if game.classic and not game.equations() and not game.randomized:
-        try:
-            _of_table(incumbent, budget, rng)
+    if has_table(game := incumbent.game):
+        incumbent.no_table = incumbent.no_table or Exact().solve(incumbent, budget)
+        if incumbent.ratio == math.inf:
+            raise NoCeiling("the ratio is unbounded, as the adversary exact shows")
+        if incumbent.ceiling:
             yield
             return
-        except NotApplicableError as error:
-            beyond = f"there is no exact ratio: {error}. Besides, "
+        # The other potentials see only x and the memory.
+        if game.any_pages or game.randomized or game.has_counters or not budget.seconds_left:
+            raise NoCeiling(incumbent.no_table)
     try:
         yield from offer_potentials(incumbent, budget, rng)
     except NoCeiling as error:
-        raise NoCeiling(f"{beyond}{error}") from None
-
-
-def _of_table(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> None:
-    Exact().attack(incumbent, budget, rng)
-    if incumbent.ratio == math.inf:
-        raise NoCeiling("the ratio is unbounded, as the adversary exact shows")
-    checkpoint()
-    if incumbent.ceiling is None:
-        raise NoCeiling("the worst cycle of its states makes no lap that the verifier accepts")
+        raise NoCeiling(_after_table(incumbent, str(error))) from None

@@ -45,6 +45,8 @@ def earlier_in(folder: Path, game: Game, overwrite: bool) -> StoredSides:
 
 def _is_of(game: Game, side: Claim) -> bool:
     (name, parameters), own = side.algorithm, game.spec
+    if game.any_pages and side.metric.is_uniform and side.metric.n > (game.servers or 0):
+        game = game.on(side.metric)
     return (
         (name == own.name or same_class(name, own.name))
         and (parameters, side.metric, side.cost, side.rules)

@@ -12,6 +12,7 @@ from metalloc_gym.files.certificates import (
     Table,
     named_rules,
     parted_from_rules,
+    proof_to_json,
     stored_document,
     whole_table,
 )
@@ -25,6 +26,7 @@ from metalloc_gym.model.requests import CostKind
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
 from metalloc_gym.support.validation import check_kind
+from metalloc_gym.verification.finite.abstraction import Abstraction
 from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
 from metalloc_gym.verification.grades import Grade
 from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
@@ -84,17 +86,18 @@ class TableFields(PotentialFields, tag="table"):
     ratio: ExactRatio
     table: Table
     tasks: tuple[float, ...] = ()
+    abstraction: Abstraction | None = None
+    scale: int = 1
 
     def made(self) -> Potential:
+        facts = Fraction(*self.ratio), whole_table(self.table), self.tasks
         return TablePotential(
-            ExactRatioProof(Fraction(*self.ratio), whole_table(self.table), self.tasks)
+            ExactRatioProof(*facts, abstraction=self.abstraction, scale=self.scale)
         )
 
     @staticmethod
     def values_of(potential: Any) -> dict[str, Any]:
-        exact = potential.exact
-        tasks = {"tasks": exact.tasks} if exact.tasks else {}
-        return {"ratio": exact.ratio.as_integer_ratio(), **tasks, "table": exact.potential}
+        return proof_to_json(potential.exact) | {"table": potential.exact.potential}
 
 
 class HingeFields(PotentialFields, tag="hinges"):

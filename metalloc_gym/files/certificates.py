@@ -6,7 +6,8 @@ from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, to_builtins
+from msgspec.structs import astuple
 
 from metalloc_gym.files.documents import format_document, read_document, shaped
 from metalloc_gym.files.instances import (
@@ -26,6 +27,7 @@ from metalloc_gym.shipped import collection_file, in_collection
 from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import InputError, blaming
 from metalloc_gym.support.named_parameters import Spec
+from metalloc_gym.verification.finite.abstraction import Abstraction
 from metalloc_gym.verification.finite.exact_ratio import LARGEST_POTENTIAL, ExactRatioProof
 from metalloc_gym.verification.lower.certificate import Certificate
 
@@ -39,6 +41,8 @@ class ExactFields(Struct, forbid_unknown_fields=True):
     ratio: ExactRatio
     tasks: tuple[float, ...] = ()
     assumes: str | None = None
+    abstraction: Abstraction | None = None
+    scale: int = 1
 
 
 class CertificateFields(InstanceFields, kw_only=True):
@@ -182,7 +186,18 @@ def _exactness(fields: CertificateFields) -> ExactRatioProof | None:
     if fields.exact is None or fields.potential is None:
         raise InputError("`exact` goes with a `potential`")
     ratio, table = Fraction(*fields.exact.ratio), whole_table(fields.potential)
-    return ExactRatioProof(ratio, table, fields.exact.tasks, assumes=fields.exact.assumes)
+    _, tasks, *rest = astuple(fields.exact)
+    return ExactRatioProof(ratio, table, tasks, False, *rest)
+
+
+def proof_to_json(exact: ExactRatioProof) -> dict[str, Any]:
+    """All but its table and what it assumes. Defaults are left out."""
+    fields: dict[str, Any] = {"ratio": exact.ratio.as_integer_ratio()}
+    fields |= {"tasks": exact.tasks} if exact.tasks else {}
+    if exact.abstraction:
+        usual, own = to_builtins(Abstraction()), to_builtins(exact.abstraction)
+        fields["abstraction"] = {key: value for key, value in own.items() if value != usual[key]}
+    return fields | ({"scale": exact.scale} if exact.scale > 1 else {})
 
 
 def whole_table(rows: Table) -> Ints:
@@ -215,8 +230,8 @@ def format_certificate(certificate: Certificate) -> str:
     if certificate.prefix:
         fields["prefix"] = requests_to_json(certificate.prefix)
     if exact := certificate.exact:
-        optional = {"tasks": exact.tasks, "assumes": exact.assumes}
-        fields["exact"] = {"ratio": exact.ratio.as_integer_ratio()}
-        fields["exact"] |= {key: value for key, value in optional.items() if value}
+        fields["exact"] = proof_to_json(exact) | (
+            {"assumes": exact.assumes} if exact.assumes else {}
+        )
         fields["potential"] = exact.potential.tolist()
     return format_document(fields)

@@ -11,7 +11,8 @@ from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
 from metalloc_gym.model.instance import Instance
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import Optimum, optimum
-from metalloc_gym.online.classic.runner import OutcomePlayer, TooManyOutcomes
+from metalloc_gym.online.classic.branching import TooManyOutcomes
+from metalloc_gym.online.classic.runner import OutcomePlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.array_types import Floats
 
@@ -104,5 +105,5 @@ def _played(player: Player, requests: Requests) -> Played:
 def _drawing(game: Game, seed: int) -> Player:
     player = game.player()
     assert isinstance(player, OutcomePlayer)
-    player.draws = np.random.default_rng(seed)
+    player.uncached().draws = np.random.default_rng(seed)
     return player

@@ -1,10 +1,11 @@
 """This module defines a game: which algorithm is attacked, where, and how its costs are counted."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
 from metalloc_gym.online.algorithm import OnlineAlgorithm
+from metalloc_gym.online.classic.branching import CannotFollow, TooManyOutcomes
+from metalloc_gym.online.classic.drawing_player import DrawingPlayer
+from metalloc_gym.online.classic.generator_stand_ins import NUMPY
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
-from metalloc_gym.online.classic.runner import classic_player
+from metalloc_gym.online.classic.runner import OutcomePlayer, classic_player
+from metalloc_gym.online.classic.transition_cache import TransitionCache
 from metalloc_gym.online.compiled.algorithm import (
     ChangedKernelPlayer,
     CompiledAlgorithm,
@@ -28,10 +33,12 @@ from metalloc_gym.online.ode.player import field_player
 from metalloc_gym.online.player import Player, State
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.array_types import Floats
-from metalloc_gym.support.errors import InputError, NotApplicableError
+from metalloc_gym.support.errors import AlgorithmError, InputError, NotApplicableError, guarded
 from metalloc_gym.support.named_parameters import Spec, parameters_of
 from metalloc_gym.support.validation import check_choice
 
+# An algorithm's draws are its own affair, or all followed side by side, or sampled by us.
+Draws = Literal["own", "followed", "sampled"]
 NO_MEMORY = (
     "does not declare its memory, and its attributes do not return to their values, "
     "so no lap can be shown to close"
@@ -49,7 +56,11 @@ class Game(Rules):
     reseeded: Callable[[int], OnlineAlgorithm] | None = None
     timed_slowness: int = 1  # under a time limit, how slow the algorithm was seen to be
     # The algorithm's game on another metric. None where it came as a user's finished object.
-    elsewhere: Callable[[Metric], "Game"] | None = None
+    elsewhere: Callable[..., "Game"] | None = None
+    any_pages: bool = False  # paging on any number of pages. The metric is then only a sample
+    follows_draws: bool = True  # whether a classic algorithm's own draws are taken out of its hands
+    # What trials of the algorithm have shown. The games that are made from this one share it.
+    _known: dict[object, Any] = dataclasses.field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,9 +90,13 @@ class Game(Rules):
         self._check_convex(requests.first_non_convex())
         return dataclasses.replace(self, cost=requests.cost)
 
-    def check_metric(self, metric: Metric) -> None:
+    def on(self, metric: Metric) -> "Game":
+        """This game on just these points. Only one on any number of pages has a choice."""
+        if self.any_pages and self.elsewhere and metric.is_uniform:
+            return self.elsewhere(metric, **self.rules)
         if metric != self.metric:
             raise InputError("the algorithm was made for another metric than this one")
+        return self
 
     def check_problem(self, requests: Requests) -> None:
         if fault := self.online_problem.fault(self.metric.n, requests):
@@ -114,13 +129,76 @@ class Game(Rules):
 
     def player(self) -> Player:
         if self._classic_algorithm:  # it makes one move a request under any accounting
-            return self._player_class(self.algorithm, self.metric, self.start, self.classic)
+            player = (
+                self._player_class(self.algorithm, self.metric, self.start, self.classic)
+                if self.draws == "own"
+                else self._drawing_player(self.draws == "sampled")
+            )
+            if self.follows_draws and not self.randomized:
+                player.offered_cache = self._moves
+            return player
         player = self._player_class(self.algorithm, self.metric, self.start)
         return player if self.accounting == "continuous" else DiscretePlayer(player, self.start)
 
+    def as_written(self) -> "Game":
+        """This game, with an algorithm that draws from its own generators."""
+        return dataclasses.replace(self, follows_draws=False)
+
+    @property
+    def draws(self) -> Draws:
+        if self.is_shipped or not self.follows_draws or self._player_class is not OutcomePlayer:
+            return "own"
+        return self._once("draws", self._tried_draws)
+
+    @property
+    def _moves(self) -> TransitionCache:
+        return self._once("moves", partial(TransitionCache, self.metric))
+
+    def _once(self, name: str, find: Callable[[], Any]) -> Any:
+        if (key := (name, self.problem, self.servers, self.follows_draws)) not in self._known:
+            self._known[key] = find()
+        return self._known[key]
+
+    def _tried_draws(self) -> Draws:
+        """One that takes our generator is sampled through that."""
+        if not (self.reseeded or undeclared_traits.has_generator(self.as_written().player())):
+            return "own"
+        try:
+            (player := self._drawing_player(False)).offered_cache = self._moves
+            undeclared_traits.try_following(player, self.sample())
+        except (CannotFollow, TooManyOutcomes) as error:
+            self._known["unfollowed"] = f": {error}"
+            return "own" if self.reseeded else "sampled"
+        except AlgorithmError:  # if that is the algorithm's fault, ordinary play will show it
+            return "own"
+        return "followed"
+
+    @property
+    def why_sampled(self) -> str:
+        cause = self._known.get("unfollowed", "")
+        return f"algorithm {self.name} draws random numbers that we can only sample{cause}"
+
+    def _drawing_player(self, is_sampled: bool) -> DrawingPlayer:
+        assert self.classic
+        sampler = np.random.default_rng(self.spec.parameters.get("seed", 0)) if is_sampled else None
+        make = partial(self.new_algorithm, self.metric)
+        return DrawingPlayer(make, self.algorithm, self.metric, self.start, self.classic, sampler)
+
+    def new_algorithm(self, metric: Any) -> Any:
+        """Made again for `metric`, which may be a stand-in. A user's finished object is copied."""
+        if self.reseeded:
+            return self.reseeded(NUMPY)  # type: ignore[arg-type]
+        if self.elsewhere is None:
+            return copy.deepcopy(self.algorithm, {id(self.metric): metric})
+        kind, (name, parameters) = type(self.algorithm), self.spec
+        if "seed" not in parameters_of(kind):  # it is that of our samples
+            parameters = {key: value for key, value in parameters.items() if key != "seed"}
+        checked = Spec(name, parameters).checked(kind, 1)
+        return guarded(lambda: kind(metric, **checked), "being created")
+
     @property
     def usual_slowness(self) -> int:
-        return self._player_class.slowness
+        return (self._player_class if self.draws == "own" else DrawingPlayer).slowness
 
     @property
     def slowness(self) -> int:
@@ -160,7 +238,8 @@ class Game(Rules):
 
     @property
     def randomized(self) -> bool:
-        return self.reseeded is not None
+        """Whether its costs are known only from samples."""
+        return self.draws == "sampled" or (self.reseeded is not None and self.draws == "own")
 
     @cached_property
     def declares_memory(self) -> bool:
@@ -168,11 +247,21 @@ class Game(Rules):
 
     @cached_property
     def has_laps(self) -> bool:
-        """Whether a lap can be shown to close."""
-        if self.declares_memory:
+        """Whether a lap can be shown to close. A classic algorithm's counters may rise on it."""
+        if self._classic_algorithm or self.declares_memory:
             return True
         lap = Requests.from_columns([0, 1], 1.0, 32 * self.metric.diameter, self.cost == "step")
         return undeclared_traits.ever_returns(self.player(), self.held(lap), self._idle)
+
+    @property
+    def has_counters(self) -> bool:
+        """Whether a classic algorithm's attributes were never seen to return, nor are declared."""
+        if not self._classic_algorithm or self.declares_memory:
+            return False
+        return not self._once("returns", self._returns)
+
+    def _returns(self) -> bool:
+        return undeclared_traits.ever_returns(self.player(), self.sample()[:12], frozenset())
 
     @cached_property
     def _idle(self) -> frozenset[str]:
@@ -194,6 +283,10 @@ class Game(Rules):
         memory = player.memory()
         attributes = undeclared_traits.attributes(player, self._idle) if memory is None else None
         return State(player.x.copy(), memory, attributes)
+
+    def rough_state(self, player: Player) -> State:
+        """For a search to tell whether a lap is about to close. It leaves counters out."""
+        return State(player.x.copy(), np.empty(0)) if self.has_counters else self.state(player)
 
     def timed(self, budget: Budget) -> "Game":
         """Under a time limit, with the algorithm's measured speed, by which searches are sized."""
@@ -225,4 +318,5 @@ class Game(Rules):
         return str(Spec(self.spec.name, changed))
 
     def __str__(self) -> str:
-        return f"{self.name} {self.online_problem.describe(self.cost)} on {self.metric}"
+        where = "any number of pages" if self.any_pages else self.metric
+        return f"{self.name} {self.online_problem.describe(self.cost)} on {where}"

@@ -22,7 +22,10 @@ Measured = TypeVar("Measured")
 
 @dataclass(frozen=True)
 class Mean:
-    """A sample's mean, with Student's 95% confidence interval from `low` to `high`."""
+    """A sample's mean, with Student's 95% confidence interval from `low` to `high`.
+
+    With no `samples` it is the expectation itself.
+    """
 
     mean: float
     low: float
@@ -40,6 +43,8 @@ class Mean:
         return cls(mean, mean - margin, mean + margin, count)
 
     def __str__(self) -> str:
+        if not self.samples:
+            return f"{self.mean:.6g} (exact)"
         interval = (
             f"95% interval {self.low:.4g} to {self.high:.4g}, " if math.isfinite(self.low) else ""
         )
@@ -54,15 +59,13 @@ def over_seeds(
     A search keeps `apart` from the seeds on which its result will be scored.
     """
     check_count("samples", samples, 1, MAX_SAMPLES)
-    assert game.reseeded
     own, found = game.spec.parameters.get("seed", 0), list[Measured]()
     offsets = np.random.default_rng(own + apart * 2**32).choice(MAX_SEED, samples, replace=False)
     for offset in offsets.tolist():
         seed = (own + 1 + offset) % (MAX_SEED + 1)
         spec = Spec(game.spec.name, game.spec.parameters | {"seed": seed})
+        algorithm = game.reseeded(seed) if game.reseeded else game.algorithm
         checkpoint()
         with within("fresh seeds", len(found), samples):
-            found.append(
-                measure(dataclasses.replace(game, algorithm=game.reseeded(seed), spec=spec))
-            )
+            found.append(measure(dataclasses.replace(game, algorithm=algorithm, spec=spec)))
     return found

@@ -10,7 +10,10 @@ import numpy as np
 
 from metalloc_gym.model.metrics import Metric
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.classic.branching import TooManyOutcomes
+from metalloc_gym.online.classic.runner import MOST_OUTCOMES, OutcomePlayer
 from metalloc_gym.online.player import ALLOCATION, Player
+from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import watching
 from metalloc_gym.support.reachable_state import ReachableState, Slots, changed
 
@@ -30,6 +33,19 @@ def attributes(player: Player, idle: frozenset[str]) -> Slots:
         for path, slot in survey(player).slots.items()
         if slot.name not in (ALLOCATION, *idle) and not slot.outside and slot.kind != "generator"
     }
+
+
+def has_generator(player: Player) -> bool:
+    return any(slot.kind == "generator" for slot in survey(player).slots.values())
+
+
+def try_following(player: OutcomePlayer, requests: Requests) -> None:
+    """Raises unless its outcomes stay well below their limit, which a longer play must keep to."""
+    for request in requests:
+        player.serve(request)
+        checkpoint()
+        if len(player.outcomes) > MOST_OUTCOMES // 4:
+            raise TooManyOutcomes(f"they have more than {MOST_OUTCOMES // 4} outcomes")
 
 
 def sample_requests(metric: Metric, step: bool) -> Requests:

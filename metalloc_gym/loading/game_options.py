@@ -1,11 +1,12 @@
 """This module defines the options that name a game, for flags, functions and environments."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 from metalloc_gym.game.rules import Rules
 from metalloc_gym.model.requests import CostKind
+from metalloc_gym.support.errors import InputError
 from metalloc_gym.support.validation import check_choice
 
 if TYPE_CHECKING:
@@ -47,3 +48,24 @@ class Setting(Rules, GameSubject):
     def check_keywords(cls, keywords: Iterable[str]) -> None:
         for keyword in keywords:
             check_choice("keyword", keyword, cls.__dataclass_fields__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSetting(Setting):
+    """A search for a bound may also ask about any number of pages."""
+
+    points: int | Literal["any"] | None = None  # type: ignore[assignment]
+    """The number of points: 8 by default. In paging, `any` stands for any number of pages."""
+
+    def game(self) -> "Game":
+        if self.points != "any":
+            return super().game()
+        if self.servers is None:
+            raise InputError("--points any needs the size of the cache. Give --servers")
+        # Searches that need real pages get enough for a ghost of each cached page, and one more.
+        game = replace(self, points=2 * self.servers + 1).game()
+        if game.problem != "paging" or self.start is not None:
+            raise InputError("--points any is for paging, from a full cache with no --start")
+        if game.elsewhere is None:
+            raise InputError("--points any needs the algorithm's class, and not an object of it")
+        return replace(game, any_pages=True)

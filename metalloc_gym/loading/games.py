@@ -69,7 +69,7 @@ def game_of(
     # An imported task may have any rising costs, of which a state pays the whole.
     if game.classic and (game.servers or game.classic != subject.problem):
         game.check_problem(subject.requests)
-    return game.of_requests(subject.requests)
+    return game.as_written().of_requests(subject.requests)
 
 
 def _game(

@@ -1,7 +1,7 @@
 """This module runs algorithms that are written in plain NumPy, and checks what they return."""
 
 import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class NumpyPlayer(Player):
         declared = guarded(lambda: own.memory, "giving its memory")
         if declared is None:
             return None
-        memory = guarded(lambda: np.array(declared, np.float64).ravel(), "giving its memory")
+        memory = guarded(lambda: _flattened(declared), "giving its memory")
         if not np.isfinite(memory).all():
             raise AlgorithmError("the algorithm's memory holds NaN or an infinite number")
         return memory
@@ -58,6 +58,17 @@ class NumpyPlayer(Player):
                 f"{' '.join(repr(value).split()):.200}"
             )
         return vector
+
+
+def _flattened(declared: Any) -> Floats:
+    """Rows of different lengths each begin with their length, which keeps them apart."""
+    try:
+        return np.array(declared, np.float64).ravel()
+    except ValueError:
+        if isinstance(declared, str):
+            raise
+        rows = list(map(_flattened, declared))
+        return np.concatenate([np.append(len(row), row) for row in rows])
 
 
 class MovingPlayer(NumpyPlayer):

@@ -179,4 +179,7 @@ class PlayerBatch(Batch):
 
     def rates(self) -> Floats | None:
         rows = [player.rates() for player in self._players]
-        return None if rows[0] is None else np.array(rows)
+        if all(row is None for row in rows):
+            return None
+        # A memory whose length varies has one entry a point only in some games.
+        return np.array([np.zeros(self.x.shape[1]) if row is None else row for row in rows])

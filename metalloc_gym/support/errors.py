@@ -1,10 +1,14 @@
 """This module defines the errors that we raise on purpose. Each message names its cause."""
 
 import difflib
+import os
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PYTHONS = os.path.dirname(difflib.__file__) + os.sep
 
 
 class MetallocError(Exception):
@@ -129,15 +133,16 @@ def guarded(call: Callable[[], Any], occasion: object) -> Any:
         if isinstance(error, InputError) and isinstance(occasion, str):
             raise  # it refuses a parameter, and says why itself
         place = traceback.extract_tb(error.__traceback__)[1:]
-        theirs = [frame for frame in place if not _is_library(frame.filename)] or place
+        theirs = [frame for frame in place if not is_library(frame.filename)] or place
         where = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
         hung = isinstance(error, NoAnswerError)
         fault = error if hung else f"raised {type(error).__name__}: {error}"
         raise AlgorithmError(f"on {occasion}, it {fault}{where}") from error
 
 
-def _is_library(filename: str) -> bool:
-    return "site-packages" in filename or "metalloc_gym" in filename
+def is_library(filename: str) -> bool:
+    """Whether a file is ours, Python's or an installed package's, and so is not to blame."""
+    return "site-packages" in filename or filename.startswith((_OURS, _PYTHONS, "<frozen"))
 
 
 def listed(names: Iterable[str]) -> str:

@@ -61,7 +61,9 @@ class ReachableState:
     ) -> None:
         self.slots: Slots = {}
         self._digests = digests
-        self._constants: set[float] = set()
+        self.constants: set[float] = set()  # the numbers in the code
+        self.keys: set[int] = set()  # a few of the whole numbers in each set and dict
+        self.codes: list[CodeType] = []
         self._seen: dict[int, object] = {id(skipped): skipped}
         self._code: list[object] = []
         self._outside, self._package = False, type(roots.get("")).__module__.partition(".")[0]
@@ -74,7 +76,7 @@ class ReachableState:
     def thresholds(self) -> set[float]:
         """The numbers that a counter may be compared with: those in the code, and parameters."""
         numeric = (slot.value for slot in self.slots.values() if slot.kind == "numbers")
-        return self._constants | {float(value) for value in numeric if not value.ndim}
+        return self.constants | {float(value) for value in numeric if not value.ndim}
 
     def _note(self, path: tuple[object, ...], kind: Any, value: Any, write: Write | None) -> None:
         self.slots[path] = Slot(str(path[0]) if path else "", kind, value, write, self._outside)
@@ -128,8 +130,10 @@ class ReachableState:
         elif isinstance(value, dict):
             self._note((*path, dict), "other", _digest(list(value)), None)
             self._visit_entries(path, value, value)
+            self._note_keys(value)
         elif isinstance(value, set | frozenset):
             self._note(path, "other", frozenset(value), None)
+            self._note_keys(value)
         elif isinstance(value, FunctionType | type):
             self._note(path, "other", value, None)
             self._code.append(value)
@@ -155,6 +159,9 @@ class ReachableState:
                     self._visit((*path, name), getattr(value, name), assign)
         else:
             self._note(path, "other", _digest(value), None)
+
+    def _note_keys(self, container: Any) -> None:
+        self.keys.update(each for each in itertools.islice(container, 2) if type(each) is int)
 
     def _visit_entries(self, path: tuple[object, ...], container: Any, keys: Any) -> None:
         first = next((container[key] for key in keys), 0)
@@ -193,9 +200,13 @@ class ReachableState:
     def _visit_function(self, function: FunctionType) -> None:
         codes, owner = list(nested_code(function.__code__)), function.__qualname__
         names = sorted({name for code in codes for name in code.co_names})
-        self._constants |= {
+        self.constants |= {
             each for code in codes for each in code.co_consts if type(each) in (int, float)
         }
+        self.codes += codes
+        for each in (each for code in codes for each in code.co_consts):
+            if type(each) in (frozenset, tuple):
+                self._note_keys(each)
         for name in names:
             if name in function.__globals__:
                 value, home = function.__globals__[name], function.__globals__

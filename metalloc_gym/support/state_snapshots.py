@@ -14,6 +14,7 @@ import random
 from collections import deque
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
+from fractions import Fraction
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -34,6 +35,7 @@ class Snapshots:
         self.exact, self._skipped = exact, skipped
         self.generators: list[Any] = []
         self.sets: list[set[Any]] = []
+        self._seen: _Seen = {}
         self._arrays: dict[int, list[Any]] = {}  # by the object that owns their memory
 
     @property
@@ -43,14 +45,24 @@ class Snapshots:
         return any(one is not other and np.may_share_memory(one, other) for one, other in pairs)
 
     def of(self, value: object) -> Hashable:
-        return self._of(value, {id(self._skipped): (0, self._skipped)})
+        self._seen = {id(self._skipped): (0, self._skipped)}
+        return self._of(value, self._seen)
+
+    @property
+    def met(self) -> list[Any]:
+        """The objects of the last snapshot that can change."""
+        return [each for _, each in self._seen.values()]
 
     def _of(self, value: Any, seen: _Seen) -> Hashable:
         kind: Any = type(value)
         if value is None or kind is int or kind is str or _is_code(value):
             return value
+        if kind is Fraction:
+            return kind, value
         if kind is tuple:
             return tuple([each if type(each) is int else self._of(each, seen) for each in value])
+        if hasattr(kind, "__snapshot__"):
+            return kind, value.__snapshot__()
         if isinstance(value, GENERATORS):
             self.generators.append(value)
             return None

@@ -96,13 +96,13 @@ class SimulatedSteadyState(SteadyState):
             while laps <= (64 if game.declares_memory else 4):
                 if laps > 1:
                     repeat(player, lap, laps - 1)
-                before = game.state(player)
+                before = game.rough_state(player)
                 cost = float(game.score(player.play(lap).sum(axis=0)))
                 self.budget.spent += laps * len(lap) + _OVERHEAD
                 hope = cost + 2 * abs(cost - last)
                 if not least_cost(game.metric) <= cost < math.inf or hope < least * repeats:
                     break
-                if drift(game.metric, before, game.state(player)) <= CLOSED * cost:
+                if drift(game.metric, before, game.rough_state(player)) <= CLOSED * cost:
                     return replace(self, block=block, cost=cost / repeats, player=player)
                 laps, last = 2 * laps, cost
         return None

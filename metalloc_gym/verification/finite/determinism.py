@@ -82,7 +82,7 @@ def _global_states() -> dict[str, object]:
     return states
 
 
-class _ReversedSet(set[Any]):
+class ReversedSet(set[Any]):
     def __iter__(self) -> Iterator[Any]:
         return reversed(list(super().__iter__()))
 
@@ -96,5 +96,5 @@ def with_reversed_sets(player: Player, sets: list[set[Any]]) -> Player:
     """A copy whose `sets` list their elements backwards. Equal sets may have any order."""
     copies: dict[int, Any] = {id(player.metric): player.metric}
     for each in sets:
-        copies[id(each)] = _ReversedSet(copy.deepcopy(list(each), copies))
+        copies[id(each)] = ReversedSet(copy.deepcopy(list(each), copies))
     return copy.deepcopy(player, copies)

@@ -7,7 +7,9 @@ order of `itertools.combinations`. If
     q·ALG + Φ(a′, o) ≤ Φ(a, o) + p·OFF         whenever it serves a request from o,
 
 then q·ALG ≤ p·OFF on every closed lap. Fractions gain an offline player nothing, since its optimum
-is a flow with whole supplies. This shares only the table of the algorithm's moves with the solver.
+is a flow with whole supplies. Where the adversary sees the draws, the left side of the second
+inequality is an expectation, which bounds an oblivious adversary too. This shares only the table
+of the algorithm's moves with the solver.
 """
 
 import dataclasses
@@ -23,12 +25,13 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.support.array_types import Ints
 from metalloc_gym.support.errors import InputError, NotApplicableError
 from metalloc_gym.support.validation import MAX_FINITE_DURATION, check_count, check_number
-from metalloc_gym.verification.finite.state_machine import (
-    Comparison,
-    StateMachine,
-    TooManyStates,
-    tabulated,
-)
+from metalloc_gym.verification.finite.abstraction import Abstraction
+from metalloc_gym.verification.finite.black_box import BlackBox
+from metalloc_gym.verification.finite.guard import TooManyStates
+from metalloc_gym.verification.finite.state_machine import Comparison, StateMachine, tabulated
+from metalloc_gym.verification.finite.symbolic_machine import symbolic_machine
+from metalloc_gym.verification.finite.symmetric_machine import symmetric_machine
+from metalloc_gym.verification.finite.symmetric_potential import symmetric_flaw
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.grades import Grade, graded
 
@@ -43,10 +46,13 @@ class ExactRatioProof:
     tasks: tuple[float, ...] = ()  # the sizes that it speaks of, in a task system
     shortest: bool = False  # whether the solver has tried all shorter laps. Files do not say
     assumes: str | None = None  # the verifier works this out anew
+    abstraction: Abstraction | None = None  # without one, a state is the whole object
+    scale: int = 1  # p and q are this many times the ratio's own terms
 
     def __post_init__(self) -> None:
+        check_count("the potential's scale", self.scale, 1, LARGEST_TERM)
         for term in self.ratio.as_integer_ratio():
-            check_count("a term of the exact ratio", term, 0, LARGEST_TERM)
+            check_count("a term of the exact ratio", term, 0, LARGEST_TERM // self.scale)
         for size in self.tasks:
             check_number("a task", size, 1e-300, MAX_FINITE_DURATION)
         if self.potential.ndim != 2 or not self.potential.size or self.potential.min() < 0:
@@ -55,13 +61,24 @@ class ExactRatioProof:
 
     @property
     def grade(self) -> Grade:
+        if self.abstraction and self.abstraction.suffixes:
+            return "searched"
         return "conditional" if self.assumes else "proved"
+
+    @property
+    def any_pages(self) -> bool:
+        return bool(self.abstraction and self.abstraction.pages == "any")
 
     @property
     def claim(self) -> str:
         sizes = ", ".join(f"{size:g}" for size in self.tasks)
         laps = f"lap of single-state tasks of the sizes {sizes}" if sizes else "lap"
-        return f"a potential shows that no {laps} is worse ({graded(self.grade, self.assumes)})"
+        laps += " on any number of pages" * self.any_pages
+        exact = ", as long as no counter overflows" * bool(
+            self.abstraction and self.abstraction.counters
+        )
+        grade = graded(self.grade, self.assumes)
+        return f"a potential shows that no {laps} is worse{exact} ({grade})"
 
     def misfit(self, game: Game) -> str | None:
         if game.classic is None or bool(game.servers) == bool(self.tasks):
@@ -70,8 +87,18 @@ class ExactRatioProof:
 
     def checked(self, game: Game, ceiling: Fraction) -> "ExactRatioProof | Flaw":
         """Itself with what it really assumes, or why the potential does not show `ceiling`."""
-        price = min(ceiling, self.ratio) * self.ratio.denominator
+        found = self._checked(game, ceiling)
+        if isinstance(found, Flaw) and game.draws != "own":
+            # The table may be one for a single outcome of draws that were made at the start.
+            plain = self._checked(game.as_written(), ceiling)
+            return found if isinstance(plain, Flaw) else plain
+        return found
+
+    def _checked(self, game: Game, ceiling: Fraction) -> "ExactRatioProof | Flaw":
+        price = min(ceiling, self.ratio) * self._q
         try:
+            if self.abstraction and self.abstraction.pages != "named":
+                return self._checked_up_to_renaming(game, self.abstraction, price)
             machine, exact = self.machines(game)
         except NotApplicableError as error:
             return Flaw(str(error))
@@ -84,14 +111,39 @@ class ExactRatioProof:
                 rows.append(machine.following[rows[state], request])
             lifted = dataclasses.replace(self, potential=self.potential[rows])
             machine = machine if lifted._flaw(game, exact, price) else exact
-        return dataclasses.replace(self, assumes=", and that ".join(machine.assumptions) or None)
+        return self._assuming(machine.assumptions)
+
+    @property
+    def _q(self) -> int:
+        return self.ratio.denominator * self.scale
+
+    def _assuming(self, assumptions: tuple[str, ...]) -> "ExactRatioProof":
+        return dataclasses.replace(self, assumes=", and that ".join(assumptions) or None)
+
+    def _checked_up_to_renaming(
+        self, game: Game, abstraction: Abstraction, price: Fraction
+    ) -> "ExactRatioProof | Flaw":
+        most = self.potential.size // 2
+        if not abstraction.suffixes:
+            machine = symmetric_machine(game, abstraction, most)
+        else:
+            machine = (box := BlackBox(game)).machine(abstraction.suffixes, most)
+            if word := next(box.counterexamples(machine), None):
+                return Flaw(f"the cache leaves the table of its states within {len(word)} requests")
+        flaw = symmetric_flaw(machine, self.potential, self._q, price)
+        return flaw or self._assuming(machine.assumptions)
 
     def machines(self, game: Game) -> tuple[StateMachine, StateMachine | None]:
         """The one that has a state for each row, and the one of exact states if that is small."""
         rows, exact = len(self.potential), None
-        with suppress(TooManyStates):
-            exact = tabulated(game, self.tasks, 2 * rows + 200, "exact")
-        machine = exact if exact and len(exact.paid) <= rows else self._coarser_machine(game)
+        if self.abstraction and self.abstraction.pages != "named":
+            raise NotApplicableError("this potential is for states up to a renaming of the pages")
+        if self.abstraction:
+            machine = symbolic_machine(game, self.tasks, self.abstraction, rows)
+        else:
+            with suppress(TooManyStates):
+                exact = tabulated(game, self.tasks, 2 * rows + 200, "exact")
+            machine = exact if exact and len(exact.paid) <= rows else self._coarser_machine(game)
         shape = len(machine.paid), math.comb(game.metric.n, game.servers or 1)
         if self.potential.shape != shape:
             raise NotApplicableError(
@@ -129,8 +181,12 @@ class ExactRatioProof:
         self, machine: StateMachine, columns: Columns, price: Fraction
     ) -> Flaw | None:
         for r, point in enumerate(machine.requests.points.tolist()):
-            after = self.ratio.denominator * machine.paid[:, [r]]
-            after = after + self.potential[machine.following[:, r]]
+            after = (
+                self._q * machine.paid[:, r, ..., None] + self.potential[machine.following[:, r]]
+            )
+            if machine.weights is not None:  # the expectation, rounded up
+                weights = machine.weights[:, r, :, None]
+                after = -((-weights * after.astype(object)).sum(axis=1) // weights.sum(axis=1))
             for held, column in columns.items():
                 if self.tasks or point in held:
                     owed = math.floor(price * int(machine.sizes[r])) * (point in held)

@@ -128,7 +128,7 @@ class Certificate(Rules):
 
     def game(self, other: Game) -> Game:
         """The game of this lap, against the algorithm of `other`."""
-        other.check_metric(self.instance.metric)
+        other = other.on(self.instance.metric)
         other.of_requests(self.prefix)
         own = other.of_requests(self.instance.requests)
         return dataclasses.replace(own, start=self.instance.start, **self.rules)

@@ -18,6 +18,7 @@ from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.schedule import infeasibility, price
+from metalloc_gym.online.classic.runner import ClassicPlayer, OutcomePlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import within
@@ -30,8 +31,10 @@ from metalloc_gym.verification.lower.closure import (
     least_cost,
     repeat,
     sustained_ratio,
+    total_over,
     what_moved,
 )
+from metalloc_gym.verification.lower.induction import outlook
 from metalloc_gym.verification.lower.persistence import PersistenceCheck
 from metalloc_gym.verification.lower.randomized import (
     fault_in_mean,
@@ -109,6 +112,12 @@ def _whole_verdict(game: Game, certificate: Certificate, claimed_mean: float | N
         if fault := game.online_problem.fault(game.metric.n, requests):
             return Verdict(False, f"the {part} leaves its problem: {fault}")
     verdict, exact = _verdict(game, certificate, claimed_mean), certificate.exact
+    if game.reseeded and game.draws == "followed":
+        if verdict.valid and (ratio := verdict.ratio):
+            verdict = dataclasses.replace(verdict, spread=Mean(ratio, ratio, ratio, 0))
+        elif not exact and claimed_mean is not None:  # a file may hold a sample's mean
+            sampled = _verdict(game.as_written(), certificate, claimed_mean)
+            verdict = sampled if sampled.valid else verdict
     if not (verdict.valid and exact):
         return verdict
     if not math.isclose(verdict.ratio or 0, exact.ratio, rel_tol=1e-7):
@@ -141,6 +150,10 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
         return _verdict_in_mean(game, certificate, offline, claimed_mean)
     paid, played, fault = _measure(game, certificate, player.twin())
     if fault:
+        if isinstance(player, ClassicPlayer) and (
+            verdict := _verdict_with_counters(game, certificate, player, offline)
+        ):
+            return verdict
         return Verdict(False, f"the lap is not closed: {fault}")
     cost = float(game.score(paid))
     ratio = sustained_ratio(cost, offline)
@@ -151,6 +164,33 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
     reason = "the lap closes, and its replay confirms the claim"
     if ratio == math.inf:
         reason = "unbounded: the lap closes, and it costs the offline player nothing"
+    return Verdict(not fault, fault or reason, ratio, float(paid[0]), float(paid[1]), offline)
+
+
+def _verdict_with_counters(
+    game: Game, certificate: Certificate, player: ClassicPlayer, offline: float
+) -> Verdict | None:
+    """For a lap after which only the algorithm's place is back. None if not even that is."""
+    lap, laps, after = certificate.instance.requests, certificate.laps, player.copy()
+    paid = total_over(after, lap, laps) / laps
+    cost = float(game.score(paid))
+    if cost < least_cost(game.metric) or game.metric.distance(player.x, after.x) > CLOSED * cost:
+        return None
+    ratio, ahead = sustained_ratio(cost, offline), outlook(game, player, lap, laps, cost)
+    if ahead.doubt and game.declares_memory:
+        return None
+    reason = "the lap costs the same for ever, by induction on the algorithm's counters"
+    fading = None
+    if ahead.changes_after is not None:
+        fading = f"its cost changes after {ahead.changes_after:,} more laps"
+    elif ahead.doubt:
+        reason = f"the lap's cost has lasted in a test, which is no proof, since {ahead.doubt}"
+        fading = PersistenceCheck(game, lap, laps, cost, ratio == math.inf).fault(after)
+    if fading:
+        return Verdict(False, f"the lap does not last: {fading}")
+    if ratio == math.inf:
+        reason = f"unbounded: it costs the offline player nothing, and {reason}"
+    fault = _fault_in_claim(game, certificate.ratio, ratio)
     return Verdict(not fault, fault or reason, ratio, float(paid[0]), float(paid[1]), offline)
 
 
@@ -187,7 +227,7 @@ def warmed_up(game: Game, certificate: Certificate) -> Player:
     player = game.player()
     player.play(certificate.prefix)
     repeat(player, certificate.instance.requests, certificate.warmup_laps)
-    return player
+    return player.uncached() if isinstance(player, OutcomePlayer) else player
 
 
 def _measure(

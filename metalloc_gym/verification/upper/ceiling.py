@@ -118,7 +118,7 @@ class Ceiling(Rules):
 
     def game(self, other: Game) -> Game:
         """The game of this ceiling, against the algorithm of `other`."""
-        other.check_metric(self.metric)
+        other = other.on(self.metric)
         self.online_problem.check(self.metric)
         return dataclasses.replace(other, cost=self.cost, start=self.start, **self.rules)
 
@@ -156,7 +156,7 @@ class Ceiling(Rules):
 
     def misfit(self, game: Game) -> str | None:
         """Why its potential cannot back its grade, or is none for `game`."""
-        if (self.grade == "searched") != ((grade := self.potential.best_grade) == "searched"):
+        if (self.grade == "searched") != ((grade := self.potential.grade) == "searched"):
             return f"the ceiling claims to be {self.grade}, but a potential of its kind is {grade}"
         return self.potential.misfit(game)
 
@@ -198,6 +198,7 @@ class Ceiling(Rules):
         """Its grade in words, and the requests that it speaks of if those are not all."""
         sizes = ", ".join(f"{size:g}" for size in self.potential.tasks)
         scope = f", for tasks of the sizes {sizes}" if sizes else ""
+        scope += ", on any number of pages" * self.potential.any_pages
         return graded(self.grade, self.assumes) + scope
 
 

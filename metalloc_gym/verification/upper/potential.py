@@ -31,6 +31,11 @@ class Potential(ABC):
         return ()
 
     @property
+    def any_pages(self) -> bool:
+        """Whether the bound holds on any number of pages, and not only on those of its metric."""
+        return False
+
+    @property
     def assumes(self) -> str | None:
         return None
 

@@ -14,6 +14,7 @@ from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import NotApplicableError
 from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof, configurations
 from metalloc_gym.verification.flaw import Flaw
+from metalloc_gym.verification.grades import Grade
 from metalloc_gym.verification.upper.potential import Formula, Potential
 
 
@@ -31,6 +32,14 @@ class TablePotential(Potential):
 
     def misfit(self, game: Game) -> str | None:
         return self.exact.misfit(game)
+
+    @property
+    def grade(self) -> Grade:
+        return self.exact.grade
+
+    @property
+    def any_pages(self) -> bool:
+        return self.exact.any_pages
 
     @property
     def assumes(self) -> str | None:
@@ -63,6 +72,7 @@ class TablePotential(Potential):
                     "servers, and the states that its own requests lead to"
                 )
             column = columns[frozenset(np.flatnonzero(held.round()).tolist())]
-            return float(self.exact.potential[row, column] * unit / self.exact.ratio.denominator)
+            q = self.exact.ratio.denominator * self.exact.scale
+            return float(self.exact.potential[row, column] * unit / q)
 
         return at

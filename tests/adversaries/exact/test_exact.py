@@ -54,9 +54,17 @@ class Drawing(PagingAlgorithm):
         return self.rng.choice(cache)
 
 
-class DrawingOnce(Lru):
-    def __init__(self, metric, rng):
-        self.lucky = rng.random() < 0.5
+class Logging(Lru):
+    past = ()
+
+    def served(self, cache, page):
+        super().served(cache, page)
+        self.past = [*self.past, page]
+
+
+class Halving(Stamped):
+    def evict(self, cache, page):
+        return min(cache, key=lambda each: self.seen[each] // 2 + self.seen[each])
 
 
 class Capturing(Lru):
@@ -107,7 +115,11 @@ class Counting(Lru):
         return super().evict(cache, page)
 
 
-class Forgetful(Counting, Moody):
+class Declaring(Logging):
+    memory = property(lambda self: self.queue)
+
+
+class Forgetful(Declaring, Moody):
     """Its memory leaves the mood out."""
 
 
@@ -215,12 +227,12 @@ def test_other_ways_to_write_lru(algorithm):
 @pytest.mark.parametrize(
     ("algorithm", "adversary", "problem", "words"),
     [
-        (Stamped, "exact,states=200", "paging", "`clock` or `seen` does not return"),
+        (Logging, "exact", "paging", "`past` keeps getting longer"),
+        (Halving, "exact", "paging", r"for more than sums.*test_exact.py, line \d+"),
         (Forgetful, "exact", "paging", "plays differently from states that look the same"),
         (Capturing, "exact", "paging", "`age` is a function that holds on"),
-        (DrawingOnce, "exact", "paging", "draws its own random numbers"),
-        (Drawing, "exact", "paging", "Return a weight for each choice"),
-        ("lru", "exact,states=5", "paging", "more than 5 states.*exact,states=50"),
+        (Drawing, "exact", "paging", r"never repeat.*at most 3 \(proved\)"),
+        ("clock", "exact,states=5", "paging", "more than 5 states.*exact,states=50"),
         ("uniform", "exact,states=50", "paging", "more than 50 states"),
         ("greedy", "exact", "allocation", "Give --problem"),
     ],
@@ -236,9 +248,9 @@ def test_state_is_seen_wherever_it_is_kept_and_a_subclass_inherits_no_bound(algo
 
 
 def test_an_answer_that_rests_on_the_memory_says_so():
-    for algorithm in ("lru", Counting):
+    for algorithm in ("lru", Counting, Declaring):
         reason = verify(exactly(algorithm, 3), algorithm).reason
-        assert ("assumes that the declared `memory`" in reason) == (algorithm is Counting)
+        assert ("assumes that the declared `memory`" in reason) == (algorithm is Declaring)
 
 
 def test_irrational_distances_get_no_fraction():

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from adversaries import bracket
+from adversaries.base import Finding
 from metalloc_gym import load_ceiling, load_certificate, save_ceiling, verify
 from metalloc_gym.experiments import bracket as bracket_module
 from metalloc_gym.runtime import workers
@@ -59,7 +60,7 @@ def test_a_missing_side_is_null_and_leaves_no_stale_file(metalloc, one_core):
 def test_a_rerun_keeps_the_better_sides_that_still_verify(one_core, tmp_path, monkeypatch):
     game = {"metric": "star", "points": 3, "out": tmp_path}
     bracket(**game)
-    monkeypatch.setattr(bracket_module, "_both_sides", lambda *_: ("none", "none"))
+    monkeypatch.setattr(bracket_module, "_both_sides", lambda *_: (Finding(), "none"))
     again = bracket(**game)
     assert (again.lower, again.upper) == (pytest.approx(7, rel=0.01), 7)
     save_ceiling(dataclasses.replace(again.ceiling, ceiling=6.5), tmp_path / "ceiling.json")

@@ -95,24 +95,36 @@ def exactly(algorithm, **game):
 @pytest.mark.parametrize(
     ("first", "draw", "source"),
     [
-        (lambda _: random.Random(0), lambda self: self.own.random(), "in its object"),
-        (lambda _: random.Random(0).random, lambda self: self.own(), "generator"),
         (None, lambda _: Settings.generator.random(), "Settings.generator"),
         (None, lambda _: cached_generator(np.random.default_rng).random(), "cached_generator"),
         (None, lambda _: cached_generator(random.Random).random(), "generator"),
-        (lambda _: np.random.default_rng(0), lambda self: self.own.random(), "in its object"),
-        (lambda _: [np.random.RandomState(0)], lambda self: self.own[0].rand(), "in its object"),
-        (None, lambda _: random.random(), "`random`"),
-        (None, lambda _: np.random.rand(), "`numpy.random`"),
-        (None, lambda _: SHARED.random(), "`SHARED`"),
+        (lambda _: np.random.PCG64(0), lambda self: self.own.random_raw(), "in its object"),
         (None, lambda _: np.random.default_rng().random(), "without a seed"),
         (None, lambda _: random.Random().random(), "without a seed"),
         (None, lambda _: secrets.randbelow(2), "without a seed"),
     ],
 )
-def test_a_rare_draw_is_seen_whatever_it_is_drawn_from(first, draw, source):
+def test_a_rare_draw_that_cannot_be_followed_is_seen(first, draw, source):
     with pytest.raises(InputError, match=f"draws its own random numbers.*{source}"):
         exactly(rare(lambda self: draw(self) < 1e-9, first=first))
+
+
+@pytest.mark.parametrize(
+    ("first", "draw"),
+    [
+        (lambda _: random.Random(0), lambda self: self.own.random()),
+        (lambda _: random.Random(0).random, lambda self: self.own()),
+        (lambda _: np.random.default_rng(0), lambda self: self.own.random()),
+        (lambda _: [np.random.RandomState(0)], lambda self: self.own[0].rand()),
+        (None, lambda _: random.random()),
+        (None, lambda _: np.random.rand()),
+        (None, lambda _: SHARED.random()),
+    ],
+)
+def test_a_rare_draw_that_is_followed_gets_no_ceiling(first, draw):
+    algorithm = rare(lambda self: draw(self) < 1e-9, when=3, first=first)
+    with pytest.raises(InputError, match="sees its draws has no bounded ratio"):
+        attack("exact,states=100", algorithm=algorithm, points=3)
 
 
 @pytest.mark.parametrize(

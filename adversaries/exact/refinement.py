@@ -1,0 +1,203 @@
+"""This module looks for an abstraction under which an algorithm has finitely many states.
+
+It begins coarse, with the numbers that rise in a few plays. Each time that the exploration refuses,
+its hint says what to keep, and it starts again. This is counterexample-guided refinement.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from metalloc_gym.game.game import Game
+from metalloc_gym.game.undeclared_traits import survey
+from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.classic.branching import CannotFollow, refuse
+from metalloc_gym.online.classic.runner import OutcomePlayer
+from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.support.errors import listed
+from metalloc_gym.verification.finite.abstraction import FINEST_UNIT, Abstraction, Counters
+from metalloc_gym.verification.finite.frozen_state import Freezer, Number
+from metalloc_gym.verification.finite.guard import TooManyStates
+from metalloc_gym.verification.finite.opaque_pages import NAMES
+from metalloc_gym.verification.finite.symbols import Listener
+
+Machine = TypeVar("Machine")
+_RECORDS = 20  # a number that is higher than ever so often in one play is a counter
+_MOST_THRESHOLDS, _WIDEST_GAP, _WIDENINGS = 4, 64, (1, 1, 2, 4, 16)
+
+
+class Growth:
+    """The `counters` that rise and the `lists` that grow in a few plays of an algorithm."""
+
+    def __init__(self, game: Game, menu: Requests) -> None:
+        self.counters, self.lists, self.looks = set[str](), set[str](), list[list[Number]]()
+        freezer, rng, count = Freezer(game.metric, bool), np.random.default_rng(0), len(menu)
+        plays = [[each] * 64 for each in {0, count // 2, count - 1}]
+        plays += [[*range(count)] * (128 // count + 1), rng.integers(count, size=400).tolist()]
+        for play in plays:
+            player: Any = game.player()
+            looks = []
+            if isinstance(player, OutcomePlayer):  # one outcome will do
+                player = player.holding([(1.0, *player.contents()[0][1:])])
+                player.draws = rng
+            for request in menu.take(np.array(play)):
+                player.serve(request)
+                looks.append(freezer.freeze(player.contents()).numbers)
+                checkpoint()
+            self.counters |= _rising(map(_sizes, looks), game.metric.n)
+            lengths = (Counter(slot for slot, _ in look) for look in looks)
+            self.lists |= _rising(lengths, 2 * game.metric.n)
+            self.looks += looks
+        self.dicts = sorted(freezer.dicts)
+        self.constants = set(map(abs, survey(game.player()).thresholds()))
+
+    def values(self, slots: list[str]) -> list[list[float]]:
+        return [sorted(value for slot, value in look if slot in slots) for look in self.looks]
+
+    def unit(self, slots: list[str]) -> float:
+        """The largest of which all values are multiples, or 0 if floats would round them."""
+        values = {value for look in self.values(slots) for value in look}
+        if any(value % FINEST_UNIT for value in values):
+            return 0
+        return math.gcd(*(int(value / FINEST_UNIT) for value in values)) * FINEST_UNIT or 1
+
+    def explanation(self) -> str:
+        grows = listed(slot.partition("[")[0] for slot in self.lists or self.counters)
+        if self.lists:
+            return f"{grows} keeps getting longer, so the algorithm has endlessly many states"
+        return f"{grows} keeps growing, by amounts that floats round"
+
+
+def _sizes(look: list[Number]) -> dict[str, float]:
+    sizes: dict[str, float] = {}
+    for slot, value in look:
+        sizes[slot] = max(sizes.get(slot, 0), abs(value))
+    return sizes
+
+
+def _rising(looks: Any, names: int) -> set[str]:
+    """The number of a page or a point rises too, but only up to `names`."""
+    highest, records = dict[str, float](), Counter[str]()
+    for look in looks:
+        for slot, size in look.items():
+            if size > highest.get(slot, 0) and not slot.startswith("["):
+                records[slot] += size > names or size % 1 > 0 or highest.get(slot, 0) % 1 > 0
+                highest[slot] = size
+    return {slot for slot, count in records.items() if count >= _RECORDS}
+
+
+@dataclass
+class _Group:
+    slots: list[str]
+    related: bool = False
+    thresholds: set[float] = field(default_factory=set)
+    finer: int = 0  # how often its unit was too coarse
+
+
+class Refinement:
+    def __init__(self, game: Game, growth: Growth, coarsest: Abstraction) -> None:
+        self._game, self._growth = game, growth
+        self._groups = [_Group([slot]) for slot in sorted(growth.counters) if growth.unit([slot])]
+        dicts = tuple(growth.dicts)
+        forgetting = dicts * (coarsest.pages != "named")
+        self._rest = dataclasses.replace(coarsest, unordered=dicts, forgetting=forgetting)
+        self._widening = 1
+
+    @property
+    def has_counters(self) -> bool:
+        return bool(self._groups)
+
+    def machines(
+        self, explore: Callable[[Abstraction, Listener], Machine]
+    ) -> Iterator[tuple[Abstraction, Machine]]:
+        """Ever finer ones, which know wider gaps exactly. Raises if there is not even one."""
+        failure, found = None, None
+        for attempt, widening in enumerate(_WIDENINGS):
+            self._widening = widening
+            for group in self._groups:
+                group.related |= attempt > 0
+            try:
+                if (explored := self._explored(explore))[0] != found:
+                    yield explored
+                found = explored[0]
+            except (CannotFollow, TooManyStates) as error:
+                failure = failure or error
+                if isinstance(error, TooManyStates) or NAMES in error.hint or widening > 1:
+                    break
+        if failure and not found:
+            raise failure
+
+    def _explored(
+        self, explore: Callable[[Abstraction, Listener], Machine]
+    ) -> tuple[Abstraction, Machine]:
+        while True:
+            counters = tuple(map(self._counters, self._groups))
+            abstraction = dataclasses.replace(self._rest, counters=counters)
+            try:
+                return abstraction, explore(abstraction, self._on_open)
+            except CannotFollow as error:
+                if not (error.hint and self._refined(*error.hint)):
+                    raise
+
+    def _counters(self, group: _Group) -> Counters:
+        unit = self._growth.unit(group.slots) or FINEST_UNIT
+        unit = max(min(unit, 1) / 4 ** (group.finer - 1), FINEST_UNIT) if group.finer else unit
+        unit = int(unit) if unit % 1 == 0 else 2.0 ** math.floor(math.log2(unit))
+        looks = self._growth.values(group.slots)
+        widest = max((b - a for look in looks for a, b in itertools.pairwise(look)), default=0)
+        # The gaps of a work function stay within some distances. Those of a clock do not.
+        is_bounded = widest <= min(4 * self._game.metric.diameter, _WIDEST_GAP * unit)
+        gap = int(widest / unit) + 1 if group.related and is_bounded else 1
+        ends = {end(each / unit) for each in group.thresholds for end in (math.floor, math.ceil)}
+        return Counters(
+            (*group.slots,), unit, gap * self._widening, (*sorted(ends),), group.related
+        )
+
+    def _on_open(self, slot: str, number: float) -> None:
+        known = self._group(slot).thresholds
+        # A small number that is not in the code is most likely another counter, near its start.
+        least = 0 if abs(number) in self._growth.constants else 8 * self._game.metric.diameter
+        if least < abs(number) < 2**40 and number not in known and len(known) < _MOST_THRESHOLDS:
+            refuse("has a threshold", "threshold", slot, repr(number))
+
+    def _group(self, slot: str) -> _Group:
+        if not any(slot in group.slots for group in self._groups):
+            self._groups.append(_Group([slot]))
+        return next(group for group in self._groups if slot in group.slots)
+
+    def _refined(self, word: str, slot: str = "", other: str = "") -> bool:
+        rest = self._rest
+        if word == "related" and slot and not slot.startswith("["):
+            group, its = self._group(slot), self._group(other)
+            if its is not group:
+                self._groups.remove(its)
+                group.slots, group.thresholds = (
+                    group.slots + its.slots,
+                    {
+                        *group.thresholds,
+                        *its.thresholds,
+                    },
+                )
+            is_new, group.related = its is not group or not group.related, True
+            return is_new
+        if word == "threshold":
+            self._group(slot).thresholds.add(float(other))
+            return True
+        if word == "unit":
+            self._group(slot).finer += 1
+            return self._group(slot).finer <= 6
+        if word == "all_orders":
+            self._rest = dataclasses.replace(rest, all_orders=True)
+        elif word in ("unordered", "forgetting"):
+            fewer = {
+                name: tuple(each for each in getattr(rest, name) if each != slot)
+                for name in (word, "forgetting")
+            }
+            self._rest = dataclasses.replace(rest, **fewer)  # type: ignore[arg-type]
+        return self._rest != rest

@@ -1,0 +1,12 @@
+"""This module words each assumption on which a `conditional` exact ratio may rest."""
+
+ROUNDED = "numbers that agree in 12 digits are equal"
+BY_MEMORY = "the declared `memory`, read to 12 digits, holds all that decides the moves"
+SET_ORDER = "equal sets list their elements in the same order"
+DRAWN_ONCE = "no random number that was drawn before the first request matters"
+SHARED_ARRAYS = "nothing is written to arrays that share their memory, as a view does"
+INTEGRATED = "the numerical integration is exact"
+SEEDED = "the adversary cannot predict a generator that has a seed"
+EXACT_SUMS = "sums with a counter are not rounded"
+TYPE_BLIND = "`{}` treats our stand-ins as it does the real values"
+CACHE_ORDER = "no order of `cache` is worse than its rotations and their reverses"
