@@ -11,7 +11,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.runtime.budget import ENDLESS, Budget
 from metalloc_gym.support.errors import AlgorithmError
 from metalloc_gym.support.validation import check_seed
 
@@ -36,7 +36,8 @@ def find(
     # A search that found nothing has no play to show, so random requests stand in.
     late = budget.overtime(0.1) if play and incumbent.game.classic else budget
     finding = Finding.without_lap(incumbent.game, play or incumbent.game.sample(), late)
-    ran_out = not play and budget.limited and finding.reason.startswith(NO_LAP)
+    is_endless = finding.reason == NO_LAP and adversary.steps_for(incumbent.game, steps) == ENDLESS
+    ran_out = budget.limited and (is_endless or (not play and finding.reason.startswith(NO_LAP)))
     return finding._replace(reason=OUT_OF_TIME) if ran_out else finding
 
 

@@ -28,6 +28,7 @@ from metalloc_gym.support.validation import MAX_REQUESTS, check_count
 from metalloc_gym.verification.lower.certificate import Certificate
 
 OUT_OF_TIME = "no lap was verified within the time limit. Raise it, or use fewer points"
+_SEEDS = 3
 
 
 class Adversary(ABC):
@@ -113,9 +114,14 @@ class Finding(NamedTuple):
     def without_lap(cls, game: Game, play: Requests, budget: Budget) -> "Finding":
         finding = cls()
         with budget, within("looking why no lap closes", 0, 1):
-            finding = cls(None, episode_of(game, play), NO_LAP)
+            finding = cls(None, oblivious_episode(game, play), NO_LAP)
             finding = finding._replace(reason=why_no_lap(game, play))
         return finding
+
+
+def oblivious_episode(game: Game, play: Requests) -> Episode:
+    """A play has reacted to the draws of one seed, so a classic algorithm gets others."""
+    return episode_of(game, play, _SEEDS if game.classic else None)
 
 
 def training_steps(game: Game) -> int:

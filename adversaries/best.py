@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adversaries.base import Adversary, LiveAdversary
+from adversaries.base import Adversary, LiveAdversary, oblivious_episode
 from adversaries.exact.solver import Exact
 from adversaries.scripted.burst import try_bursts
 from adversaries.scripted.lower_bound import LowerBound
@@ -26,7 +26,6 @@ from adversaries.search.polishing.local_search import improve
 from adversaries.search.polishing.working_lap import WorkingLap
 from adversaries.second_process import SecondProcess
 from metalloc_gym.candidates.incumbent import Incumbent
-from metalloc_gym.game.episode import episode_of
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.requests import Requests
@@ -179,7 +178,7 @@ class _Portfolio:
 
     def _keep(self, play: Requests) -> None:
         if play and self.game.classic and not self.incumbent.lap:
-            ratio = episode_of(self.game, play := play[:_EPISODE]).ratio or 0
+            ratio = oblivious_episode(self.game, play := play[:_EPISODE]).ratio or 0
             self.best_play = max(self.best_play, (ratio, play), key=lambda each: each[0])
 
     def search(self, budget: Budget) -> None:

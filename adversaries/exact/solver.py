@@ -222,9 +222,8 @@ class _Solver:
             first_cache(self.game)
         except NotApplicableError:
             return False
-        return self.incumbent.game.draws == "own" and (
-            bool(growth.counters) or returns(self.game, "exact")
-        )
+        is_plain = self.incumbent.game.draws == "own"
+        return is_plain and (bool(growth.counters) or returns(self.game, "exact"))
 
     def _by_comparing(self, comparison: Comparison) -> bool:
         return self._solved(tabulated(self.game, self.tasks, self.most, comparison), None)

@@ -35,6 +35,11 @@ def attributes(player: Player, idle: frozenset[str]) -> Slots:
     }
 
 
+def outside_state(player: Player) -> Slots:
+    """What all copies of the algorithm share."""
+    return {path: slot for path, slot in survey(player).slots.items() if slot.outside}
+
+
 def has_generator(player: Player) -> bool:
     return any(slot.kind == "generator" for slot in survey(player).slots.values())
 

@@ -178,6 +178,9 @@ class OutcomePlayer(ClassicPlayer):
         self.offered_cache, self._cache, self.own = None, None, self.outcomes[0].own
         return self
 
+    def twin(self) -> Self:
+        return self.copy().uncached()
+
     def branches(self, config: Hashable, own: Any, asked: Any) -> list[Branch]:
         """`own` may become one of them."""
         choices = self._drawn(self.space.choices(own, config, asked))

@@ -1,7 +1,7 @@
 """This module caches the branches of a randomized algorithm, so that a search runs each move once.
 
-The outcomes of a long play keep coming back to the same few states. The verifier uses it only for
-a warm-up.
+The outcomes of a long play keep coming back to the same few states. The verifier measures
+without it.
 """
 
 from collections.abc import Callable, Hashable

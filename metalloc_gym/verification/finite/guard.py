@@ -12,12 +12,12 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from metalloc_gym.game.game import Game
-from metalloc_gym.game.undeclared_traits import survey
+from metalloc_gym.game.undeclared_traits import outside_state, survey
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.errors import InputError, NotApplicableError, listed
-from metalloc_gym.support.reachable_state import Slots, changed
+from metalloc_gym.support.reachable_state import changed
 from metalloc_gym.support.state_snapshots import Snapshots
 from metalloc_gym.verification.finite.assumptions import (
     DRAWN_ONCE,
@@ -62,7 +62,7 @@ class Guard:
             self.assume(SHARED_ARRAYS, given.has_shared_arrays)
         self._detector = DrawDetector(not game.is_shipped, any_draw=True)
         self.code = survey(self.first)
-        self._outside = _outside(self.code.slots)
+        self._outside = outside_state(self.first)
 
     def assume(self, assumption: str, is_needed: bool = True) -> None:
         if is_needed and assumption not in self.assumptions:
@@ -99,7 +99,7 @@ class Guard:
         """Call it after each state."""
         self.check_draws()
         if done & (done - 1) == 0 or done % 64 == 0 or done == found:
-            moved = changed(self._outside, _outside(survey(self.first).slots)).values()
+            moved = changed(self._outside, outside_state(self.first)).values()
             if generators := listed(slot.name for slot in moved if slot.kind == "generator"):
                 raise draws_unfollowed(self._game, generators)
             if names := listed(slot.name for slot in moved):
@@ -110,10 +110,6 @@ class Guard:
             raise TooManyStates(f"algorithm {self._game.name} has more than {most_states:,} states")
         checkpoint()
         report("exploring states", done, found)
-
-
-def _outside(slots: Slots) -> Slots:
-    return {path: slot for path, slot in slots.items() if slot.outside}
 
 
 def draws_unfollowed(game: Game, source: str) -> NotApplicableError:

@@ -172,7 +172,7 @@ class _Exploration:
 
     def number_of(self, player: Player) -> int | None:
         """Ordinary play rounds its chances, so a state is also known by its rounded form."""
-        player = player.copy().uncached() if isinstance(player, OutcomePlayer) else player
+        player = player.twin() if isinstance(player, OutcomePlayer) else player
         exact = self._numbers.get(_state(player, self._comparison))
         return self._rounded.get(_state(player, "rounded")) if exact is None else exact
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import SAMPLES, Mean, over_seeds
+from metalloc_gym.game.undeclared_traits import outside_state
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.classic.runner import ClassicPlayer, OutcomePlayer
@@ -23,6 +24,7 @@ from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import within
 from metalloc_gym.support.array_types import Floats
+from metalloc_gym.support.reachable_state import changed
 from metalloc_gym.support.validation import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.grades import Grade
@@ -148,7 +150,10 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
     )
     if keeps_drawing(game, player, lap, laps + SETTLING_LAPS):
         return _verdict_in_mean(game, certificate, offline, claimed_mean)
+    outside = outside_state(player)
     paid, played, fault = _measure(game, certificate, player.twin())
+    if isinstance(player, OutcomePlayer) and (fault or changed(outside, outside_state(player))):
+        player.uncached()  # a cached move would hide what the code does to that state
     if fault:
         if isinstance(player, ClassicPlayer) and (
             verdict := _verdict_with_counters(game, certificate, player, offline)
@@ -227,7 +232,7 @@ def warmed_up(game: Game, certificate: Certificate) -> Player:
     player = game.player()
     player.play(certificate.prefix)
     repeat(player, certificate.instance.requests, certificate.warmup_laps)
-    return player.uncached() if isinstance(player, OutcomePlayer) else player
+    return player
 
 
 def _measure(
