@@ -20,7 +20,6 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.classic.branching import CannotFollow, refuse
 from metalloc_gym.online.classic.runner import OutcomePlayer
 from metalloc_gym.runtime.budget import checkpoint
-from metalloc_gym.support.errors import listed
 from metalloc_gym.verification.finite.abstraction import FINEST_UNIT, Abstraction, Counters
 from metalloc_gym.verification.finite.frozen_state import Freezer, Number
 from metalloc_gym.verification.finite.guard import TooManyStates
@@ -52,7 +51,7 @@ class Growth:
                 checkpoint()
             self.counters |= _rising(map(_sizes, looks), game.metric.n)
             lengths = (Counter(slot for slot, _ in look) for look in looks)
-            self.lists |= _rising(lengths, 2 * game.metric.n)
+            self.lists |= {slot.partition("[")[0] for slot in _rising(lengths, 2 * game.metric.n)}
             self.looks += looks
         self.dicts = sorted(freezer.dicts)
         self.constants = set(map(abs, survey(game.player()).thresholds()))
@@ -66,12 +65,6 @@ class Growth:
         if any(value % FINEST_UNIT for value in values):
             return 0
         return math.gcd(*(int(value / FINEST_UNIT) for value in values)) * FINEST_UNIT or 1
-
-    def explanation(self) -> str:
-        grows = listed(slot.partition("[")[0] for slot in self.lists or self.counters)
-        if self.lists:
-            return f"{grows} keeps getting longer, so the algorithm has endlessly many states"
-        return f"{grows} keeps growing, by amounts that floats round"
 
 
 def _sizes(look: list[Number]) -> dict[str, float]:
@@ -97,21 +90,21 @@ class _Group:
     slots: list[str]
     related: bool = False
     thresholds: set[float] = field(default_factory=set)
+    negated: list[str] = field(default_factory=list)
     finer: int = 0  # how often its unit was too coarse
 
 
 class Refinement:
     def __init__(self, game: Game, growth: Growth, coarsest: Abstraction) -> None:
         self._game, self._growth = game, growth
-        self._groups = [_Group([slot]) for slot in sorted(growth.counters) if growth.unit([slot])]
+        self._groups = list[_Group]()
         dicts = tuple(growth.dicts)
         forgetting = dicts * (coarsest.pages != "named")
-        self._rest = dataclasses.replace(coarsest, unordered=dicts, forgetting=forgetting)
+        unread = tuple(sorted(growth.counters | growth.lists))
+        self._rest = dataclasses.replace(
+            coarsest, unread=unread, unordered=dicts, forgetting=forgetting
+        )
         self._widening = 1
-
-    @property
-    def has_counters(self) -> bool:
-        return bool(self._groups)
 
     def machines(
         self, explore: Callable[[Abstraction, Listener], Machine]
@@ -155,9 +148,8 @@ class Refinement:
         is_bounded = widest <= min(4 * self._game.metric.diameter, _WIDEST_GAP * unit)
         gap = int(widest / unit) + 1 if group.related and is_bounded else 1
         ends = {end(each / unit) for each in group.thresholds for end in (math.floor, math.ceil)}
-        return Counters(
-            (*group.slots,), unit, gap * self._widening, (*sorted(ends),), group.related
-        )
+        facts = unit, gap * self._widening, tuple(sorted(ends)), group.related
+        return Counters(tuple(group.slots), *facts, tuple(group.negated))
 
     def _on_open(self, slot: str, number: float) -> None:
         known = self._group(slot).thresholds
@@ -171,21 +163,34 @@ class Refinement:
             self._groups.append(_Group([slot]))
         return next(group for group in self._groups if slot in group.slots)
 
+    def _take_as_read(self, slot: str) -> None:
+        name = slot.partition("[")[0]
+        if name in self._growth.lists:
+            raise CannotFollow(f"the code reads `{name}`, which keeps getting longer")
+        if not self._growth.unit([slot]):
+            raise CannotFollow(f"the code reads `{name}`, which grows by amounts that floats round")
+        self._group(slot)
+        unread = tuple(each for each in self._rest.unread if each != slot)
+        self._rest = dataclasses.replace(self._rest, unread=unread)
+
     def _refined(self, word: str, slot: str = "", other: str = "") -> bool:
         rest = self._rest
         if word == "related" and slot and not slot.startswith("["):
             group, its = self._group(slot), self._group(other)
             if its is not group:
                 self._groups.remove(its)
-                group.slots, group.thresholds = (
-                    group.slots + its.slots,
-                    {
-                        *group.thresholds,
-                        *its.thresholds,
-                    },
-                )
+                group.slots += its.slots
+                group.negated += its.negated
+                group.thresholds |= its.thresholds
             is_new, group.related = its is not group or not group.related, True
             return is_new
+        for each in {"unread": (slot,), "fails": rest.unread}.get(word, ()):
+            self._take_as_read(each)
+        if word == "fails" and not rest.unread:
+            self._rest = dataclasses.replace(rest, unordered=(), forgetting=())
+        if word == "negated" and slot not in self._group(slot).negated:
+            self._group(slot).negated.append(slot)
+            return True
         if word == "threshold":
             self._group(slot).thresholds.add(float(other))
             return True

@@ -58,7 +58,7 @@ from metalloc_gym.verification.finite.symmetric_potential import node_counts
 
 _NODES_A_STATE, _MASKS_A_STATE = 100, 250
 _FEW_STATES = 600  # with so few, named pages are as quick, and give the shortest lap
-_WARMUP = 20_000
+_WARMUP, _LAPS_TO_REPEAT = 20_000, 8
 OUT_OF_TIME = "the time ran out before all states were explored. Raise it, or use fewer points"
 
 
@@ -95,9 +95,12 @@ class Exact(Adversary):
                 "adversary exact needs a finite choice of requests. "
                 "Give --problem paging, k-server or mts"
             )
+        reasons: list[str] = []
         with budget, remembering():
-            return _Solver(self, incumbent).run()
-        return OUT_OF_TIME
+            reasons = (solver := _Solver(self, incumbent)).reasons
+            return solver.run()
+        # On any number of pages, what comes after a refusal looks only for a lap.
+        return reasons[0] if reasons and incumbent.game.any_pages else OUT_OF_TIME
 
 
 class _Solver:
@@ -152,9 +155,6 @@ class _Solver:
                 growth = Growth(game, menu_of(game, self.tasks))
             except (CannotFollow, TooManyOutcomes) as error:
                 self.reasons.append(str(error))
-        if growth and growth.lists:
-            self.reasons.append(growth.explanation())
-            growth = None
         if game.any_pages:
             self._check_any_pages()
             yield from [partial(self._up_to_renaming, growth)] if growth else []
@@ -186,12 +186,10 @@ class _Solver:
                 "exact. Use fewer points, or the adversary best"
             )
             return
-        counts = growth and Refinement(game, growth, Abstraction()).has_counters
-        if growth and counts:
+        counts, may_repeat = growth and (growth.counters or growth.lists), self._may_repeat()
+        if growth and counts and may_repeat:
             yield partial(self._with_counters, growth)
-        elif growth and growth.counters:
-            self.reasons.append(growth.explanation())
-        is_finite = returns(game, "exact")
+        is_finite = may_repeat and returns(game, "exact")
         if is_finite:
             yield partial(self._by_comparing, "exact")
         if growth and (game.draws == "followed" or self._is_random()):
@@ -209,6 +207,23 @@ class _Solver:
         elif not (is_finite or is_rounded or self.reasons or counts):
             yield partial(self._by_comparing, "exact")
 
+    def _may_repeat(self) -> bool:
+        """Whether the chances of its outcomes, as fractions, come back on a short lap."""
+        player, lap, met = (
+            self.game.player().without_rounding(),
+            self.game.sample()[:16],
+            list[object](),
+        )
+        if not isinstance(player, OutcomePlayer):
+            return True
+        with suppress(TooManyOutcomes):
+            while len(met) < _LAPS_TO_REPEAT:
+                player.play(lap)
+                if (chances := sorted(each.chance for each in player.outcomes)) in met:
+                    return True
+                met.append(chances)
+        return False
+
     def _is_random(self) -> bool:
         player = self.game.player()
         if not isinstance(player, OutcomePlayer) or self.game.randomized:
@@ -223,7 +238,7 @@ class _Solver:
         except NotApplicableError:
             return False
         is_plain = self.incumbent.game.draws == "own"
-        return is_plain and (bool(growth.counters) or returns(self.game, "exact"))
+        return is_plain and (bool(growth.counters or growth.lists) or returns(self.game, "exact"))
 
     def _by_comparing(self, comparison: Comparison) -> bool:
         return self._solved(tabulated(self.game, self.tasks, self.most, comparison), None)
@@ -257,11 +272,13 @@ class _Solver:
             lambda each, listener: symmetric_machine(game, each, self.exact.states, listener)
         ):
             named = sum(math.perm(game.metric.n, known) for known in machine.known)
-            is_few = named <= min(_FEW_STATES, self.most) and not abstraction.counters
+            is_few = named <= min(_FEW_STATES, self.most) and not (growth.counters or growth.lists)
             if not game.any_pages and (is_few or (machine.assumptions and named <= self.most)):
                 return False
             if self._solved_symmetric(machine, abstraction):
                 return True
+            if any(group.thresholds for group in abstraction.counters):
+                break  # only on named pages is a lap stretched until it reaches them
         return False
 
     def _by_learning(self) -> bool:

@@ -27,6 +27,7 @@ class Counters:
     gap: int = 1  # in units. A smaller gap is known exactly, and any other only as "at least this"
     thresholds: tuple[int, ...] = ()  # in units
     related: bool = False  # if not, each number is ordered beside the thresholds alone
+    negated: tuple[str, ...] = ()  # the slots that hold the negative of a counter
 
     def __post_init__(self) -> None:
         check_number("the counters' unit", self.unit, FINEST_UNIT, 2**30)
@@ -40,6 +41,7 @@ class Counters:
 @dataclass(frozen=True)
 class Abstraction:
     counters: tuple[Counters, ...] = ()
+    unread: tuple[str, ...] = ()  # the slots of statistics and logs
     unordered: tuple[str, ...] = ()  # the dicts whose order is never read
     forgetting: tuple[str, ...] = ()  # those of them that are never read at an uncached page
     # Pages are told by name, or taken up to renaming: those of the metric, or any number of them.

@@ -60,12 +60,14 @@ class CounterClasses:
 
     def _point(self, group: int, slot: str, value: Any, zone: Zone) -> Point:
         unit, unknown = self._groups[group].unit, 0
+        value = -value if slot in self._groups[group].negated else value
         if type(value) is Symbol:
             (unknown, factor), *others = value.terms
             if self.group_of[origin := zone.slots[unknown]] != group:
                 refuse("mixes unrelated counters", "related", slot, origin)
             if others or factor != unit:
-                refuse(f"keeps a sum, a difference or a multiple of counters in `{slot}`")
+                hint = ("negated", slot) * (factor == -unit and not others)
+                refuse(f"keeps a sum, a difference or a multiple of counters in `{slot}`", *hint)
             value = value.offset
         if value % unit or abs(value) > 2**53:
             refuse(f"keeps {value!s} in the counter `{slot}`, which floats may round", "unit", slot)
@@ -77,10 +79,13 @@ class CounterClasses:
         for family, order in enumerate(orders):
             count, unit = len(self._thresholds[order.group]), self._groups[order.group].unit
             points = self._points(order, family, zone)
-            for place, rank in zip(order.members, order.ranks[count:], strict=True):
+            for place, slot, rank in zip(
+                order.members, order.slots, order.ranks[count:], strict=True
+            ):
                 unknown, offset = points[rank]
-                size = unit * offset
-                values[place] = Symbol(size, ((unknown, unit),), zone) if unknown else size
+                step = -unit if slot in self._groups[order.group].negated else unit
+                size = step * offset
+                values[place] = Symbol(size, ((unknown, step),), zone) if unknown else size
         return [values[place] for place in range(len(values))]
 
     def _points(self, order: Order, family: int, zone: Zone) -> list[Point]:

@@ -20,15 +20,17 @@ import numpy as np
 
 from metalloc_gym.online.classic.branching import refuse
 from metalloc_gym.online.classic.generator_stand_ins import PythonStandIn
+from metalloc_gym.verification.finite.abstraction import Abstraction
 from metalloc_gym.verification.finite.determinism import ReversedSet
 from metalloc_gym.verification.finite.opaque_pages import CachedPages, Page
 from metalloc_gym.verification.finite.symbols import Symbol
+from metalloc_gym.verification.finite.unread import Unread
 from metalloc_gym.verification.finite.watched_dict import WatchedDict
 
 Number = tuple[str, Any]  # a counter's slot and value
 Records = tuple[Any, ...]
 # A token is an int, a str or None as it is, or a tuple that begins with one of these.
-_CONSTANT, _NUMBER, _PAGE, _RECORD, _TUPLE, _METHOD = range(6)
+_CONSTANT, _NUMBER, _PAGE, _RECORD, _TUPLE, _METHOD, _UNREAD = range(7)
 _NUMBERS = int, float, np.int64, np.float64
 _VALUES = float, bool, bytes, complex, range, Fraction, np.generic
 _SHARED = type, ModuleType, enum.Enum, logging.Logger, PythonStandIn, np.ufunc, np.dtype
@@ -60,21 +62,20 @@ class Freezer:
         self,
         metric: object,
         is_counter: Callable[[str], bool],
-        unordered: Collection[str] = (),
-        forgetting: Collection[str] = (),
-        takes_closures: bool = True,
+        abstraction: Abstraction = Abstraction(),  # noqa: B008 (frozen)
     ) -> None:
-        self._is_counter, self._unordered, self._forgetting = is_counter, unordered, forgetting
+        self._is_counter, self._unread = is_counter, abstraction.unread
+        self._unordered, self._forgetting = abstraction.unordered, abstraction.forgetting
         self._constants: dict[Hashable, int] = {id(metric): 0}
         self._values: list[Any] = [metric]
         self._dtypes: dict[str, Any] = {}  # of the real arrays, which hold objects once thawed
-        self._is_first = takes_closures
+        self._is_first = abstraction.pages == "named"
         self.dicts: set[str] = set()  # the slots in which it has met one
 
     def freeze(self, root: object, cache: Collection[Page] = ()) -> Frozen:
         self._numbers, self._names, self._cache = list[Number](), dict[int, Any](), cache
         self._met: dict[int, tuple[int, object]] = {}
-        self._arrays: list[Any] = []
+        self._arrays, self._logs = list[Any](), dict[int, str]()
         # What has no order comes last, when most of its pages have their numbers.
         self._waiting: tuple[deque[Any], ...] = deque(), deque(), deque()
         records, top = {}, self._token(root, "")
@@ -82,6 +83,8 @@ class Freezer:
             index, value, slot = queue.popleft()
             records[index] = self._record(value, slot)
         self._is_first = False
+        for shared in self._logs.keys() & self._met.keys():
+            refuse(f"has another name for `{self._logs[shared]}`", "unread", self._logs[shared])
         pages = [page for _, page in self._names.values()]
         return Frozen((*map(records.get, range(len(records))), top), self._numbers, pages)
 
@@ -93,6 +96,12 @@ class Freezer:
 
     def _token(self, value: Any, slot: str, kind: Any = None) -> Any:
         own = type(value)
+        if slot in self._unread and own in (Unread, Symbol, list, deque, *_NUMBERS):
+            if own in (list, deque):
+                self._logs[id(value)] = slot
+            return _UNREAD, slot
+        if own is Unread:
+            refuse(f"keeps what it has made of `{value.slot}` in `{slot}`", "unread", value.slot)
         if own is Page:
             return _PAGE, self._names.setdefault(id(value), (len(self._names), value))[0]
         if own is Symbol or (own in _NUMBERS and self._is_counter(slot) and abs(value) < math.inf):
@@ -191,7 +200,9 @@ class Freezer:
         if any(np.may_share_memory(array, other) for other in self._arrays):
             refuse(f"keeps a view of another array in `{slot[:-2]}`")
         self._arrays.append(array)
-        if array.dtype in (np.int64, np.float64) and self._is_counter(slot):
+        if array.dtype in (np.int64, np.float64) and (
+            self._is_counter(slot) or slot in self._unread
+        ):
             self._dtypes[slot] = array.dtype.type
         elif array.dtype != object:
             return np.ndarray, array.dtype, array.shape, array.tobytes()
@@ -212,7 +223,7 @@ class Freezer:
             return 1, value.offset - sum(factor * least[x] for x, factor in value.terms)
         if isinstance(value, int | float | Fraction | np.number | str):
             return (2, value) if isinstance(value, str) else (1, value)
-        if not depth or value is self._values[0] or isinstance(value, _SHARED):
+        if not depth or kind is Unread or value is self._values[0] or isinstance(value, _SHARED):
             return (3,)
         if isinstance(value, set | frozenset):
             return 4, sorted(self.sort_key(each, depth - 1) for each in value)
@@ -239,6 +250,8 @@ class Freezer:
             if tag == _TUPLE:
                 make: Any = getattr(token[1], "_make", token[1])
                 return make(map(of, token[2:]))
+            if tag == _UNREAD:
+                return Unread(token[1])
             if tag == _METHOD:
                 return MethodType(token[1], of(token[2]))
             return (pages if tag == _PAGE else made if tag == _RECORD else self._values)[token[1]]

@@ -4,6 +4,7 @@ A table of moves is a proof only if each move is a function of the state. So the
 algorithm that draws a random number which we do not follow, or that changes state outside itself.
 """
 
+import dataclasses
 import dis
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -74,7 +75,9 @@ class Guard:
 
     def names_in_code(self) -> set[str]:
         """`type(self)` is left out, which is harmless."""
-        steps = (step for code in self.code.codes for step in dis.get_instructions(code))
+        # A dataclass brings a `__repr__` along, which calls `id`.
+        codes = (code for code in self.code.codes if code.co_filename != dataclasses.__file__)
+        steps = (step for code in codes for step in dis.get_instructions(code))
         return {
             step.argval
             for step, following in itertools.pairwise(steps)

@@ -37,10 +37,8 @@ class SymbolicRun:
     ) -> None:
         self._classes = CounterClasses(abstraction.counters)
         self._guard, self._listener, self._zone = guard, listener, Zone()
-        dicts = abstraction.unordered, abstraction.forgetting
-        is_named = abstraction.pages == "named"
-        self.freezer = Freezer(metric, self._classes.group_of.__contains__, *dicts, is_named)
-        self._has_stand_ins = bool(abstraction.counters or abstraction.unordered or not is_named)
+        self.freezer = Freezer(metric, self._classes.group_of.__contains__, abstraction)
+        self._has_stand_ins = abstraction != Abstraction(adaptive=abstraction.adaptive)
         if self._has_stand_ins:
             guard.expect_stand_ins()
 
@@ -72,5 +70,7 @@ class SymbolicRun:
         except AlgorithmError as error:
             if not self._has_stand_ins:
                 raise
-            raise CannotFollow(f"the code fails on our stand-ins: {error}") from None
+            failure = CannotFollow(f"the code fails on our stand-ins: {error}")
+            failure.hint = ("fails",)
+            raise failure from None
         self._guard.assume(EXACT_SUMS, zone.is_rounded)

@@ -13,6 +13,7 @@ import numpy as np
 
 from metalloc_gym.online.classic.branching import Path, refuse, refusing
 from metalloc_gym.verification.finite.abstraction import FINEST_UNIT
+from metalloc_gym.verification.finite.unread import Unread
 
 Terms = tuple[tuple[int, Any], ...]  # unknowns with their coefficients
 # Hears of a comparison that is open: the counter's slot, and the plain number that it meets.
@@ -112,7 +113,7 @@ class Symbol:
         return self._with(self.offset * other, terms)
 
     def __truediv__(self, other: Any) -> Any:
-        return self * (1 / other) if _is_plain(other) else refuse(_UNKNOWN)
+        return self * (1 / other) if _is_plain(other) else NotImplemented
 
     def __neg__(self) -> Any:
         return self * -1
@@ -178,10 +179,10 @@ class Symbol:
 
 
 def _is_plain(value: object) -> bool:
-    """An array is not, and applies the operation to each of its entries."""
+    """An array or a statistic is not, and takes the operation over."""
     if isinstance(value, _PLAIN):
         return True
-    return False if isinstance(value, np.ndarray) else refuse(_UNKNOWN)
+    return False if isinstance(value, np.ndarray | Unread) else refuse(_UNKNOWN)
 
 
 def _exact(number: Any) -> Any:

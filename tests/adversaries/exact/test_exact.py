@@ -227,7 +227,7 @@ def test_other_ways_to_write_lru(algorithm):
 @pytest.mark.parametrize(
     ("algorithm", "adversary", "problem", "words"),
     [
-        (Logging, "exact", "paging", "`past` keeps getting longer"),
+        (Logging, "exact", "paging", "`past`, which keeps getting longer"),
         (Halving, "exact", "paging", r"for more than sums.*test_exact.py, line \d+"),
         (Forgetful, "exact", "paging", "plays differently from states that look the same"),
         (Capturing, "exact", "paging", "`age` is a function that holds on"),
