@@ -15,6 +15,8 @@ from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import many
 from metalloc_gym.verification.lower.certificate import Certificate
 
+_RENAMED = " It repeats a cycle that is the shortest, up to a renaming of the pages."
+
 
 def described_episode(game: Game, episode: Episode) -> tuple[dict[str, Any], str]:
     costs = {"total": episode.total * game.scale, "offline": episode.optimum.upper * game.scale}
@@ -46,7 +48,9 @@ class Summary:
         if certificate and (exact := certificate.exact):
             self.fields |= exact_fields(exact)
             self.lines["exact ratio"] = f"{exact.ratio}: {exact.claim}"
-            self.lines["its lap"] += " No shorter one attains it." * exact.shortest
+            is_renamed = exact.abstraction and exact.abstraction.pages != "named"
+            shortest = _RENAMED if is_renamed else " No shorter one attains it."
+            self.lines["its lap"] += shortest * exact.shortest
         if certificate and (game.randomized or game.reseeded):
             self._add_fresh_seeds(game, certificate, budget)
         self.lines["proven bound"] = number(game.bound) if game.bound else "none"

@@ -160,7 +160,7 @@ class OutcomePlayer(ClassicPlayer):
         self.outcomes = self._merged(following) if len(following) > 1 else following
         self.own, places = self.outcomes[0].own, [self.space.points(o[1]) for o in self.outcomes]
         chances = np.array([each.chance for each in self.outcomes], float).repeat(len(places[0]))
-        held = np.bincount(np.ravel(places), chances, self.metric.n)
+        held: Any = np.bincount(np.ravel(places), chances, self.metric.n)
         self.x = np.maximum(self.space.allocation(held), 0)
         return Paid(service / self.space.parts, movement / self.space.parts)
 
