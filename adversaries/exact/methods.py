@@ -21,8 +21,6 @@ from adversaries.exact.unrolling import unrolled
 from adversaries.scripted.burst import try_bursts
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.candidates.incumbent import Incumbent, exact_ceiling, verified
-from metalloc_gym.game.game import Game
-from metalloc_gym.model.metrics import UniformMetric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
@@ -83,7 +81,7 @@ class Methods:
         if abstraction:
             lap = concretized(machine, abstraction, game.player(), lap)
         prefix, requests = (machine.requests.take(each) for each in (lap.prefix, lap.requests))
-        return self._offer(game, prefix, requests, worst, abstraction, lap.shortest)
+        return self._offer(prefix, requests, worst, abstraction, lap.shortest)
 
     def up_to_renaming(self, growth: Growth) -> bool:
         game = self.game
@@ -111,10 +109,8 @@ class Methods:
         worst = worst_ratio(graph := graph_of(machine))
         cycle, game = shortest_cycle(machine, graph, worst), self.game
         prefix, lap = (cycle and unrolled(machine, cycle)) or ([], [])
-        if game.any_pages:
-            game = game.on(UniformMetric(max([*prefix, *lap, machine.k]) + 1))
         first, then = (game.held(Requests.from_columns(each, 0)) for each in (prefix, lap))
-        return self._offer(game, first, then, worst, abstraction, bool(cycle and cycle.is_shortest))
+        return self._offer(first, then, worst, abstraction, bool(cycle and cycle.is_shortest))
 
     def adaptively(self, growth: Growth) -> bool:
         most = min(self.most, adaptive_bound.MOST_NODES // self.width)
@@ -130,7 +126,6 @@ class Methods:
 
     def _offer(
         self,
-        game: Game,
         prefix: Requests,
         lap: Requests,
         worst: MaxRatioCycle,
@@ -138,7 +133,7 @@ class Methods:
         is_shortest: bool,
     ) -> bool:
         """An abstraction's worst cycle may be no real lap. Its potential is a ceiling even then."""
-        incumbent = self.incumbent
+        incumbent, game = self.incumbent, self.game
         draft = lap and draft_certificate(game, lap, prefix, _WARMUP, NAME)
         found = verified(game, draft, _WARMUP) if draft else None
         if not worst.offline:

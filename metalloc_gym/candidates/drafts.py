@@ -12,6 +12,7 @@ from metalloc_gym.candidates.rising_counters import close_with_counters
 from metalloc_gym.game.game import Game
 from metalloc_gym.game.seed_averages import over_seeds
 from metalloc_gym.model.instance import Instance
+from metalloc_gym.model.metrics import UniformMetric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.optimum import OptimumBounds
 from metalloc_gym.offline.schedule import price
@@ -59,6 +60,8 @@ def draft_certificate(
 ) -> Certificate | None:
     """The claim that `lap` supports, not yet verified. None if it does not close in `budget`."""
     prefix = prefix or Requests()
+    if game.any_pages:  # the lap is stored on as many as it needs
+        game = game.on(UniformMetric(max(*(prefix + lap).points.tolist(), game.servers or 0) + 1))
     closure = _closure(game, lap, prefix, budget)
     if closure is None:
         return None

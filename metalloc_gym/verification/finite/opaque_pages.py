@@ -11,6 +11,7 @@ import numpy as np
 
 from metalloc_gym.online.classic.branching import Path, refuse, refusing
 from metalloc_gym.verification.finite.symbols import Symbol
+from metalloc_gym.verification.finite.unread import Unread
 
 NAMES = "names"
 _TELLING = "tells pages by their names"
@@ -122,7 +123,7 @@ class CachedPages:
 def _is_number(key: object) -> bool:
     if type(key) is tuple:
         return all(map(_is_number, key))
-    return type(key) is Symbol or (
+    return type(key) in (Symbol, Unread) or (
         isinstance(key, int | float | np.number | np.bool_) and key == key
     )
 

@@ -2,15 +2,18 @@
 
 import dataclasses
 import math
+import time
 from pathlib import Path
 
 import pytest
 
 from adversaries import bracket
 from adversaries.base import Finding
+from adversaries.exact import methods
 from metalloc_gym import load_ceiling, load_certificate, save_ceiling, verify
 from metalloc_gym.experiments import bracket as bracket_module
 from metalloc_gym.runtime import workers
+from metalloc_gym.runtime.budget import checkpoint, seconds_left
 from tests.games import EXAMPLES
 
 
@@ -84,3 +87,49 @@ def test_bad_input_is_refused_before_any_work(metalloc):
     metalloc("bracket", "--out=file").assert_refused("cannot write")
     metalloc("bracket", "--time-limit=0").assert_refused("time_limit")
     metalloc("ceiling", "--seed=-1").assert_refused("seed")
+
+
+LEAD = """
+from metalloc_gym import TaskAlgorithm
+
+class Lead(TaskAlgorithm):
+    lead = 2.0  # of state 0 in the work function
+
+    def choose(self, state, costs):
+        self.lead = float(min(max(self.lead + costs[1] - costs[0], -2), 2))
+        return int(self.lead < 0) if abs(self.lead) == 2 else state
+"""
+
+
+@pytest.mark.slow
+def test_a_ceiling_on_the_menu_is_shown_though_smaller_tasks_beat_it(metalloc, monkeypatch):
+    monkeypatch.setattr("adversaries.best._FINER_MENUS", ())
+    Path("lead.py").write_text(LEAD)
+    words = "bracket --algorithm lead.py:Lead --points 2 --time-limit 8 --out b"
+    found = metalloc(*words.split(), "--json").json
+    assert 2.75 < found["lower"] <= 3 and found["upper"] is None
+    assert found["menu_ceiling"] == {"upper": 2.75, "tasks": [0.5, 1, 2, 4], "grade": "proved"}
+    assert load_ceiling("b").ceiling == 2.75
+
+
+@pytest.mark.slow
+def test_where_no_lap_counts_the_best_episode_is_shown(metalloc, monkeypatch, one_core):
+    monkeypatch.setattr("metalloc_gym.candidates.drafts._closure", lambda *_: None)
+    printed = metalloc("bracket", "--algorithm", "fifo", "--points", 3, "--time-limit", 4).out
+    assert "best episode ratio" in printed and "which is no bound" in printed
+    assert "at most 2 (proved)" in printed
+
+
+@pytest.mark.slow
+def test_the_exact_solver_is_not_cut_off_before_the_end(monkeypatch, one_core):
+    solve = methods.Methods.by_comparing
+
+    def late(self, comparison):
+        while seconds_left() > 3:
+            time.sleep(0.05)
+            checkpoint()
+        return solve(self, comparison)
+
+    monkeypatch.setattr(methods.Methods, "by_comparing", late)
+    found = bracket(algorithm="clock", points=3, time_limit=8)
+    assert (found.upper, found.certificate.exact.ratio) == (3, 3)

@@ -3,13 +3,11 @@
 import copy
 import dataclasses
 import functools
-import itertools
 import json
 import math
 import random
 import secrets
 from collections import defaultdict
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -28,6 +26,7 @@ from metalloc_gym import (
     verify,
 )
 from metalloc_gym.verification.upper.tree_potential import ResistorPotential
+from tests.brute_force import worst_ratio
 from tests.games import SAMPLES, RandomMarking
 
 TABLES = SAMPLES / "tables"
@@ -312,41 +311,13 @@ def _generated(rng):
     return Generated, trap
 
 
-def _misses(algorithm, pages):
-    own, cache, misses = algorithm(None), (0, 1), []
-    own.start(cache)
-    for page in pages:
-        misses.append(page not in cache)
-        if misses[-1]:
-            cache = tuple(sorted({*cache, page} - {own.evict(cache, page)}))
-        own.served(cache, page)
-    return misses
-
-
-def _brute_force(algorithm):
-    """The worst of all short laps on 3 pages, alone and after many repeats of one page."""
-    worst = 0
-    laps = (lap for size in (2, 3, 4) for lap in itertools.product(range(3), repeat=size))
-    for lap, prefix in itertools.product(laps, [(), *((page,) * 80 for page in range(3))]):
-        online = sum(_misses(algorithm, prefix + lap * 24)[-12 * len(lap) :])
-        least, rounds = [0, 0, 0], []  # the least misses, by the page that is not cached
-        for page in lap * 24:
-            least = [
-                math.inf if hole == page else min(least[hole], least[page] + 1) for hole in range(3)
-            ]
-            rounds.append(min(least))
-        offline = rounds[-1] - rounds[-1 - 12 * len(lap)]
-        worst = max(worst, Fraction(online, offline) if offline else math.inf if online else 0)
-    return worst
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
-def test_every_proved_ratio_is_that_of_brute_force(seed):
+def test_every_proved_ratio_is_that_ofworst_ratio(seed):
     rng, proved, trapped = random.Random(seed), 0, 0
     for _ in range(10):
         algorithm, trap = _generated(rng)
-        truth = _brute_force(algorithm)
+        truth = worst_ratio(algorithm)
         trapped += truth == math.inf and trap != "none"
         try:
             lap = attack("exact,states=1500", algorithm=algorithm, points=3)
