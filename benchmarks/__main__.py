@@ -8,7 +8,17 @@ import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-from benchmarks import ceilings, fields, playing, serving, solving, starting, tasks, verifying
+from benchmarks import (
+    ceilings,
+    exact,
+    fields,
+    playing,
+    serving,
+    solving,
+    starting,
+    tasks,
+    verifying,
+)
 from benchmarks.timing import Row
 
 BENCHMARKS = {
@@ -19,6 +29,7 @@ BENCHMARKS = {
     "training": playing.training,
     "verifying": verifying.long_laps,
     "ceilings": ceilings.finding_and_verifying,
+    "exact": exact.on_any_pages,
     "optimum": solving.against_the_dense_program,
     "long": solving.long_instances,
     "points": serving.growth_in_points,

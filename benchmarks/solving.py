@@ -7,7 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Row, cpu_seconds, median_times, random_hinges, total_times
+from benchmarks.timing import (
+    Row,
+    cpu_seconds,
+    median_times,
+    peak_megabytes,
+    random_hinges,
+    total_times,
+)
 from metalloc_gym.api.running import run
 from metalloc_gym.loading.metrics import make_metric
 from metalloc_gym.model.reductions import paging
@@ -60,7 +67,7 @@ def _long_instance(name: str, highest: float) -> Row:
     short_time = (before + after) / 2
     return Row(
         f"optimum of 100,000 requests, {name}, n = 16, s ≤ {highest:g}",
-        f"{long_time:.2f} s, {_peak_megabytes():.0f} MB, gap {max(gaps):.0e}",
+        f"{long_time:.2f} s, {peak_megabytes():.0f} MB, gap {max(gaps):.0e}",
         f"10,000 requests: {short_time:.2f} s",
         f"{long_time / short_time:.1f}×",
         "12×, 1 GB, 1%",
@@ -81,11 +88,6 @@ def _cache_trace(length: int = 100_000, pages: int = 20_000, servers: int = 100)
         f"`weighted-star` and the optimum, {length:,} requests, {pages:,} pages, cache {servers}",
         f"{seconds:.0f} s, off Belady by {error:.0e}",
         f"a dense schedule alone: {8 * length * pages / 1e9:.0f} GB",
-        f"{_peak_megabytes():.0f} MB",
+        f"{peak_megabytes():.0f} MB",
         "2 GB",
     )
-
-
-def _peak_megabytes() -> float:
-    with open("/proc/self/status") as status:
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3

@@ -32,6 +32,11 @@ def cpu_seconds() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
+def peak_megabytes() -> float:
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3
+
+
 def median_times(*calls: Call, rounds: int = 5) -> list[float]:
     """The seconds of each call. The least would favour a short one, which fits a quiet moment."""
     return np.quantile(_interleaved(calls, rounds), 0.5, axis=0, method="lower").tolist()

@@ -13,7 +13,7 @@ from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.classic.branching import TooManyOutcomes
 from metalloc_gym.online.classic.runner import OutcomePlayer
 from metalloc_gym.runtime.budget import checkpoint
-from metalloc_gym.verification.finite.abstraction import FINEST_UNIT
+from metalloc_gym.verification.finite.abstraction import FINEST_UNIT, is_attribute
 from metalloc_gym.verification.finite.frozen_state import Freezer, Number
 
 _RECORDS = 20  # a number that is higher than ever so often in one play is a counter
@@ -25,7 +25,11 @@ class Growth:
 
     def __init__(self, game: Game, menu: Requests) -> None:
         self.counters, self.lists, self.looks = set[str](), set[str](), list[list[Number]]()
-        freezer, rng, count = Freezer(game.metric, bool), np.random.default_rng(0), len(menu)
+        freezer, rng, count = (
+            Freezer(game.metric, is_attribute),
+            np.random.default_rng(0),
+            len(menu),
+        )
         plays = [[each] * 64 for each in {0, count // 2, count - 1}]
         plays += [[*range(count)] * (128 // count + 1), rng.integers(count, size=400).tolist()]
         for play in plays:
@@ -42,7 +46,7 @@ class Growth:
             lengths = (Counter(slot for slot, _ in look) for look in looks)
             self.lists |= {slot.partition("[")[0] for slot in _rising(lengths, 2 * game.metric.n)}
             self.looks += looks
-        self.dicts = sorted(freezer.dicts)
+        self.dicts = sorted(filter(is_attribute, freezer.dicts))
         self.constants = set(map(abs, survey(game.player()).thresholds()))
 
     @property
@@ -72,7 +76,7 @@ def _rising(looks: Any, names: int) -> set[str]:
     highest, records = dict[str, float](), Counter[str]()
     for look in looks:
         for slot, size in look.items():
-            if size > highest.get(slot, 0) and not slot.startswith("["):
+            if size > highest.get(slot, 0):
                 records[slot] += size > names or size % 1 > 0 or highest.get(slot, 0) % 1 > 0
                 highest[slot] = size
     return {slot for slot, count in records.items() if count >= _RECORDS}

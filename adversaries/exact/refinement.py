@@ -14,7 +14,12 @@ from typing import TypeVar
 from adversaries.exact.probes import Growth
 from metalloc_gym.game.game import Game
 from metalloc_gym.online.classic.branching import CannotFollow, refuse
-from metalloc_gym.verification.finite.abstraction import FINEST_UNIT, Abstraction, Counters
+from metalloc_gym.verification.finite.abstraction import (
+    FINEST_UNIT,
+    Abstraction,
+    Counters,
+    is_attribute,
+)
 from metalloc_gym.verification.finite.guard import TooManyStates
 from metalloc_gym.verification.finite.opaque_pages import NAMES
 from metalloc_gym.verification.finite.symbols import Listener
@@ -112,7 +117,7 @@ class Refinement:
 
     def _refined(self, word: str, slot: str = "", other: str = "") -> bool:
         rest = self._rest
-        if word == "related" and slot and not slot.startswith("["):
+        if word == "related" and is_attribute(slot):
             group, its = self._group(slot), self._group(other)
             if its is not group:
                 self._groups.remove(its)

@@ -49,7 +49,7 @@ class WorkFunction(ServerAlgorithm, TaskAlgorithm):
     """Goes where the offline optimum so far, plus the way there, costs least.
 
     With too many configurations for a table of w, it keeps the requests, and starts afresh
-    every `window` of them. It then has episode ratios only.
+    every `window` of them. It then has no proven bound.
     """
 
     problems = ("k-server", "paging", "mts")

@@ -64,6 +64,7 @@ class ReachableState:
         self.constants: set[float] = set()  # the numbers in the code
         self.keys: set[int] = set()  # a few of the whole numbers in each set and dict
         self.codes: list[CodeType] = []
+        self.has_int_arrays = False
         self._seen: dict[int, object] = {id(skipped): skipped}
         self._code: list[object] = []
         self._outside, self._package = False, type(roots.get("")).__module__.partition(".")[0]
@@ -112,6 +113,7 @@ class ReachableState:
         if isinstance(value, GENERATORS):
             self._note(path, "generator", _digest(value), None)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+            self.has_int_arrays |= value.dtype.kind != "f"
             fill = partial(_write_array, value) if value.flags.writeable else None
             self._note(path, "numbers", value.astype(float), fill)
         elif isinstance(value, np.ndarray) and value.dtype.kind == "c":

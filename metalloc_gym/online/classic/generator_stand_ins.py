@@ -79,7 +79,10 @@ class NumpyStandIn(NamedTuple):
             return method(*arguments, **keywords)
         if not (method := getattr(_NumpyDraws(draws), self.name, None)):
             refuse(f"draws with NumPy's `{self.name}`, whose outcomes we cannot list")
-        return method(*arguments, **keywords)
+        try:
+            return method(*arguments, **keywords)
+        except TypeError:
+            refuse(f"gives NumPy's `{self.name}` arguments that we do not follow")
 
 
 class _NumpyDraws:
@@ -95,11 +98,16 @@ class _NumpyDraws:
         return self.random(shape or None)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        return low + (high - low) * self.random(size)
+        size = np.broadcast(low, high).shape or None if size is None else size
+        return np.add(low, np.subtract(high, low) * self.random(size))
 
-    def integers(self, low: Any, high: Any = None, size: Any = None, endpoint: bool = False) -> Any:
+    def integers(
+        self, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64, endpoint: int = 0
+    ) -> Any:
         low, high = (0, low) if high is None else (low, high)
-        return _sized(lambda: np.int64(low + self.draws.below(int(high - low) + endpoint)), size)
+        if np.ndim(low) or np.ndim(high):
+            refuse("draws whole numbers between arrays of bounds")
+        return _sized(lambda: dtype(low + self.draws.below(int(high - low) + endpoint)), size)
 
     randint = integers
 

@@ -50,3 +50,14 @@ class Abstraction:
     adaptive: bool = False  # a state is one outcome of the draws, which the adversary sees
     # States that miss alike on these sequences count as equal. That is a test, and no proof.
     suffixes: tuple[tuple[int, ...], ...] = ()
+
+    def __post_init__(self) -> None:
+        counters = (slot for group in self.counters for slot in group.slots)
+        for slot in (*counters, *self.unread, *self.unordered):
+            if not is_attribute(slot):
+                raise InputError(f"the slot {slot!r} names no attribute of the algorithm")
+
+
+def is_attribute(slot: str) -> bool:
+    """The other slots hold keys, or what we keep for the algorithm, such as its cache."""
+    return slot[:1] not in ("", "[")

@@ -4,9 +4,6 @@ A table of moves is a proof only if each move is a function of the state. So the
 algorithm that draws a random number which we do not follow, or that changes state outside itself.
 """
 
-import dataclasses
-import dis
-import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -27,10 +24,9 @@ from metalloc_gym.verification.finite.assumptions import (
     TYPE_BLIND,
 )
 from metalloc_gym.verification.finite.determinism import DrawDetector
+from metalloc_gym.verification.finite.type_tests import type_tests
 
 Machine = TypeVar("Machine")
-# These never ask a stand-in, so it cannot refuse. NumPy breaks ties by the type of an array.
-_SEEING_TYPES = {"type", "isinstance", "id", "argsort", "argpartition"}
 _machines: ContextVar[dict[Hashable, Any] | None] = ContextVar("machines", default=None)
 
 
@@ -73,19 +69,8 @@ class Guard:
         """Whether it is worth a test."""
         return not self._game.is_shipped and assumption not in self.assumptions
 
-    def names_in_code(self) -> set[str]:
-        """`type(self)` is left out, which is harmless."""
-        # A dataclass brings a `__repr__` along, which calls `id`.
-        codes = (code for code in self.code.codes if code.co_filename != dataclasses.__file__)
-        steps = (step for code in codes for step in dis.get_instructions(code))
-        return {
-            step.argval
-            for step, following in itertools.pairwise(steps)
-            if step.opcode in dis.hasname and (step.argval, following.argval) != ("type", "self")
-        }
-
     def expect_stand_ins(self) -> None:
-        for name in sorted(self.names_in_code() & _SEEING_TYPES):
+        for name in type_tests(self.code):
             self.assume(TYPE_BLIND.format(name), not self._game.is_shipped)
 
     @contextmanager

@@ -230,11 +230,18 @@ class _Exploration:
 
 
 def check_table(game: Game, asked: Requests, following: Ints, paid: Floats) -> None:
-    """One long play, with no copies and no comparing of states, must cost what the table says."""
+    """One long play, with no copies and no comparing of states, must cost what the table says.
+
+    Where the table has an axis for outcomes, the play draws one of them at each request.
+    """
     rng, states, width = np.random.default_rng(0), np.zeros(1, int), paid.shape[1] // len(asked)
+    player: Any = _start(game, "rounded")
+    if paid.ndim == 3:
+        player = player.holding([(1.0, *player.contents()[0][1:])])
+        player.draws = rng
     walk = rng.integers(len(asked), size=max(_WALK * 10 // max(game.usual_slowness, 10), 1))
     with watching(None):
-        costs = game.score(_start(game, "rounded").play(asked.take(walk)))
+        costs = game.score(player.play(asked.take(walk)))
     for request, cost in zip(walk, costs, strict=True):
         moves = states, slice(request * width, (request + 1) * width)
         fits = np.isclose(paid[moves], cost, rtol=1e-9, atol=1e-9 * game.metric.diameter)

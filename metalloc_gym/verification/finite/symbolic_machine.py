@@ -69,7 +69,7 @@ class _Exploration:
         weights, paid, following = _padded(rows)
         if not self._is_adaptive:
             paid, following, weights = paid[..., 0], following[..., 0], None
-            check_table(self.game, asked, following, paid)
+        check_table(self.game, asked, following, paid)
         machine = in_whole_costs(self.game, asked, following, paid, self.number_of, self._guard)
         return machine._replace(weights=weights)
 

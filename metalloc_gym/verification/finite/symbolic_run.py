@@ -5,6 +5,7 @@ every state that the move can lead to, from any state of the first class.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from metalloc_gym.online.classic.branching import (
@@ -63,8 +64,15 @@ class SymbolicRun:
             zone.bounds, zone.path = bounds, path
             return move(self.freezer.thaw(state.records, numbers, pages, sets), path)
 
-        try:
+        with self.on_stand_ins():
             yield from every_path(along, _MOST_PATHS)
+        self._guard.assume(EXACT_SUMS, zone.is_rounded)
+
+    @contextmanager
+    def on_stand_ins(self) -> Iterator[None]:
+        """An error within it may be theirs, and not the code's."""
+        try:
+            yield
         except TooManyOutcomes as error:
             raise EndlessStates(str(error)) from None
         except AlgorithmError as error:
@@ -73,4 +81,3 @@ class SymbolicRun:
             failure = CannotFollow(f"the code fails on our stand-ins: {error}")
             failure.hint = ("fails",)
             raise failure from None
-        self._guard.assume(EXACT_SUMS, zone.is_rounded)

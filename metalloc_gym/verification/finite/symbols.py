@@ -81,7 +81,8 @@ class Symbol:
     def _with(self, offset: Any, terms: Terms) -> Any:
         if not math.isfinite(offset):
             return offset
-        if offset % FINEST_UNIT or any(factor % FINEST_UNIT for _, factor in terms):
+        is_huge = isinstance(offset, float) and abs(offset) > 2**43
+        if is_huge or offset % FINEST_UNIT or any(factor % FINEST_UNIT for _, factor in terms):
             self.zone.is_rounded = True
         return Symbol(offset, terms, self.zone) if terms else offset
 

@@ -36,6 +36,7 @@ from metalloc_gym.verification.finite.opaque_pages import (
 from metalloc_gym.verification.finite.state_machine import menu_of
 from metalloc_gym.verification.finite.symbolic_run import StateClass, SymbolicRun
 from metalloc_gym.verification.finite.symbols import Listener
+from metalloc_gym.verification.finite.type_tests import names_in_code
 
 MOST_KNOWN = 24
 ENDLESS = 2**30  # pages
@@ -91,7 +92,7 @@ class _Exploration:
         self._pages = ENDLESS if is_any else game.metric.n
         self._metric: object = _AnyMetric() if is_any else game.metric
         self._guard = Guard(game.as_written(), game.as_written().player)
-        if "hash" in self._guard.names_in_code():
+        if "hash" in names_in_code(self._guard.code):
             refuse("tells pages by their names: it calls `hash`", NAMES)
         self._run = SymbolicRun(self._metric, abstraction, self._guard, listener)
         self._patches = [
@@ -104,7 +105,8 @@ class _Exploration:
         self._collisions = sorted(each for each in numbers if each >= 0)
 
     def run(self, most_states: int) -> SymmetricMachine:
-        ((first, pages),) = every_path(self._start, 1)
+        with self._run.on_stand_ins():
+            ((first, pages),) = every_path(self._start, 1)
         start = tuple(self._cache[page.number] for page in pages)
         self._scan(first, len(pages))
         states, known, numbers, rows = [first], [len(pages)], {first: 0}, list[list[Move]]()
@@ -155,7 +157,8 @@ class _Exploration:
 
         moves = under(range(count + 1))
         if not self.game.is_shipped:
-            others = [range(count, -1, -1), *([each] * (count + 1) for each in self._collisions)]
+            others = [range(count, -1, -1), [*range(1, count + 1), 0]]
+            others += [*([each] * (count + 1) for each in self._collisions)]
             if any(under(hashes).keys() != moves.keys() for hashes in others):
                 self._guard.check_draws()
                 refuse("tells pages by their names, through the order of a set", NAMES)

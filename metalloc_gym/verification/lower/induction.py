@@ -15,13 +15,14 @@ from metalloc_gym.online.classic.branching import CannotFollow, followed, refuse
 from metalloc_gym.online.classic.runner import ClassicPlayer
 from metalloc_gym.support.errors import AlgorithmError, listed
 from metalloc_gym.support.reachable_state import changed
-from metalloc_gym.verification.finite.abstraction import FINEST_UNIT
+from metalloc_gym.support.validation import CLAIM
+from metalloc_gym.verification.finite.abstraction import FINEST_UNIT, is_attribute
 from metalloc_gym.verification.finite.frozen_state import Freezer, Frozen
 from metalloc_gym.verification.finite.symbols import Symbol, Zone
+from metalloc_gym.verification.finite.type_tests import type_tests
 from metalloc_gym.verification.lower.closure import total_over
 
 _MOST_TURNS, _MOST_DOUBTS = 32, 3
-_SAME = 1e-7
 
 
 class Outlook(NamedTuple):
@@ -29,6 +30,11 @@ class Outlook(NamedTuple):
 
     changes_after: int | None = None  # so many laps
     doubt: str | None = None  # why that cannot be shown
+
+    @property
+    def fading(self) -> str | None:
+        laps = self.changes_after
+        return None if laps is None else f"its cost changes after {laps:,} more laps"
 
 
 class _FromZero(Zone):
@@ -45,10 +51,12 @@ class _FromZero(Zone):
 
 def outlook(game: Game, player: ClassicPlayer, lap: Requests, laps: int, cost: float) -> Outlook:
     """Whether each further round of so many `laps` has that `cost` a lap. `player` stays put."""
-    played, doubts, before = 0, 0, survey(player, digests=False).slots
+    played, doubts, before = 0, 0, (code := survey(player, digests=False)).slots
+    if not game.is_shipped and (names := listed(type_tests(code))):
+        return Outlook(doubt=f"the code calls {names}, which can tell a symbol from a number")
     for _ in range(_MOST_TURNS):
         paid = float(game.score(total_over(after := player.copy(), lap, laps)))
-        if not math.isclose(paid, laps * cost, rel_tol=_SAME):
+        if not math.isclose(paid, laps * cost, rel_tol=CLAIM):
             return Outlook(changes_after=played)
         moved = changed(before, survey(after, digests=False).slots).values()
         if names := listed(slot.name for slot in moved if slot.outside or slot.kind == "generator"):
@@ -69,7 +77,7 @@ def _leap(
     game: Game, player: ClassicPlayer, after: ClassicPlayer, requests: Requests
 ) -> tuple[float, ClassicPlayer]:
     """For how many rounds it goes on as it did from `player` to `after`, and its state by then."""
-    pairs = _paired(Freezer(game.metric, bool), player, after)[1]
+    pairs = _paired(Freezer(game.metric, is_attribute), player, after)[1]
     freezer = Freezer(
         game.metric, {slot for slot, one, other in pairs if one != other}.__contains__
     )

@@ -164,12 +164,21 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
     ratio = sustained_ratio(cost, offline)
     if not (fault := _fault_in_claim(game, certificate.ratio, ratio)):
         repeat(player, lap, played - laps)
-        if fading := PersistenceCheck(game, lap, laps, cost, ratio == math.inf).fault(player):
+        ahead = _change_ahead(game, player, lap, laps, cost)
+        persistence = PersistenceCheck(game, lap, laps, cost, ratio == math.inf)
+        if fading := persistence.fault(player) or ahead:  # the first names the attribute
             return Verdict(False, f"the lap does not last: {fading}")
     reason = "the lap closes, and its replay confirms the claim"
     if ratio == math.inf:
         reason = "unbounded: the lap closes, and it costs the offline player nothing"
     return Verdict(not fault, fault or reason, ratio, float(paid[0]), float(paid[1]), offline)
+
+
+def _change_ahead(game: Game, player: Player, lap: Requests, laps: int, cost: float) -> str | None:
+    """A counter that seemed idle, or that `memory` leaves out, may reach a threshold."""
+    if game.is_shipped or not isinstance(player, ClassicPlayer) or player.contents()[1:]:
+        return None
+    return outlook(game, player, lap, laps, cost).fading
 
 
 def _verdict_with_counters(
@@ -185,10 +194,8 @@ def _verdict_with_counters(
     if ahead.doubt and game.declares_memory:
         return None
     reason = "the lap costs the same for ever, by induction on the algorithm's counters"
-    fading = None
-    if ahead.changes_after is not None:
-        fading = f"its cost changes after {ahead.changes_after:,} more laps"
-    elif ahead.doubt:
+    fading = ahead.fading
+    if ahead.doubt:
         reason = f"the lap's cost has lasted in a test, which is no proof, since {ahead.doubt}"
         fading = PersistenceCheck(game, lap, laps, cost, ratio == math.inf).fault(after)
     if fading:

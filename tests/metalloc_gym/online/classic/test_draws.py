@@ -59,6 +59,8 @@ UNIFORM = [
     lambda _, pages: np.random.choice(pages),
     lambda _, pages: pages[np.random.randint(len(pages))],
     lambda _, pages: pages[np.random.rand(len(pages)).argmax()],
+    lambda _, pages: pages[np.random.uniform(0, np.ones(len(pages))).argmin()],
+    lambda _, pages: pages[np.random.randint(0, len(pages), dtype=int)],
     lambda _, pages: shuffled(np.random.shuffle, pages),
     lambda self, pages: self.numpy.permutation(pages)[0],
     lambda self, pages: self.numpy.choice(pages, len(pages), replace=False)[-1],

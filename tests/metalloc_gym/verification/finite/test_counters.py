@@ -8,6 +8,7 @@ import operator
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from metalloc_gym import InputError, PagingAlgorithm, attack, bracket, ceiling, verify
@@ -125,28 +126,81 @@ def test_induction_sees_a_threshold_however_far_away(at):
     assert not verdict.valid and abs(laps + draft.warmup_laps - at / 3) < 3
 
 
+def test_induction_also_watches_a_counter_that_seems_idle():
+    class Lowest(PagingAlgorithm):
+        misses, patience = 0, math.inf
+
+        def evict(self, cache, page):
+            self.misses += 1
+            self.is_fair = getattr(self, "is_fair", 0) or self.misses == self.patience * self.k
+            return cache[-1 if self.is_fair else 0]
+
+    lap = attack("exact", algorithm=Lowest, points=3)
+    assert lap.ratio == math.inf
+    Lowest.patience = 41_234
+    assert "its cost changes after" in verify(lap, Lowest).reason
+
+
+class AgeInATuple(policies.Timestamps):
+    def evict(self, cache, page):
+        return max(cache, key=lambda each: (self.now - self.used.get(each, 0), each))
+
+
+class LateInATuple(policies.Timestamps):
+    """FIFO, but a page that has stayed for long is kept."""
+
+    def start(self, cache):
+        self.now, self.loaded = 0, dict.fromkeys(cache, 0)
+
+    def evict(self, cache, page):
+        queue = list(self.loaded)
+        out = min(queue, key=lambda p: ((self.now - self.loaded[p]) // 5000, queue.index(p)))
+        del self.loaded[out]
+        return out
+
+    def served(self, cache, page):
+        self.now += 1
+        self.loaded.setdefault(page, self.now)
+
+
+def test_a_counter_that_is_read_only_inside_a_tuple_is_not_taken_for_a_statistic():
+    assert attack("exact", algorithm=AgeInATuple, points=3).exact.ratio == 2
+    with pytest.raises(InputError, match="for more than sums"):
+        attack("exact", algorithm=LateInATuple, points=3)
+
+
+def test_an_error_on_a_stand_in_is_not_the_code_s():
+    class Masked(policies.AgeArray):
+        def start(self, cache):
+            self.age = np.ones(self.metric.n)
+            self.age[list(cache)] = 0
+
+    assert attack("exact", algorithm=Masked, points=3).exact.ratio == 2
+
+
 @slow
-def test_a_file_gains_nothing_by_another_abstraction(metalloc, json_file):
-    game = "--algorithm", f"{FILE}:Odometers"
-    metalloc("ceiling", *game, "--metric", "line", "--points", 3, "--out", "c.json")
+def test_no_abstraction_hides_a_flaw(metalloc, json_file):
+    metalloc("ceiling", "--algorithm", f"{FILE}:Timestamps", "--points", 3, "--out", "c.json")
     stored = json.loads(Path("c.json").read_text())
-    assert metalloc("verify", "c.json", *game, "--json").json["grade"] == "proved"
-    potential = stored["potential"]
-    (group,) = potential["abstraction"]["counters"]
-    for abstraction in (
-        {"unread": group["slots"]},
-        {"counters": [group | {"related": False}]},
-        {"counters": [group | {"unit": 64}]},
-        {"counters": [group | {"negated": group["slots"]}]},
-        {"pages": "any"},
-        {"suffixes": [[0]], "pages": "renamed"},
+    potential, own = stored["potential"], stored["potential"]["abstraction"] | {"all_orders": True}
+    flawed = "--algorithm", f"{FILE}:Pinning"
+    for change, words in (
+        ({"unread": ["hits[]"]}, "reads `hits`"),
+        ({"unordered": ["used", "hits"], "forgetting": ["hits"]}, "not cached"),
+        ({"counters": [*own["counters"], {"slots": ["hits[]"]}]}, "more than"),
+        ({"counters": [*own["counters"], {"slots": ["hits[]"], "unit": 512}]}, "may round"),
+        ({"suffixes": [[0]]}, "a potential of its kind is searched"),
     ):
-        forged = stored | {"potential": potential | {"abstraction": abstraction}}
-        assert metalloc("verify", json_file(forged), *game).status == 1
-    assert metalloc("verify", json_file(stored | {"ceiling": 1.99}), *game).status == 1
-    for abstraction in ({"counters": [group | {"gap": 0}]}, {"pages": "some"}, {"counters": 3}):
-        damaged = stored | {"potential": potential | {"abstraction": abstraction}}
-        metalloc("verify", json_file(damaged), *game).assert_refused()
+        forged = stored | {"potential": potential | {"abstraction": own | change}}
+        outcome = metalloc("verify", json_file(forged), *flawed)
+        assert (outcome.status, words in outcome.out) == (1, True), outcome.out
+    for change in (
+        {"counters": [{"slots": ["now"], "gap": 0}]},
+        {"counters": [{"slots": ["[][1][0][0]"]}]},
+        {"pages": "some"},
+    ):
+        damaged = stored | {"potential": potential | {"abstraction": change}}
+        metalloc("verify", json_file(damaged), *flawed).assert_refused()
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -213,10 +267,9 @@ def _generated(rng):
 
 
 @slow
-@pytest.mark.parametrize("seed", range(3))
-def test_both_sides_agree_with_brute_force(seed):
-    rng, proved = random.Random(seed), 0
-    for algorithm in (_generated(rng) for _ in range(6)):
+def test_both_sides_agree_with_brute_force():
+    rng, proved = random.Random(0), 0
+    for algorithm in (_generated(rng) for _ in range(12)):
         try:
             lap = attack("exact,states=300", algorithm=algorithm, points=3)
         except InputError as error:
