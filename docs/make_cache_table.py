@@ -13,7 +13,7 @@ POLICIES = (
     *("lru", "fifo", "clock", "sieve", "arc,whole_steps=true", "arc", "car,whole_steps=true"),
     *("car", "2q", "s3-fifo", "lirs", "lru-2", "slru", "lfu"),
 )
-SECONDS, LARGEST = 150, 8
+SECONDS, LARGEST = 60, 8
 
 
 def cell(policy: str, k: int) -> str | None:

@@ -9,7 +9,7 @@ import gymnasium
 import pytest
 
 from adversaries import attack, report, sweep, train
-from metalloc_gym import load_certificate, verify
+from metalloc_gym import load_ceiling, load_certificate, verify
 from metalloc_gym.experiments.results.storage import read_results
 from tests import surface
 from tests.games import SAMPLES
@@ -99,3 +99,9 @@ def test_a_sweep_goes_on_with_the_one_cell_that_it_lacks(samples):
 def test_an_evaluation_is_reported(samples):
     report(["evaluation"], "report.html")
     assert "lower-bound" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["Stamps", "Balance", "Rand"])
+def test_a_ceiling_with_an_abstraction_stays_proved(name, samples):
+    verdict = verify(load_ceiling(f"abstractions/{name}.json"), f"abstractions/policies.py:{name}")
+    assert (verdict.ceiling, verdict.grade) == (2, "proved")
