@@ -15,7 +15,7 @@ from metalloc_gym.verification.finite.abstraction import Abstraction
 from metalloc_gym.verification.finite.state_machine import tabulated
 from metalloc_gym.verification.finite.symmetric_machine import symmetric_machine
 from tests import counting_policies as policies
-from tests.games import RandomMarking, make_game
+from tests.games import ROOT, RandomMarking, make_game
 
 Fifo = algorithm_class("fifo")
 slow = pytest.mark.slow
@@ -169,3 +169,13 @@ def test_the_libraries_lfu_is_unbounded(name, metalloc):
     pytest.importorskip(name.partition(":")[0])
     found = metalloc("bracket", "--algorithm", name, "--points", 4, "--json").json
     assert (found["lower"], found["unbounded"]) == (None, True)
+
+
+@slow
+def test_the_manual_s_table_holds_at_its_smallest_size():
+    lines = (ROOT / "docs" / "cache-policies.md").read_text().splitlines()
+    rows = [cells for line in lines if len(cells := line.split("|")[1:]) == 10 and "`" in cells[0]]
+    assert len(rows) == 11
+    for names, ratio, *_ in rows:
+        for name in names.split("`")[1::2]:
+            assert on_any(name, 2).ratio == pytest.approx(float(ratio.replace("∞", "inf")))
