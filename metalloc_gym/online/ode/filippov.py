@@ -23,6 +23,7 @@ from metalloc_gym.online.ode.workspace import (
     apart,
     ask,
     copy,
+    inlined,
     inner,
     price,
 )
@@ -72,7 +73,7 @@ def add_side(work: FieldWorkspace, slide: Slide, velocity: Floats) -> None:
     now.sides += 1
 
 
-@inner
+@inlined
 def mix(slide: Slide, stage: int, shares: Floats, count: int, out: Floats) -> None:
     out[:] = 0.0
     for side in range(count):
@@ -152,7 +153,7 @@ def _balance(work: FieldWorkspace, slide: Slide, stage: int, lever: float, fines
     return False
 
 
-@inner
+@inlined
 def _side_at(work: FieldWorkspace, slide: Slide, stage: int, lever: float) -> int:
     """The side on which the present shares put the next stage, or −1 for a new one."""
     count, nearest, least = work.now[0].sides, 0, np.inf

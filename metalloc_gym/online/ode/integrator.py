@@ -21,11 +21,14 @@ from metalloc_gym.online.ode.switch_detection import (
     SwitchSearch,
     cross_switch,
     find_switch,
+    measure_bend,
     new_search,
     smooth_step,
 )
 from metalloc_gym.online.ode.workspace import (
     MET,
+    NO_MEMORY_VELOCITY,
+    NO_VELOCITY,
     OVERDRAWN,
     Field,
     FieldWorkspace,
@@ -44,6 +47,10 @@ from metalloc_gym.support.array_types import Floats
 _ENDLESS = 1e12
 # A state that so many steps have not moved is at rest.
 _RESTING = 48
+# A trial step whose error is this many times too large says little about where an event is.
+_WILD = 1e6
+# So many trial steps of a request may stray to where the field is not finite, and be taken again.
+_STRAYS = 8
 
 
 @kernel
@@ -102,7 +109,7 @@ def _follow(
     if not _begin(work, search, geometry):
         return _close(work)
     copy(y, mark)
-    limit, expected, failures, steps, marked = np.inf, np.inf, 0, 0, 0.0
+    limit, expected, failures, steps, strays, marked = np.inf, np.inf, 0, 0, 0, 0.0
     while now.left > 0 and not now.fault:
         if now.stop - y[now.point] <= MET:
             return _close(work)
@@ -122,20 +129,25 @@ def _follow(
                 continue
             if time < np.inf:
                 # The parabola may be late, so a step that has failed once is cut further.
-                h = min(0.99 * time, now.h, np.inf if failures < 2 else limit)
-                expected = time / 2 if h > time / 2 else np.inf
+                h = min(0.97 * time, now.h, np.inf if failures < 2 else limit)
+                expected = 4 * (time - h) if h > time / 2 else np.inf
         if now.sides == 1:
             error = smooth_step(work, geometry, method.smooth, h, search.between)
         else:
             error = slide_step(work, slide, geometry, method.sliding, h)
         share = _first_event(work, h) if error < np.inf else 1.0
-        if share < 1:
+        if now.fault in (NO_VELOCITY, NO_MEMORY_VELOCITY) and strays < _STRAYS:
+            now.fault, limit, expected, strays = 0, h / 4, np.inf, strays + 1
+        elif share < 1:
             limit, expected = h * share * (1 - np.sqrt(method.accuracy) / 100), np.inf
+            if error > _WILD:  # or the same false event would cut every later step short
+                now.h /= 2
         elif error > 1:
             if now.sides > 1 and error == np.inf and failures > 1 and meet_side(work, slide, h):
                 continue
             limit, failures = h * max(0.85 * error**-0.2, 0.25), failures + 1
-            expected = h if now.sides == 1 and error > 4 else np.inf
+            # The error estimate hardly sees a switch early in a step, but such steps keep failing.
+            expected = h if now.sides == 1 and (error > 4 or failures > 1) else np.inf
         else:
             _accept(work, search, slide, method, geometry, h)
             proposed = h * min(0.85 * (error + 1e-10) ** -0.2, 1.5 if failures else 5.0)
@@ -163,7 +175,8 @@ def _begin(work: FieldWorkspace, search: SwitchSearch, geometry: Geometry) -> bo
     speed = 0.0
     for i in range(n):
         speed = max(speed, abs(work.stages[0, i]))
-    now.h = min(0.3 * now.span / speed, work.field.diameter)
+    # A hinge's field fades on the way, so a longer first step would mostly be rejected.
+    now.h = min((0.3 if now.step else 0.21) * now.span / speed, work.field.diameter)
     now.reach = min(max(speed * now.left, 1e-3 * now.span), now.span)
     return True
 
@@ -203,8 +216,10 @@ def _set_sharpness(work: FieldWorkspace, accuracy: float, h: float) -> None:
     if now.step:  # the service is then the time at which the gap closes
         own = relative * (gap + h * abs(work.stages[0, now.point]))
         work.sharpness[now.point] = max(work.sharpness[now.point], 1 / own)
+    # That holds for a switch in the memory too, so its own size excuses less as the gap closes.
+    digits = min(1e-5 * accuracy, np.inf if now.step else 2e-3 * gap + 1e-15)
     for i in range(field.n, field.size + 2):
-        work.sharpness[i] = 1 / (allowed * field.diameter / 2 + 1e-5 * accuracy * abs(y[i]))
+        work.sharpness[i] = 1 / (allowed * field.diameter / 2 + digits * abs(y[i]))
     work.sharpness[field.size] = 0.0
     copy(work.sharpness[: field.size], work.scale)
     work.scale[: field.n] = 1 / allowed
@@ -273,8 +288,7 @@ def _accept(
     now, end = work.now[0], work.stages[len(method.smooth) - 1]
     emptied = _advance(work, h, method.accuracy)
     if now.sides == 1:
-        for i in range(len(end)):
-            search.bend[i] = (end[i] - work.stages[0, i]) / h
+        measure_bend(work, search, method.smooth, h)
         copy(end, work.stages[0])
     else:
         finish_slide_step(work, slide, len(method.sliding) - 1, h)

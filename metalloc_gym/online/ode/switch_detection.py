@@ -60,6 +60,17 @@ def smooth_step(
 
 
 @inner
+def measure_bend(work: FieldWorkspace, search: SwitchSearch, table: Floats, h: float) -> None:
+    """The acceleration at the end of the step just taken, by cubic Hermite interpolation."""
+    last = len(table) - 1
+    search.bend[:] = 0.0
+    add(2 / h, work.stages[0], search.bend)
+    add(4 / h, work.stages[last], search.bend)
+    for stage in range(last):
+        add(-6 / h * table[last - 1, stage], work.stages[stage], search.bend)
+
+
+@inner
 def _look_ahead(work: FieldWorkspace, search: SwitchSearch, time: float) -> None:
     for i in range(len(work.y)):
         work.trial[i] = work.y[i] + time * (work.stages[0, i] + time / 2 * search.bend[i])

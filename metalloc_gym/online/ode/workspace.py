@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from metalloc_gym.model.metrics.distance_kernels import Geometry
 from metalloc_gym.online.numpy_player import ROUNDING
-from metalloc_gym.runtime.jit import Function, kernel, leaf_kernel
+from metalloc_gym.runtime.jit import Function, inline_kernel, kernel, leaf_kernel
 from metalloc_gym.support.array_types import Bools, Floats
 from metalloc_gym.support.validation import FEASIBLE
 
@@ -42,6 +42,10 @@ def allocating(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     return _for_kernels_only(leaf_kernel(function))
+
+
+def inlined(function: Function) -> Function:
+    return _for_kernels_only(inline_kernel(function))
 
 
 def _for_kernels_only(compiled: Any) -> Any:
@@ -105,7 +109,7 @@ def _calling(_: Any, address: Any, buffer: Any) -> Any:
 _call = intrinsic(_calling)
 
 
-@inner
+@inlined
 def ask(work: FieldWorkspace, y: Floats, out: Floats) -> bool:
     """The velocity at y. A trial beyond an event is asked on this side, where all is smooth."""
     field, now, holding = work.field, work.now[0], work.holding
@@ -142,7 +146,7 @@ def ask(work: FieldWorkspace, y: Floats, out: Floats) -> bool:
     return now.fault == 0
 
 
-@inner
+@inlined
 def price(work: FieldWorkspace, geometry: Geometry, y: Floats, velocity: Floats) -> None:
     """Complete a velocity at y with the rates of service and of movement."""
     now, n, size = work.now[0], work.field.n, work.field.size
@@ -174,22 +178,23 @@ def _detour(work: FieldWorkspace, geometry: Geometry, velocity: Floats) -> float
     return length
 
 
-@inner
+@inlined
 def copy(source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@inner
+@inlined
 def add(factor: float, source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         target[i] += factor * source[i]
 
 
-@inner
+@inlined
 def apart(scale: Floats, one: Floats, other: Floats) -> float:
     """The largest difference, in units of the error that is allowed."""
-    most = 0.0
+    # Positive floats are ordered as their bits are, and a maximum of integers is vectorized.
+    most = 0
     for i in range(len(scale)):
-        most = max(most, abs(one[i] - other[i]) * scale[i])
-    return most
+        most = max(most, int(np.float64(abs(one[i] - other[i]) * scale[i]).view(np.int64)))
+    return float(np.int64(most).view(np.float64))

@@ -288,3 +288,33 @@ def test_a_field_is_not_asked_once_the_last_giver_has_met_the_request():
     player.x = np.array(start)
     for each in (player.twin(), player):
         assert each.serve(request) == pytest.approx((0.0625, 0.125))
+
+
+@pytest.mark.parametrize("duration", [32, 2e6])
+def test_a_switch_in_the_memory_is_followed_until_a_hinge_has_faded(duration):
+    """The jump shrinks with the gap, to 1e-13 of the memory in which it happens."""
+    served, kernel = Request(2, 1.0, duration), make_game("uniform", points=4).player()
+    exact = kernel.serve(served)
+    fast = make_game(f"{EXAMPLES}/baseline.py:Baseline", points=4).player()
+    for player, error in ((fast.twin(), 1e-7), (fast, 1e-5)):
+        assert player.serve(served) == pytest.approx(exact, abs=error)
+        assert player.memory() == pytest.approx(kernel.memory(), abs=error)
+
+
+def test_a_trial_step_beyond_the_last_giver_does_not_stall_on_a_speck(check):
+    """There the speck is the only giver, so the trial shows it running empty at once."""
+    start = [0.8888888888888891, 1.3925508347560417e-16, 0.11111111111111151]
+    player = player_of(lambda self, x, request: toward(request, x, x), start)
+    check(player, Request(0, 1.0, 4 / 9, "step"), [1, 0, 0], 1 / 9, 2 / 9)
+
+
+def test_a_trial_step_may_stray_to_where_the_field_is_not_finite(check):
+    asked = []
+
+    def field(self, x, request):
+        asked.append(x[0])
+        return (0.6 - x[0] if x[0] < 0.601 else math.nan) * np.array([50, -50])
+
+    end = 0.6 - 0.01 * math.exp(-5)
+    check(player_of(field, [0.59, 0.41]), Request(0, 0.9, 0.1, "step"), [end, 1 - end], 0.1)
+    assert max(asked) > 0.601
