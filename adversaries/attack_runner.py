@@ -11,8 +11,9 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.files.certificates import save_certificate
 from metalloc_gym.files.text import PathLike
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.ode.skipping import skipping
 from metalloc_gym.runtime.budget import ENDLESS, Budget
-from metalloc_gym.support.errors import AlgorithmError
+from metalloc_gym.support.errors import AlgorithmError, RoughFieldError
 from metalloc_gym.support.validation import check_seed
 
 
@@ -21,8 +22,16 @@ def run_attack(
 ) -> Requests:
     """Returns one live play. That of a search is its lap, and is empty if it has found none."""
     steps, rng = adversary.steps_for(incumbent.game, steps), np.random.default_rng(check_seed(seed))
-    incumbent.game = incumbent.game.timed(budget)
-    play = adversary.attack(incumbent, budget.part(steps=steps), rng)
+    play = Requests()
+    with skipping() as tally:
+        try:
+            incumbent.game = incumbent.game.timed(budget)
+            play = adversary.attack(incumbent, budget.part(steps=steps), rng)
+        except RoughFieldError:  # the search is stuck, which takes nothing from a lap it has
+            if not incumbent.lap:
+                raise
+    if not incumbent.lap:
+        tally.raise_if_hopeless()
     return incumbent.lap.unrolled() if incumbent.lap and not play else play
 
 

@@ -20,10 +20,11 @@ from metalloc_gym.env.core import Core
 from metalloc_gym.game.episode import Episode, episode_of
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import COST_KINDS, CostKind, Requests
+from metalloc_gym.online.ode.skipping import counting
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.runtime.progress import report, within
 from metalloc_gym.support.array_types import Floats32
-from metalloc_gym.support.errors import NotApplicableError
+from metalloc_gym.support.errors import NotApplicableError, RoughFieldError
 from metalloc_gym.support.validation import MAX_REQUESTS, check_count
 from metalloc_gym.verification.lower.certificate import Certificate
 
@@ -113,9 +114,12 @@ class Finding(NamedTuple):
     @classmethod
     def without_lap(cls, game: Game, play: Requests, budget: Budget) -> "Finding":
         finding = cls()
-        with budget, within("looking why no lap closes", 0, 1):
-            finding = cls(None, oblivious_episode(game, play), NO_LAP)
-            finding = finding._replace(reason=why_no_lap(game, play))
+        with budget, within("looking why no lap closes", 0, 1), counting():
+            try:
+                finding = cls(None, oblivious_episode(game, play), NO_LAP)
+                finding = finding._replace(reason=why_no_lap(game, play))
+            except RoughFieldError as error:
+                finding = finding._replace(reason=f"no lap could be replayed: {error}")
         return finding
 
 

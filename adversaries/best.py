@@ -31,9 +31,16 @@ from metalloc_gym.model.metrics import TreeMetric
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.online.classic.interfaces import ClassicAlgorithm
 from metalloc_gym.online.numpy_player import MovingPlayer
+from metalloc_gym.online.ode.skipping import skipping
 from metalloc_gym.runtime.budget import ENDLESS, Budget, checkpoint
 from metalloc_gym.runtime.progress import Watcher, watching
-from metalloc_gym.support.errors import AlgorithmError, InputError, Interrupted, NumericalError
+from metalloc_gym.support.errors import (
+    AlgorithmError,
+    InputError,
+    Interrupted,
+    NumericalError,
+    RoughFieldError,
+)
 from metalloc_gym.support.validation import MAX_SEED, check_number
 
 _TEXTBOOK = LowerBound, Mts, Paging, ScaleShift, RandomPlay  # the quickest first
@@ -43,6 +50,7 @@ _LEAST_SECONDS_TO_LEARN = 20
 _END = 0.98  # of the time. A lap that was found may be closed until then, whichever phase found it
 _PAUSE = 0.1  # of the time, after which the exact solver lets the textbook attacks go first
 _FINER_MENUS, _EPISODE = (3, 4, 5, 6), 2000
+_DEAD_ENDS = InputError, NumericalError, RoughFieldError  # they end one search, and not the others
 
 
 @dataclass
@@ -108,7 +116,7 @@ class _Portfolio:
             checkpoint()
             self._doing, is_alone = name, self._learns and self._second.failed
             if (share := until_alone if is_alone else until) is not None:
-                with suppress(InputError, NumericalError):
+                with suppress(*_DEAD_ENDS):
                     work(self, self.budget.until(share))
 
     def _is_done(self) -> bool:
@@ -160,7 +168,7 @@ class _Portfolio:
         In a classic problem they often beat every search, so they then get the time to finish.
         """
         first = budget.part(steps=min(budget.steps, 8 * self.game.metric.n))
-        with suppress(InputError, NumericalError):
+        with suppress(*_DEAD_ENDS):
             _scripts(self.game)[0].attack(self.incumbent, first, self._rng)
         quick = self.budget.until(self.budget.used + 0.1)
         is_slow = self.game.slowness > MovingPlayer.slowness
@@ -171,7 +179,7 @@ class _Portfolio:
                 share = 1 / (len(scripts) - index)
                 part = rest.part(max(share, 0.6) if rest is budget else share, steps)
                 ample = part.until(0.3)  # no step of a script is cut short before this
-                with suppress(InputError, NumericalError):
+                with suppress(*_DEAD_ENDS):
                     self._keep(script.attack(self.incumbent, part, self._rng))
                 if ample.seconds_left:
                     self._unfinished.remove(script)
@@ -186,7 +194,7 @@ class _Portfolio:
         game, closing = self.game, self.budget.until(_END)
         is_deep = isinstance(game.metric, TreeMetric) and game.metric.spokes is None
         if is_deep and game.cost == "hinge" and not game.classic:
-            with suppress(InputError, NumericalError):
+            with suppress(*_DEAD_ENDS):
                 search_plans(self.incumbent, budget.part(0.5), closing, self._rng)
         search_blocks(self.incumbent, budget, closing, self._rng)
 
@@ -237,5 +245,5 @@ _LEARNING = 2
 
 def _run_in_second_process(seed: int, first: int, incumbent: Incumbent, budget: Budget) -> None:
     portfolio = _Portfolio(incumbent, budget, seed)
-    with budget:
+    with budget, skipping():
         portfolio.run([phase._replace(until=phase.until_alone) for phase in _MAIN[first:]])

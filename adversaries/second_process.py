@@ -12,16 +12,21 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.loading.code_digest import check_code, code_digest
 from metalloc_gym.loading.user_code import WithCode
+from metalloc_gym.online.ode.skipping import counting
 from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import Budget, checkpoint
 from metalloc_gym.runtime.progress import watching
-from metalloc_gym.support.errors import DifferentCodeError
+from metalloc_gym.support.errors import DifferentCodeError, RoughFieldError
 from metalloc_gym.verification.lower.certificate import Certificate
 from metalloc_gym.verification.upper.ceiling import Ceiling
 
 Search = Callable[[Incumbent, Budget], Any]
 # The search ends at this share of the time, and verifying its last find may take some overtime.
 _SEARCHING, _OVERTIME = 0.95, 0.15
+
+
+class _GaveUp:
+    """The message that the integrator has given up on a request."""
 
 
 class SecondProcess:
@@ -48,14 +53,19 @@ class SecondProcess:
         if not self.is_running or self._inbox.empty():
             return
         messages = [self._inbox.get() for _ in range(self._inbox.qsize())]
-        with self._budget.overtime(_OVERTIME), watching(None):
-            self._verify([message.value for message in messages if message.kind == "sent"])
+        sent = [message.value for message in messages if message.kind == "sent"]
+        with self._budget.overtime(_OVERTIME), watching(None), counting() as tally:
+            claims = [each for each in sent if not isinstance(each, _GaveUp)]
+            tally.elsewhere += len(sent) - len(claims)
+            self._verify(claims)
         for _, kind, value in messages:
             self.is_running &= kind == "sent"
             if kind == "returned":
                 self.result = value
             elif isinstance(value, DifferentCodeError | workers.WorkerDied):
                 self.failed = True
+            elif isinstance(value, RoughFieldError):  # it ends that search, and not the caller's
+                self.result = str(value)
             elif kind == "raised":
                 raise value
 
@@ -87,4 +97,6 @@ def _run(
     search: Search, game: Game, digest: str, budget: Budget, send: Callable[[Any], None]
 ) -> Any:
     check_code(digest, type(game.algorithm))
-    return search(Incumbent(game, send), budget)
+    with counting() as tally:
+        tally.on_failure = lambda: send(_GaveUp())
+        return search(Incumbent(game, send), budget)

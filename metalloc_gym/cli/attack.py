@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from metalloc_gym.cli.flags import FIELDS
-from metalloc_gym.cli.output import Json
+from metalloc_gym.cli.output import Json, add_skipped
 from metalloc_gym.cli.progress_display import working
 from metalloc_gym.loading.game_options import SearchSetting
 
@@ -39,6 +39,7 @@ def attack(
     from metalloc_gym.cli.summary import Summary
     from metalloc_gym.files.certificates import save_certificate
     from metalloc_gym.files.overwriting import check_out
+    from metalloc_gym.online.ode.skipping import counting
     from metalloc_gym.runtime.budget import Budget
 
     with working():
@@ -47,10 +48,11 @@ def attack(
         if out:
             check_out(out, setting.metric)
         budget = Budget(time_limit)
-        with attack_runner.keeping(incumbent := Incumbent(game), out):
+        with attack_runner.keeping(incumbent := Incumbent(game), out), counting() as tally:
             found = attack_runner.find(attacker, incumbent, budget, seed, steps)
             if found.certificate and out:
                 save_certificate(found.certificate, out)
             summary = Summary(game, found, budget)
+    add_skipped(tally.total, summary.fields, summary.lines)
     summary.add_certificate(out)
     return summary.show(as_json)

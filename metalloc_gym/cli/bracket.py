@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from metalloc_gym.cli.flags import FIELDS
-from metalloc_gym.cli.output import Json, grade_fields, show, verify_command
+from metalloc_gym.cli.output import Json, add_skipped, grade_fields, show, verify_command
 from metalloc_gym.cli.progress_display import working
 from metalloc_gym.loading.game_options import SearchSetting
 from metalloc_gym.runtime.progress import many
@@ -67,8 +67,11 @@ def show_bracket(
         fields["tasks"] = ceiling.potential.tasks
     if lap:
         lines["lap"] = f"{many(len(lap.instance.requests), 'request')}, found by {lap.found_by}"
+    if written := ceiling and ceiling.potential.written:
+        fields["potential"] = lines["potential"] = written
     if found.reason:
         lines["missing"] = found.reason
+    add_skipped(found.skipped_requests, fields, lines)
     if out and lap:
         lines["picture"] = str(out / PICTURE)
         lines["verify the lap"] = verify_command(out / CERTIFICATE, lap.algorithm)

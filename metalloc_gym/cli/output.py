@@ -148,3 +148,12 @@ def grade_fields(graded: Any) -> dict[str, Any]:
     """`grade`, which is null without an upper bound, and what a conditional one `assumes`."""
     assumes = {"assumes": graded.assumes} if graded and graded.assumes else {}
     return {"grade": graded.grade if graded else None, **assumes}
+
+
+def add_skipped(count: int, fields: dict[str, Any], lines: dict[str, str]) -> None:
+    """Say how often the integrator gave up during a search, if it ever did."""
+    if count:
+        fields["skipped_requests"] = count
+        lines["skipped requests"] = (
+            f"{count:,}, on which the velocity field was too rough or stiff to integrate"
+        )

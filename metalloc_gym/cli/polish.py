@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from metalloc_gym.cli.output import Json, number
+from metalloc_gym.cli.output import Json, add_skipped, number
 from metalloc_gym.cli.progress_display import working
 
 
@@ -52,6 +52,7 @@ def polish(
     from metalloc_gym.files.certificates import load_certificate, save_certificate
     from metalloc_gym.files.overwriting import check_out
     from metalloc_gym.loading.games import game_of
+    from metalloc_gym.online.ode.skipping import counting
     from metalloc_gym.runtime.budget import Budget
 
     with working():
@@ -59,7 +60,7 @@ def polish(
         check_out(out, file)
         game = game_of(before, algorithm)
         budget = Budget(time_limit)
-        with keeping(incumbent := Incumbent(game), out):
+        with keeping(incumbent := Incumbent(game), out), counting() as tally:
             after = polishing.polish_lap(incumbent, before, budget, steps, keep, seed)
             save_certificate(after, out)
             summary = Summary(game, Finding(after), budget)
@@ -70,5 +71,6 @@ def polish(
     }
     summary.lines["requests a lap"] = str(lengths[1])
     summary.lines["before"] = f"{number(before.ratio)}, with {lengths[0]} requests"
+    add_skipped(tally.total, summary.fields, summary.lines)
     summary.add_certificate(out)
     return summary.show(as_json)

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -31,10 +31,11 @@ from metalloc_gym.loading.best_known import known_ceiling
 from metalloc_gym.loading.game_options import SearchSetting
 from metalloc_gym.loading.metrics import MetricLike
 from metalloc_gym.model.requests import CostKind
+from metalloc_gym.online.ode.skipping import counting, skipping
 from metalloc_gym.runtime import workers
 from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.runtime.progress import report
-from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError
+from metalloc_gym.support.errors import AlgorithmError, InputError, NumericalError, RoughFieldError
 from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import check_seed
 from metalloc_gym.verification.grades import Grade
@@ -46,6 +47,7 @@ PICTURE = "bracket.png"
 USUAL_SECONDS = 120.0
 # The sides have met when they are this near.
 _MET = 0.01
+_OUR_FAILURES = RoughFieldError, NumericalError
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,8 @@ class Bracket:
         In a task system, an upper bound for some sizes of tasks that the cycle beats with others.
     episode
         Where no cycle was found, the best finite run. Its ratio is no bound.
+    skipped_requests
+        How often the integrator gave up on a request, which the searches then went without.
 
     Examples
     --------
@@ -84,6 +88,7 @@ class Bracket:
     reason: str | None = None
     menu_ceiling: Ceiling | None = None
     episode: Episode | None = None
+    skipped_requests: int = 0
 
     @property
     def lower(self) -> float | None:
@@ -196,16 +201,21 @@ def bracket_game(
     if (known := known_ceiling(game)) and known.rules == game.rules:
         incumbent.ceiling = Ceiling.of(game, known.ceiling, known.potential)
     try:
-        with keeping(incumbent):
+        with keeping(incumbent), counting() as tally:
             reasons = _both_sides(incumbent, budget.with_default(USUAL_SECONDS), seed)
+            if not (incumbent.lap or incumbent.ceiling):
+                tally.raise_if_hopeless()
     except AlgorithmError as error:
+        if incumbent.lap or incumbent.ceiling:
+            so_far = _answer(incumbent, Finding(), "")
+            error.args = (f"{error}. By the requests before that, {so_far}",)
         if out is None or not incumbent.lap:
             raise
         lap = max(incumbent.lap, earlier.lap or incumbent.lap, key=lambda each: each.ratio)
         _store(game, Bracket(lap, earlier.ceiling), Path(out), False)
         raise AlgorithmError(f"{error}. The best lap until then is in {out}") from error
     earlier.offer_to(incumbent)
-    found = _answer(incumbent, *reasons)
+    found = replace(_answer(incumbent, *reasons), skipped_requests=tally.total)
     conflict = _conflict(game, found)
     if out is not None:
         _store(game, found, Path(out), not conflict)
@@ -234,15 +244,15 @@ def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[Findin
             above.start(partial(_from_above, seed, None))
         with budget.polling(have_met):
             if is_alone := above.failed and not is_waiting:
-                no_ceiling = find_ceiling(incumbent, budget.part(0.5), seed)
+                no_ceiling = _ceiling(incumbent, budget.part(0.5), seed)
             is_last = is_alone or (is_waiting and not workers.has_spare_core())
             attacking = budget.part(0.7 if is_last else 1)
-            finding = find(Best(), incumbent, attacking, seed)
+            finding = _lap(incumbent, attacking, seed)
             report("seconds", 0, int(budget.seconds_left), "waiting for the ceiling")
             above.wait()
             is_settled = has_table(game) and (incumbent.ceiling or not incumbent.no_table)
             if above.failed and not (is_alone or is_settled):
-                no_ceiling = find_ceiling(incumbent, budget, seed)
+                no_ceiling = _ceiling(incumbent, budget, seed)
             if above.failed:
                 _guide(incumbent, budget, seed)
         if not _have_met(incumbent):
@@ -250,9 +260,24 @@ def _both_sides(incumbent: Incumbent, budget: Budget, seed: int) -> tuple[Findin
     return finding, no_ceiling or above.result or incumbent.no_table or OUT_OF_TIME
 
 
+def _lap(incumbent: Incumbent, budget: Budget, seed: int) -> Finding:
+    """If our numerical methods fail on one side, the other side is still wanted."""
+    try:
+        return find(Best(), incumbent, budget, seed)
+    except _OUR_FAILURES as error:
+        return Finding(reason=str(error))
+
+
+def _ceiling(incumbent: Incumbent, budget: Budget, seed: int) -> str:
+    try:
+        return find_ceiling(incumbent, budget, seed)
+    except _OUR_FAILURES as error:
+        return str(error)
+
+
 def _from_above(seed: int, no_table: str | None, incumbent: Incumbent, budget: Budget) -> str:
     incumbent.no_table = no_table
-    reason = find_ceiling(incumbent, budget, seed)
+    reason = _ceiling(incumbent, budget, seed)
     with budget.polling(partial(_have_met, incumbent)):
         _guide(incumbent, budget, seed)
     return reason
@@ -262,8 +287,8 @@ def _guide(incumbent: Incumbent, budget: Budget, seed: int) -> None:
     """A table needs no guided attack: its own lap attains it."""
     ceiling = incumbent.ceiling
     if ceiling and not isinstance(ceiling.potential, TablePotential) and incumbent.game.has_laps:
-        incumbent.game = incumbent.game.timed(budget)
-        with suppress(InputError, NumericalError):
+        with suppress(InputError, *_OUR_FAILURES), skipping():
+            incumbent.game = incumbent.game.timed(budget)
             guided_attack(incumbent, budget, np.random.default_rng(seed))
 
 

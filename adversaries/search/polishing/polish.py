@@ -14,6 +14,7 @@ from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.loading.algorithms import AlgorithmLike
 from metalloc_gym.loading.games import game_of, game_on
 from metalloc_gym.model.problem import ProblemKind
+from metalloc_gym.online.ode.skipping import skipping
 from metalloc_gym.runtime.budget import ENDLESS, Budget
 from metalloc_gym.support.errors import InputError, MetallocError
 from metalloc_gym.support.validation import check_count, check_kind, check_number, check_seed
@@ -108,8 +109,9 @@ def polish_lap(
         check_count("steps", steps, 0, ENDLESS)
     if certificate.instance.requests.general:
         raise InputError("only laps of single hinges and steps can be polished")
-    work, incumbent.game = None, incumbent.game.timed(budget)
-    with budget:
+    with skipping():
+        work, incumbent.game = None, incumbent.game.timed(budget)
+    with budget, skipping():
         _offer_as_its_own(incumbent, certificate)
         work = WorkingLap(incumbent)
         if steps := STEPS // incumbent.game.slowness if steps is None else steps:

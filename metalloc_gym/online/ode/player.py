@@ -5,7 +5,7 @@ It connects the user's code to the compiled integrator, and puts that one's faul
 
 import ctypes
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from metalloc_gym.online.kernel_requests import NO_PATH, TIME, KernelRequests
 from metalloc_gym.online.numpy_player import NumpyPlayer
 from metalloc_gym.online.ode.butcher_tableaux import FAST, STRICT
 from metalloc_gym.online.ode.integrator import serve_field
+from metalloc_gym.online.ode.skipping import count_served, is_skipping, skip_or_raise
 from metalloc_gym.online.ode.velocity_compiler import is_compiled, prepare
 from metalloc_gym.online.ode.workspace import (
     HEAD,
@@ -27,7 +28,7 @@ from metalloc_gym.online.ode.workspace import (
     UNBALANCED,
     Field,
 )
-from metalloc_gym.runtime.budget import checkpoint
+from metalloc_gym.runtime.budget import OutOfTime, checkpoint, seconds_left
 from metalloc_gym.runtime.progress import report
 from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
@@ -35,6 +36,7 @@ from metalloc_gym.support.errors import AlgorithmError, RoughFieldError, guarded
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 # Compiled code does not notice Ctrl-C, so a long sequence goes in slices of this many entries.
 _SLICE_WORK = 1 << 12
+_CALLS_BETWEEN_CLOCKS = 64
 
 
 class FieldPlayer(NumpyPlayer, ContinuousPlayer):
@@ -42,9 +44,11 @@ class FieldPlayer(NumpyPlayer, ContinuousPlayer):
 
     method = FAST
     slowness = 150  # between a smooth field's 70 and a sliding one's 340
+    # A lap or a script repeats its requests, and giving up is slow, so it happens once a player.
+    _skipped: tuple[Request, ...] = ()
 
     def pull(self, requests: KernelRequests, path: Floats | None = None) -> Floats:
-        paid = np.zeros((len(requests.points), 3))
+        requests, paid = self._without_skipped(requests), np.zeros((len(requests.points), 3))
         for k, point in enumerate(requests.points):
             if self.x[point] < requests.stops[k] and requests.durations[k] > 0:
                 paid[k] = self._serve_one(_part(requests, slice(k, k + 1)))
@@ -54,6 +58,11 @@ class FieldPlayer(NumpyPlayer, ContinuousPlayer):
 
     def twin(self) -> "FieldPlayer":
         return StrictFieldPlayer(self.own, self.metric, self.x)
+
+    def copy(self) -> Self:
+        other = super().copy()
+        other._skipped = self._skipped
+        return other
 
     def coordinates(self) -> Floats:
         memory = self.memory()
@@ -66,6 +75,13 @@ class FieldPlayer(NumpyPlayer, ContinuousPlayer):
     def _state(self) -> Floats:
         memory = self.memory()
         return self.x.copy() if memory is None else np.concatenate([self.x, memory])
+
+    def _without_skipped(self, requests: KernelRequests) -> KernelRequests:
+        for each in self._skipped if self._skipped and is_skipping() else ():
+            same = (requests.points == each.point) & (requests.thresholds == each.threshold)
+            same &= requests.durations == each.duration
+            requests = requests._replace(durations=np.where(same, 0.0, requests.durations))
+        return requests
 
     def _serve_one(self, requests: KernelRequests) -> Floats:
         request, state, paid = _request(requests, 0), self._state(), np.zeros((1, 3))
@@ -82,8 +98,14 @@ class FieldPlayer(NumpyPlayer, ContinuousPlayer):
                 request,
             )
         if fault:
-            raise self._error(fault, point, request, plain.given, buffer[HEAD + len(state) :])
+            velocities = buffer[HEAD + len(state) :]
+            error = self._error(fault, point, request, plain.given, velocities)
+        # A request that fails leaves `state` as it was, but not the user's copy of the memory.
         self._settle(state, plain.integrates_memory, request)
+        if fault:
+            skip_or_raise(error, request)
+            self._skipped += (request,)
+        count_served(not fault)
         return paid[0]
 
     def _integrate(
@@ -171,14 +193,25 @@ class CompiledFieldPlayer(FieldPlayer):
     ) -> Floats:
         state, paid = self._state(), np.zeros((len(requests.points), 3))
         address, buffer, integrates_memory = prepare(self.own, len(self.x), len(state))
-        rows = NO_PATH if path is None else path
-        fault, k, point = self._integrate(address, buffer, state, requests, paid, rows)
-        if fault:
+        rows, done = NO_PATH if path is None else path, 0
+        while True:
+            requests = self._without_skipped(requests)
+            fault, k, point = self._integrate(address, buffer, state, requests, paid[done:], rows)
+            count_served(int(np.count_nonzero(paid[done:, TIME])))
+            if not fault:
+                break
+            request = _request(requests, k)
             try:
-                raise self._explained(fault, point, _request(requests, k), buffer, len(state))
+                skip_or_raise(self._explained(fault, point, request, buffer, len(state)), request)
             except AlgorithmError as error:
-                place = "" if first is None else f"request {first + k}: "
+                place = "" if first is None else f"request {first + done + k}: "
                 raise type(error)(f"{place}{error}") from error.__cause__
+            self._skipped += (request,)
+            if len(rows):
+                rows[k] = state[: len(self.x)]
+            requests, rows = _part(requests, slice(k + 1, None)), rows[k + 1 :]
+            done += k + 1
+            _stop_if_late()
         self._settle(state, integrates_memory, "taking its memory")
         return paid
 
@@ -213,12 +246,15 @@ class _PlainField:
         self._velocity, self._remembered = answer[:n], answer[n:]
         self.integrates_memory = False
         self.given: Any = None
+        self._shaped: Floats | None = None  # the buffer's memory, in the shape of the user's
 
     def answer(self) -> int:
         if self.integrates_memory:
-            _remember(self._own, self._memory)
+            if self._shaped is None:
+                self._shaped = self._memory.reshape(np.shape(self._own.memory))
+            self._own.memory = self._shaped.copy()
         given = self._own.velocity(self._x.copy(), self._request)
-        if isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]):
+        if isinstance(given, tuple) and len(given) == 2 and _shape(given[0]):
             given, remembered = given[0], np.asarray(given[1], np.float64).ravel()
             if len(remembered) != len(self._remembered) or self._own.memory is None:
                 return NO_MEMORY_VELOCITY
@@ -227,7 +263,7 @@ class _PlainField:
             self._remembered[:] = 0
         self.given = given
         try:
-            if np.shape(given) != self._x.shape:
+            if _shape(given) != self._x.shape:
                 return NO_VELOCITY
             self._velocity[:] = given
         except (TypeError, ValueError):
@@ -250,7 +286,9 @@ class _Callback:
         try:
             yield 0
             while True:
-                yield call()
+                for _ in range(_CALLS_BETWEEN_CLOCKS):
+                    yield call()
+                _stop_if_late()  # or a long integration would pass for a user's call that hangs
         except GeneratorExit:
             raise
         except BaseException as error:
@@ -270,6 +308,12 @@ class _Callback:
         self._answers.close()
 
 
+def _stop_if_late() -> None:
+    """Unlike a checkpoint, this runs no other work in the middle of a request."""
+    if not seconds_left():
+        raise OutOfTime
+
+
 def _part(requests: KernelRequests, part: slice) -> KernelRequests:
     """Copies, so that read-only or strided columns do not compile the kernel again."""
     return KernelRequests._make(column[part].copy() for column in requests)
@@ -279,6 +323,11 @@ def _request(requests: KernelRequests, k: int) -> Request:
     cost: Any = "step" if requests.steps[k] else "hinge"
     threshold, duration = min(requests.thresholds[k], 1.0), float(requests.durations[k])
     return Request(requests.points[k], threshold, duration, cost)
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    """Several times quicker than `np.shape` on an array."""
+    return value.shape if type(value) is np.ndarray else np.shape(value)
 
 
 def _remember(own: Any, memory: Floats) -> None:

@@ -20,10 +20,12 @@ from metalloc_gym.game.undeclared_traits import outside_state
 from metalloc_gym.model.requests import Requests
 from metalloc_gym.offline.schedule import infeasibility, price
 from metalloc_gym.online.classic.runner import ClassicPlayer, OutcomePlayer
+from metalloc_gym.online.ode.skipping import counting
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.runtime.progress import within
 from metalloc_gym.support.array_types import Floats
+from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.support.reachable_state import changed
 from metalloc_gym.support.validation import CLAIM, CLOSED, LEAST_LAP_COST, SETTLING_LAPS
 from metalloc_gym.verification.flaw import Flaw
@@ -97,15 +99,18 @@ class Verdict:
 
 def verify_lap(game: Game, certificate: Certificate) -> Verdict:
     """Check a certificate's claim against the algorithm of `game`."""
-    with within("verifying", 0, 1):
+    with within("verifying", 0, 1), counting():
         return _whole_verdict(certificate.game(game), certificate, certificate.ratio)
 
 
 def accepted(game: Game, draft: Certificate) -> Certificate | None:
     """`draft`, if it is verified. A search only guesses a mean, so that becomes the verifier's."""
     checkpoint()
-    with within("verifying", 0, 1):
-        verdict = _whole_verdict(draft.game(game), draft, None)
+    try:
+        with within("verifying", 0, 1), counting():
+            verdict = _whole_verdict(draft.game(game), draft, None)
+    except RoughFieldError:  # a lap that cannot be replayed does not count
+        return None
     return draft.as_verified(verdict) if verdict.valid else None
 
 
