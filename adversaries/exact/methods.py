@@ -18,11 +18,9 @@ from adversaries.exact.refinement import Refinement
 from adversaries.exact.shortest_lap import short_lap
 from adversaries.exact.symmetric_cycle import graph_of, shortest_cycle, worst_ratio
 from adversaries.exact.unrolling import unrolled
-from adversaries.scripted.burst import try_bursts
 from metalloc_gym.candidates.drafts import draft_certificate
 from metalloc_gym.candidates.incumbent import Incumbent, exact_ceiling, verified
 from metalloc_gym.model.requests import Requests
-from metalloc_gym.runtime.budget import Budget
 from metalloc_gym.support.errors import NotApplicableError, NumericalError
 from metalloc_gym.verification.finite.abstraction import Abstraction
 from metalloc_gym.verification.finite.black_box import BlackBox
@@ -139,8 +137,6 @@ class Methods:
         if not worst.offline:
             if found:
                 incumbent.offer(found)
-            if incumbent.ratio < math.inf:  # the cycle may need counters that are far apart
-                try_bursts(incumbent, Budget())
             return incumbent.ratio == math.inf
         ratio = Fraction(worst.online, worst.offline)
         proof = ExactRatioProof(ratio, worst.potential, self.tasks, is_shortest, None, abstraction)

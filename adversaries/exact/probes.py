@@ -15,6 +15,7 @@ from metalloc_gym.online.classic.runner import OutcomePlayer
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.verification.finite.abstraction import FINEST_UNIT, is_attribute
 from metalloc_gym.verification.finite.frozen_state import Freezer, Number
+from metalloc_gym.verification.finite.state_machine import whole_costs
 
 _RECORDS = 20  # a number that is higher than ever so often in one play is a counter
 _LAPS_TO_REPEAT = 8
@@ -80,6 +81,15 @@ def _rising(looks: Any, names: int) -> set[str]:
                 records[slot] += size > names or size % 1 > 0 or highest.get(slot, 0) % 1 > 0
                 highest[slot] = size
     return {slot for slot, count in records.items() if count >= _RECORDS}
+
+
+def check_costs(game: Game, menu: Requests) -> None:
+    """Refuses a continuous algorithm at once, as the table of all its states would in the end."""
+    assert game.classic
+    if not isinstance(player := game.player(), OutcomePlayer):
+        play = menu.take(np.random.default_rng(0).integers(len(menu), size=64))
+        paid = game.score(player.play(play)) * game.classic.parts(game.metric.n)
+        whole_costs(paid[np.isfinite(paid)], game.metric.table(), np.empty(0))
 
 
 def is_random(game: Game) -> bool:

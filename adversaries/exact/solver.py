@@ -5,6 +5,7 @@ a potential goes with the lap and proves that no other is worse. There are sever
 states finite, and it tries them in turn.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ import numpy as np
 
 from adversaries.base import Adversary
 from adversaries.exact.methods import NAME, Methods
-from adversaries.exact.probes import Growth, chances_repeat, is_random
+from adversaries.exact.probes import Growth, chances_repeat, check_costs, is_random
+from adversaries.scripted.burst import try_bursts
 from metalloc_gym.candidates.incumbent import Incumbent
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import UniformMetric
@@ -94,11 +96,16 @@ class _Attempts:
                 growth = Growth(self.game, menu_of(game, self.methods.tasks))
             except (CannotFollow, TooManyOutcomes) as error:
                 self.reasons.append(str(error))
+        if growth and growth.counters:  # quicker than their classes, where a hit count is the flaw
+            try_bursts(self.incumbent, Budget())
+            if self.incumbent.ratio == math.inf:
+                return True
         if game.any_pages:
             return self._on_any_pages(growth)
         try:
             if is_black_box(game):
                 return self._try(self.methods.by_learning)
+            check_costs(self.game, menu_of(game, self.methods.tasks))
             return self._up_to_renaming(growth) or self._on_named_points(growth)
         except NotApplicableError as error:  # no other method would do better
             self.reasons[:] = [game.why_sampled if game.randomized else str(error)]

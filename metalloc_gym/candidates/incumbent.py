@@ -12,6 +12,7 @@ from collections.abc import Callable
 from metalloc_gym.candidates.drafts import replayed
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Requests
+from metalloc_gym.online.ode.skipping import counting
 from metalloc_gym.support.validation import CLAIM
 from metalloc_gym.verification.claim import Claim
 from metalloc_gym.verification.finite.exact_ratio import ExactRatioProof
@@ -71,7 +72,9 @@ class Incumbent:
         """Take `ceiling` if it is verified and lower. Returns what the verifier has against it."""
         if not self._is_better(ceiling, operator.lt):
             return []
-        if isinstance(checked := ceiling.checked(self.game, most_flaws), list):
+        with counting():  # a request that an attack would skip is not free
+            checked = ceiling.checked(self.game, most_flaws)
+        if isinstance(checked, list):
             return checked
         self._take(checked)
         return []

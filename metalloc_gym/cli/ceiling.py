@@ -48,6 +48,8 @@ def ceiling(
     lines = {"game": str(game), "ceiling": str(found) if found else f"none: {reason}"}
     if found:
         lines["checked"] = found.potential.claim(game)
+    if written := found and found.potential.written:
+        lines["potential"] = written
     if found and out:
         lines["verify it"] = verify_command(out, found.algorithm)
     fields: dict[str, object] = {
@@ -56,6 +58,7 @@ def ceiling(
         "reason": reason,
         "file": str(out) if found and out else None,
     }
+    fields |= {"potential": written} if written else {}
     if found and found.potential.tasks:
         fields["tasks"] = found.potential.tasks
     show(as_json, fields, lines)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -24,11 +25,13 @@ from metalloc_gym.support.errors import (
 from metalloc_gym.support.keyword_options import given_options, takes_options
 from metalloc_gym.support.validation import check_seed
 from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
-from metalloc_gym.upper_bounds.hinges.cutting_planes import HingeSearch
 from metalloc_gym.upper_bounds.linear_program import NoPotential
 from metalloc_gym.upper_bounds.potential_search import NoCeiling, offer_potentials
+from metalloc_gym.upper_bounds.sampled.cutting_planes import SampledSearch
+from metalloc_gym.upper_bounds.sampled.hinge_family import HingeFamily
 from metalloc_gym.verification.upper.ceiling import Ceiling
-from metalloc_gym.verification.upper.hinge_potential import MOST_POINTS
+from metalloc_gym.verification.upper.falsifier import MOST_POINTS
+from metalloc_gym.verification.upper.features import has_terms
 
 USUAL_SECONDS = 240.0
 OUT_OF_TIME = "no ceiling was verified within the time limit. Raise it, or use fewer points"
@@ -137,9 +140,11 @@ def first_guess(game: Game, rng: np.random.Generator) -> float:
             return BaselineSearch(
                 game, equations, stages_for(game.metric, equations)[0], rng
             ).hunted()[0]
-        if equations or game.classic or game.randomized or game.metric.n > MOST_POINTS:
+        is_unusual = game.classic or game.randomized or has_terms(game)
+        if equations or is_unusual or game.metric.n > MOST_POINTS:
             return first_ceiling(game, rng).ceiling
-        return HingeSearch(game, game.metric.is_uniform, rng).propose()[0]
+        family = partial(HingeFamily, game, game.metric.is_uniform, None)
+        return SampledSearch(game, family, rng).propose()[0]
     return math.inf
 
 

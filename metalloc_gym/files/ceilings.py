@@ -32,6 +32,7 @@ from metalloc_gym.verification.grades import Grade
 from metalloc_gym.verification.upper.baseline.bezier_patches import SplineBasis
 from metalloc_gym.verification.upper.baseline.potential import BaselinePotential
 from metalloc_gym.verification.upper.ceiling import Ceiling
+from metalloc_gym.verification.upper.feature_potential import SplinePotential, TermsPotential
 from metalloc_gym.verification.upper.hinge_potential import HingePotential
 from metalloc_gym.verification.upper.potential import Potential
 from metalloc_gym.verification.upper.table_potential import TablePotential
@@ -103,9 +104,34 @@ class TableFields(PotentialFields, tag="table"):
 class HingeFields(PotentialFields, tag="hinges"):
     holds: ClassVar[type[Potential]] = HingePotential
     terms: list[list[float]]
+    smt: bool = False
+    unproved: str | None = None
 
     def made(self) -> Potential:
-        return HingePotential(float_array("terms", self.terms, 2))
+        return HingePotential(float_array("terms", self.terms, 2), self.smt, self.unproved)
+
+    @staticmethod
+    def values_of(potential: Any) -> dict[str, Any]:
+        return {key: value for key, value in vars(potential).items() if key == "terms" or value}
+
+
+class TermsFields(PotentialFields, tag="terms"):
+    holds: ClassVar[type[Potential]] = TermsPotential
+    weights: list[float]
+    names: tuple[str, ...]
+
+    def made(self) -> Potential:
+        return TermsPotential(float_array("weights", self.weights, 1), self.names)
+
+
+class SplineFields(PotentialFields, tag="splines"):
+    holds: ClassVar[type[Potential]] = SplinePotential
+    weights: list[float]
+    intervals: int
+    alike: bool
+
+    def made(self) -> Potential:
+        return SplinePotential(float_array("weights", self.weights, 1), self.intervals, self.alike)
 
 
 class CeilingFields(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -118,7 +144,9 @@ class CeilingFields(Struct, forbid_unknown_fields=True, kw_only=True):
     metric: dict[str, Any]
     start: list[float] | None = None
     problem: ProblemFields | None = None
-    potential: BaselineFields | ResistorFields | TableFields | HingeFields
+    potential: (
+        BaselineFields | ResistorFields | TableFields | HingeFields | TermsFields | SplineFields
+    )
 
 
 def load_ceiling(path: PathLike) -> Ceiling:

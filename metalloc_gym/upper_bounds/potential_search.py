@@ -10,20 +10,30 @@ from typing import Protocol
 import numpy as np
 
 from metalloc_gym.candidates.incumbent import Incumbent
+from metalloc_gym.game.game import Game
+from metalloc_gym.online.classic.branching import CannotFollow
 from metalloc_gym.online.compiled.equation_constants import BaselineEquations, ResistorEquations
 from metalloc_gym.runtime.budget import Budget
+from metalloc_gym.support.array_types import Floats
 from metalloc_gym.upper_bounds.baseline.cutting_planes import BaselineSearch, stages_for
-from metalloc_gym.upper_bounds.hinges.cutting_planes import LARGEST, HingeSearch
 from metalloc_gym.upper_bounds.linear_program import NoPotential
+from metalloc_gym.upper_bounds.sampled.cutting_planes import LARGEST, Family, SampledSearch
+from metalloc_gym.upper_bounds.sampled.feature_family import FeatureFamily
+from metalloc_gym.upper_bounds.sampled.hinge_family import HingeFamily
 from metalloc_gym.verification.flaw import Flaw
 from metalloc_gym.verification.upper.ceiling import Ceiling, rounded_up
-from metalloc_gym.verification.upper.hinge_potential import MOST_POINTS
+from metalloc_gym.verification.upper.falsifier import MOST_POINTS
+from metalloc_gym.verification.upper.feature_potential import SplinePotential, TermsPotential
+from metalloc_gym.verification.upper.features import METHOD, PairSplines, UsersTerms, has_terms
 from metalloc_gym.verification.upper.potential import Potential
 from metalloc_gym.verification.upper.tree_potential import ResistorPotential
 
 _ATTEMPTS, _DIGITS = 12, 5
 _FEW_POINTS = 3  # on these, weights of their own are tried even where shared ones do
-_WORTH = 1e-3  # the least gain for which a ceiling is checked
+# The least gain for which a ceiling is checked, and for which a proof is given up.
+_WORTH, _WORTH_A_PROOF = 1e-3, 1e-2
+_TRACING_SECONDS = 8
+_SPLINE_POINTS, _INTERVALS = 5, (3, 6)
 
 
 class NoCeiling(Exception):
@@ -57,7 +67,7 @@ def offer_potentials(
             f"algorithm {game.name} draws its own random numbers, and a potential follows one seed"
         )
     else:
-        yield from _of_hinges(incumbent, budget, rng)
+        yield from _from_samples(incumbent, budget, rng)
 
 
 def _of_resistors(incumbent: Incumbent) -> None:
@@ -69,22 +79,62 @@ def _of_resistors(incumbent: Incumbent) -> None:
         raise NoCeiling(f"the verifier rejects the paper's potential: {flaws[0].reason}")
 
 
-def _of_hinges(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Iterator[None]:
+def _from_samples(incumbent: Incumbent, budget: Budget, rng: np.random.Generator) -> Iterator[None]:
     game = incumbent.game
     if game.metric.n > MOST_POINTS:
         raise NoCeiling(
             f"the general family of potentials is for {MOST_POINTS} points at most. Use fewer"
         )
-    family = f"general potentials, up to a ratio of {LARGEST:,.0f},"
-    if game.metric.is_uniform:  # points that share their weights need far fewer states
+
+    def settle(family: Callable[[Floats], Family], name: str) -> None:
+        search = partial(SampledSearch, game, family, rng)
+        _settle(incumbent, search, f"{name}, up to a ratio of {LARGEST:,.0f},")
+
+    if has_terms(game):  # the user's question is about these, so no other family answers it
+        terms = UsersTerms(game)
+        potential = partial(TermsPotential, names=terms.names)
+        settle(lambda _: FeatureFamily(terms, potential), f"sums of the `{METHOD}`")
+        yield
+        return
+    is_uniform = game.metric.is_uniform
+    if not (unproved := _untraceable(game)):
+        with suppress(NoCeiling), budget.part(0.3):
+            settle(lambda _: HingeFamily(game, is_uniform, None, None), "a few hinges")
+        unproved = "no potential with few enough terms shows so low a ceiling"
+        if incumbent.ceiling:
+            yield
+    memory = game.player().memory()
+    if game.classic and (memory is None or not len(memory)) and game.metric.n <= _SPLINE_POINTS:
+        for intervals in _INTERVALS if is_uniform else _INTERVALS[:1]:
+            splines = PairSplines(game, intervals, is_uniform)
+            of_splines = partial(SplinePotential, intervals=intervals, alike=is_uniform)
+            with suppress(NoCeiling), budget.part(0.6):
+                settle(lambda _: FeatureFamily(splines, of_splines), "splines")  # noqa: B023
+            if incumbent.ceiling:
+                yield
+        if incumbent.ceiling:
+            return  # hinges know nothing of the offline player's configurations, and do far worse
+    if is_uniform:  # points that share their weights need far fewer states
         with suppress(NoCeiling), budget.part(0.7):
-            _settle(incumbent, partial(HingeSearch, game, True, rng), family)
+            settle(partial(HingeFamily, game, True, unproved), "general potentials")
     if incumbent.ceiling:
         yield
         if game.metric.n > _FEW_POINTS:
             return
-    _settle(incumbent, partial(HingeSearch, game, False, rng), family)
+    settle(partial(HingeFamily, game, False, unproved), "general potentials")
     yield
+
+
+def _untraceable(game: Game) -> str | None:
+    from metalloc_gym.verification.upper.smt.tracing import traced_moves
+
+    with Budget(_TRACING_SECONDS):
+        try:
+            traced_moves(game)
+        except CannotFollow as error:
+            return str(error)
+        return None
+    return f"the paths of the code were not traced within {_TRACING_SECONDS} s"
 
 
 def _settle(incumbent: Incumbent, begin: Callable[[], PotentialSearch], family: str) -> None:
@@ -94,7 +144,9 @@ def _settle(incumbent: Incumbent, begin: Callable[[], PotentialSearch], family: 
         search = begin()
         for _ in range(_ATTEMPTS):
             number, potential = search.propose()
-            if incumbent.ceiling and number > (1 - _WORTH) * incumbent.ceiling.ceiling:
+            known = incumbent.ceiling
+            worth = _WORTH_A_PROOF if known and known.grade != potential.grade else _WORTH
+            if known and number > (1 - worth) * known.ceiling:
                 return
             ceiling = Ceiling.of(game, rounded_up(number, _DIGITS), potential)
             if not (flaws := incumbent.offer_ceiling(ceiling, most_flaws=None)):

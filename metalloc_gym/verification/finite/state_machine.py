@@ -123,7 +123,7 @@ def in_whole_costs(
     asked = asked.take(np.arange(len(asked)).repeat(paid.shape[1] // len(asked)))
     durations = np.where(asked.durations < math.inf, asked.durations, 0)
     paid = paid * game.classic.parts(game.metric.n)
-    whole, is_faithful = _whole(paid, game.metric.table(), durations)
+    whole, is_faithful = whole_costs(paid, game.metric.table(), durations)
     guard.assume(ROUNDED, not is_faithful)
     return StateMachine(asked, following, *whole, number_of, guard.assumptions)
 
@@ -249,7 +249,9 @@ def check_table(game: Game, asked: Requests, following: Ints, paid: Floats) -> N
             raise plays_differently(game)
 
 
-def _whole(paid: Floats, distances: Floats, sizes: Floats) -> tuple[tuple[Ints, Ints, Ints], bool]:
+def whole_costs(
+    paid: Floats, distances: Floats, sizes: Floats
+) -> tuple[tuple[Ints, Ints, Ints], bool]:
     """The costs in a common unit, and whether that changed them by no more than a float's error."""
     least = min(each[each > 0].min(initial=math.inf) for each in (distances, sizes))
     costs = np.where(paid < _DUST * least, 0, paid), distances, sizes
@@ -263,7 +265,7 @@ def _whole(paid: Floats, distances: Floats, sizes: Floats) -> tuple[tuple[Ints, 
         if parts > _LARGEST or abs(fraction - share) > near:
             raise NotApplicableError(
                 "the costs are no simple fractions of each other, so there is no exact ratio. "
-                "Give the distances fewer digits, or use the adversary best"
+                "If that is due to the distances, give them fewer digits"
             )
         is_faithful &= abs(fraction - share) <= _FLOAT_ERROR * share
     first, second, third = (np.rint(each * (parts / largest)).astype(np.int64) for each in costs)

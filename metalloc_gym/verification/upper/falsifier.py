@@ -1,5 +1,5 @@
-"""This module tests a potential that is a sum of hinges, by a random local search for a state that
-violates it. Finding none is evidence, and no proof.
+"""This module tests a potential by a random local search for a state that violates it.
+Finding none is evidence, and no proof.
 
 A walk is a sequence of requests from the start, so every state that it finds is one that can be
 reached. The search edits a walk's last few requests to bring the last one nearer to breaking the
@@ -9,11 +9,14 @@ each new potential meets new requests, and a verdict can be repeated.
 
 import hashlib
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from metalloc_gym.game.game import Game
+from metalloc_gym.game.undeclared_traits import survey
 from metalloc_gym.model.requests import Request
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
@@ -22,13 +25,71 @@ from metalloc_gym.support.array_types import Floats
 from metalloc_gym.support.errors import RoughFieldError
 from metalloc_gym.support.validation import FEASIBLE
 from metalloc_gym.verification.flaw import Flaw
-from metalloc_gym.verification.upper.hinge_sum import HingeSum
 
 REQUESTS = 20_000
 _MOST_LEFT_OUT = REQUESTS // 100
-_EDITS, _LONGEST_WALK, _CLOUD = 24, 300, 48
+_EDITS, _LONGEST_WALK = 24, 300
+_MOST_LEVELS, _CLIMBS, _REPEATING = 8, 2, 20  # a walk of repeats has 1/20 of all requests
+_CRUEL_TRIALS, _BRIEFEST = 300, 1e-5
+MOST_POINTS = 8
+SEARCHED = (
+    f"a search through some {REQUESTS:,} requests found no state that breaks the potential. "
+    "That is no proof"
+)
 # Rounding in Φ, for each unit of its terms' size, and the error of an integrator or a solver.
 _ROUNDING, _INEXACT = 1e-14, 1e-6
+
+
+class Steepest(NamedTuple):
+    """A move of the offline player from `y`, and how much Φ rises for each unit of its cost."""
+
+    rise: float
+    y: Floats
+    origin: int
+    goal: int
+
+
+class Function(Protocol):
+    """A potential. `levels` is whatever it keeps of the algorithm's state."""
+
+    key: bytes
+    cloud: int  # how many offline allocations to try at once
+    rounds: int  # and how often, each time around the worst so far
+    configurations: Floats | None  # or all of them
+
+    def levels(self, player: Player) -> Any: ...
+
+    def rises(self, before: Any, after: Any, ys: Floats) -> Floats: ...
+
+    def sizes(self, before: Any, after: Any) -> tuple[float, float]:
+        """That of its terms, and that of their changes."""
+
+    def steepest(self, levels: Any, ys: Floats, rng: np.random.Generator) -> Steepest: ...
+
+
+def unsearchable(game: Game) -> str | None:
+    if game.randomized:
+        return f"algorithm {game.name} is randomized, and the search follows one seed"
+    if game.metric.n > MOST_POINTS:
+        return f"a search means too little on more than {MOST_POINTS} points"
+    return None
+
+
+def cruel_requests(game: Game) -> list[Request]:
+    """Requests for all the mass at the emptiest point, each too short for the algorithm to move.
+
+    They bring a lazy one to the brink of a long move, which the shortest request then sets off.
+    """
+    player, share, played = game.player(), 1.0, list[Request]()
+    with suppress(RoughFieldError):
+        for _ in range(_CRUEL_TRIALS):
+            asked = Request(int(player.x.argmin()), 1.0, share * game.metric.diameter, game.cost)
+            (after := player.copy()).serve(request := game.online_problem.held(len(after.x), asked))
+            if (has_moved := abs(after.x - player.x).max() > FEASIBLE) and share > _BRIEFEST:
+                share /= 2
+            else:
+                player, share, played = after, 1.0 if has_moved else share, [*played, request]
+    return played
 
 
 class WalkStep(NamedTuple):
@@ -36,7 +97,7 @@ class WalkStep(NamedTuple):
 
     request: Request | None
     player: Player  # after the request
-    levels: Floats
+    levels: Any
     paid: float
 
 
@@ -50,12 +111,11 @@ class Violated(Exception):
 class Falsifier:
     """One search for a violation, over a fixed number of requests."""
 
-    def __init__(self, game: Game, terms: HingeSum, ceiling: float) -> None:
+    def __init__(self, game: Game, terms: Function, ceiling: float) -> None:
         self.game, self.terms, self.ceiling, self.played = game, terms, ceiling, 0
         self.left_out = 0
-        digest = hashlib.sha256(terms.rows.tobytes()).digest()
+        digest = hashlib.sha256(terms.key).digest()
         self.rng = np.random.default_rng(int.from_bytes(digest))
-        self.distances = game.metric.table() + np.diag(np.full(game.metric.n, math.inf))
 
     def flaw(self) -> Flaw | None:
         first = self.game.player()
@@ -67,9 +127,36 @@ class Falsifier:
                 report("searching for a violation", self.played, REQUESTS, "requests")
                 fresh = len(walk) > _LONGEST_WALK or self.rng.random() < 0.05
                 walk = self._climbed(self._wandered(start if fresh else walk))
+            for walk in self._far_walks(start):
+                checkpoint()
+                for _ in range(_CLIMBS):
+                    self._climbed(self._wandered(walk))
         except Violated as broken:
             return broken.flaw
         return None
+
+    def _far_walks(self, start: list[WalkStep]) -> Iterator[list[WalkStep]]:
+        """To where chance does not lead: to the numbers in the code, and through long plays."""
+        if self.game.is_shipped:
+            return
+        levels = sorted(each for each in survey(start[0].player).thresholds() if 0 < each < 1)
+        for level in levels[:_MOST_LEVELS]:
+            for point in range(n := self.game.metric.n):
+                walk = self._extended(start, self._request((point + 1) % n, 1, math.inf))
+                for threshold in (level, level + 1e-9):
+                    walk = self._extended(walk, self._request(point, threshold, math.inf))
+                    self._nearness(walk, walk[-1].player.x)
+                yield walk
+        walk = start
+        for request in cruel_requests(self.game):
+            walk = self._extended(walk, request)
+            for corner in np.eye(self.game.metric.n):
+                self._nearness(walk, corner)
+        for length in (1, 2, 2, 3):
+            walk, pattern = start, [self._any_request(start[0].player.x) for _ in range(length)]
+            for request in pattern * (REQUESTS // _REPEATING // length):
+                walk = self._extended(walk, request)
+            yield walk
 
     def _wandered(self, walk: list[WalkStep]) -> list[WalkStep]:
         """Now and then it repeats itself, which drives a memory to its extremes."""
@@ -141,12 +228,11 @@ class Falsifier:
         """(ALG + ΔΦ − c·OFF) over the size of the last step, at the worst y that it finds."""
         (before, after), n = walk[-2:], len(y)
         assert after.request
-        change = float(abs(self.terms.weights) @ abs(after.levels - before.levels))
-        size = abs(self.terms.weights) @ (1 + abs(after.levels)) * (change > 0)
+        size, change = self.terms.sizes(before.levels, after.levels)
         allowed = _ROUNDING * size + _INEXACT * (after.paid + change)
         centres = np.array([y, before.player.x, after.player.x, np.full(n, 1 / n)])
         best = -math.inf
-        for _ in range(3 if after.paid + change else 0):
+        for _ in range(self.terms.rounds if after.paid + change else 0):
             ys = self._around(centres, after.request)
             excess = after.paid + self.terms.rises(before.levels, after.levels, ys)
             excess -= self.ceiling * _charges(after.request, ys)
@@ -157,7 +243,7 @@ class Falsifier:
             raise Violated(
                 Flaw(
                     f"ALG + ΔΦ exceeds c·OFF by {best:.3g} on {after.request}, where the algorithm "
-                    f"is at {_shown(before.player.x)} and the offline player at {_shown(y)}",
+                    f"is at {shown(before.player.x)} and the offline player at {shown(y)}",
                     _state(walk, y),
                 )
             )
@@ -165,26 +251,25 @@ class Falsifier:
         return best / (after.paid + 1e-3 * change) if after.paid + change else best, y
 
     def _check_moves(self, walk: list[WalkStep], ys: Floats) -> None:
-        ys = (1 - 1e-9) * ys + 1e-9 * self.rng.dirichlet(np.ones(ys.shape[1]), len(ys))
-        slopes = self.terms.slopes(walk[-1].levels, ys)
-        steepness = (slopes[:, None, :] - slopes[:, :, None]) / self.distances
-        if steepness.max() > self.ceiling * (1 + _INEXACT):
-            row, origin, goal = map(int, np.unravel_index(steepness.argmax(), steepness.shape))
+        rise, y, origin, goal = self.terms.steepest(walk[-1].levels, ys, self.rng)
+        if rise > self.ceiling * (1 + _INEXACT):
             raise Violated(
                 Flaw(
-                    f"Φ rises by {steepness.max():.6g} times what it costs when the offline "
-                    f"player, at {_shown(ys[row])}, moves mass from {origin} to {goal}, "
-                    f"where the algorithm is at {_shown(walk[-1].player.x)}",
-                    _state(walk, ys[row]),
+                    f"Φ rises by {rise:.6g} times what it costs when the offline "
+                    f"player, at {shown(y)}, moves mass from {origin} to {goal}, "
+                    f"where the algorithm is at {shown(walk[-1].player.x)}",
+                    _state(walk, y),
                 )
             )
 
     def _around(self, centres: Floats, request: Request | None) -> Floats:
         """Allocations at all distances from the centres. Half of them just meet the request."""
-        rng, n = self.rng, centres.shape[1]
-        noise = rng.normal(size=(_CLOUD, n)) * (rng.random((_CLOUD, n)) < 0.6)
-        noise *= 10 ** rng.uniform(-6, 0.3, (_CLOUD, 1))
-        ys = centres[rng.integers(len(centres), size=_CLOUD)]
+        if self.terms.configurations is not None:
+            return self.terms.configurations
+        rng, n, cloud = self.rng, centres.shape[1], self.terms.cloud
+        noise = rng.normal(size=(cloud, n)) * (rng.random((cloud, n)) < 0.6)
+        noise *= 10 ** rng.uniform(-6, 0.3, (cloud, 1))
+        ys = centres[rng.integers(len(centres), size=cloud)]
         ys = np.maximum(
             np.vstack([centres, ys + noise - noise.mean(axis=1, keepdims=True)]), 1e-300
         )
@@ -205,7 +290,7 @@ def _charges(request: Request, ys: Floats) -> Floats:
     return np.where(gaps > FEASIBLE, rates * min(request.duration, 1e200), 0.0)
 
 
-def _shown(allocation: Floats) -> str:
+def shown(allocation: Floats) -> str:
     return f"({', '.join(f'{share:.5g}' for share in allocation.round(12))})"
 
 

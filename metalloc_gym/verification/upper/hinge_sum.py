@@ -1,16 +1,23 @@
 """This module evaluates a sum of hinges, and its gradient, at many offline allocations at once."""
 
+from typing import cast
+
 import numpy as np
 
+from metalloc_gym.model.metrics import Metric
 from metalloc_gym.online.player import Player
 from metalloc_gym.support.array_types import Floats
+from metalloc_gym.verification.upper.falsifier import Steepest
 
 
 class HingeSum:
     """The rows of a `HingePotential`, split into their coefficients for x, y and the memory."""
 
-    def __init__(self, rows: Floats, n: int) -> None:
-        self.rows, self.weights, self._offsets = rows, rows[:, 0], rows[:, 1]
+    cloud, rounds, configurations = 48, 3, cast("Floats | None", None)
+
+    def __init__(self, rows: Floats, metric: Metric) -> None:
+        self.key, self.weights, self._offsets, n = rows.tobytes(), rows[:, 0], rows[:, 1], metric.n
+        self._distances = metric.table() + np.diag(np.full(n, np.inf))
         self._of_x, self._of_y, self._of_memory = np.split(rows[:, 2:], [n, 2 * n], axis=1)
 
     def levels(self, player: Player) -> Floats:
@@ -31,6 +38,14 @@ class HingeSum:
         changes = np.maximum(after[moved] + shifts, 0) - np.maximum(before[moved] + shifts, 0)
         return changes @ self.weights[moved]
 
-    def slopes(self, levels: Floats, ys: Floats) -> Floats:
-        """∂Φ/∂y at each of `ys`."""
-        return ((levels + ys @ self._of_y.T > 0) * self.weights) @ self._of_y
+    def sizes(self, before: Floats, after: Floats) -> tuple[float, float]:
+        change = float(abs(self.weights) @ abs(after - before))
+        return float(abs(self.weights) @ (1 + abs(after))) * (change > 0), change
+
+    def steepest(self, levels: Floats, ys: Floats, rng: np.random.Generator) -> Steepest:
+        """By ∂Φ/∂y, just inside the simplex."""
+        ys = (1 - 1e-9) * ys + 1e-9 * rng.dirichlet(np.ones(ys.shape[1]), len(ys))
+        slopes = ((levels + ys @ self._of_y.T > 0) * self.weights) @ self._of_y
+        steepness = (slopes[:, None, :] - slopes[:, :, None]) / self._distances
+        row, origin, goal = map(int, np.unravel_index(steepness.argmax(), steepness.shape))
+        return Steepest(steepness.max(), ys[row], origin, goal)

@@ -1,7 +1,7 @@
 """This module defines the interface through which the verifier checks any potential function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import ClassVar, Self
 
@@ -13,6 +13,15 @@ from metalloc_gym.verification.grades import Grade
 
 # Φ, from the running algorithm and the offline allocation.
 Formula = Callable[[Player, Floats], float]
+
+
+def written_sum(terms: Iterable[tuple[float, str]]) -> str:
+    """Weights and the names of their terms. One that is lost in rounding is left out."""
+    terms = list(terms)
+    largest = max(abs(weight) for weight, _ in terms)
+    parts = [f"{w:+.4g}·{name}" for w, name in terms if abs(w) > 1e-7 * largest]
+    text = " ".join(f"{part[0].replace('-', '−')} {part[1:]}" for part in parts)
+    return f"Φ = {text.removeprefix('+ ') or 0}"
 
 
 class Potential(ABC):
@@ -34,6 +43,11 @@ class Potential(ABC):
     def any_pages(self) -> bool:
         """Whether the bound holds on any number of pages, and not only on those of its metric."""
         return False
+
+    @property
+    def written(self) -> str | None:
+        """Φ as a formula, if it is short enough to read."""
+        return None
 
     @property
     def assumes(self) -> str | None:

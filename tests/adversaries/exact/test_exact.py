@@ -233,7 +233,7 @@ def test_other_ways_to_write_lru(algorithm):
         (Capturing, "exact", "paging", "`age` is a function that holds on"),
         (Drawing, "exact", "paging", r"never repeat.*at most 3 \(proved\)"),
         ("clock", "exact,states=5", "paging", "more than 5 states.*exact,states=50"),
-        ("uniform", "exact,states=50", "paging", "more than 50 states"),
+        ("uniform", "exact,states=50", "paging", "no simple fractions"),
         ("greedy", "exact", "allocation", "Give --problem"),
     ],
 )

@@ -36,7 +36,8 @@ class Leap(OnlineAlgorithm):
 
     def move(self, x, request):
         held = min(x[request.point] + request.duration, max(request.threshold, x[request.point]))
-        return np.where(np.arange(2) == request.point, held, 1 - held)
+        # z3 cannot follow `float`, so this tests the search.
+        return np.where(np.arange(2) == request.point, float(held), 1 - held)
 
 
 @pytest.fixture
@@ -91,7 +92,7 @@ def test_two_points_have_the_ratio_derived_on_paper(speed, cost, short_patrol):
     ratio = max(2 + 4 * speed, 1 + 1 / (2 * speed))
     top = quickest(Flow(None, speed), points=2, cost=cost)
     assert ratio <= top.ceiling < 1.01 * ratio
-    assert top.grade == "searched"
+    assert top.grade == "proved"
 
 
 @pytest.mark.slow

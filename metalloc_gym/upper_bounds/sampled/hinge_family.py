@@ -9,8 +9,12 @@ import itertools
 import numpy as np
 from scipy import sparse
 
+from metalloc_gym.game.game import Game
 from metalloc_gym.model.metrics import Metric, TreeMetric
 from metalloc_gym.support.array_types import Floats
+from metalloc_gym.upper_bounds.sampled.separation import Batch
+from metalloc_gym.upper_bounds.sampled.transition_sampler import Transition
+from metalloc_gym.verification.upper.hinge_potential import HingePotential
 
 _LEVELS = 0, 0.01, 0.03, 0.08, 0.17, 0.33, 0.5, 0.67, 0.83, 0.95
 _LEADS = 0, -0.5, -0.15, -0.03, 0.03, 0.15, 0.5
@@ -23,10 +27,20 @@ class HingeFamily:
     """Row k of `forms` is (t, a, b, e), for the hinge [t + a·x + b·y + e·memory]₊ in cost units.
 
     `ties` gives the weights from the unknowns. If `alike`, all points share theirs.
-    `memories` are some that the algorithm has had.
+    `memories` are some that the algorithm has had. Without them there are only three hinges for
+    each set of points, which are few enough for z3.
     """
 
-    def __init__(self, metric: Metric, memories: Floats, alike: bool) -> None:
+    def __init__(
+        self, game: Game, alike: bool, unproved: str | None, memories: Floats | None
+    ) -> None:
+        self.game, self._unproved, self._is_small, metric = (
+            game,
+            unproved,
+            memories is None,
+            game.metric,
+        )
+        memories = np.empty((0, 0)) if memories is None else memories
         self.n, self.width = metric.n, min(memories.shape[1], _MOST_MEMORY)
         self._spoke, self._memories = metric.diameter / 2, memories
         one, self._x, self._y, self._memory = np.split(
@@ -43,21 +57,28 @@ class HingeFamily:
         unknowns = np.append(shared, shared.max() + 1 + np.arange(len(others)))
         self.ties = sparse.csr_array(np.eye(unknowns.max() + 1)[unknowns])
         self.of_y = self.forms[:, 1 + self.n : 1 + 2 * self.n]
+        self.size = self.ties.shape[1]
+
+    def batch(self, transitions: list[Transition]) -> "HingeBatch":
+        return HingeBatch(self, transitions)
 
     def levels(self, states: Floats) -> Floats:
         """Inside each hinge where y = 0. A state is x, and then the memory."""
         x, memory = states[:, : self.n], states[:, self.n : self.n + self.width]
         return np.c_[np.ones(len(x)), x, 0 * x, memory] @ self.forms.T
 
-    def terms(self, theta: Floats) -> Floats:
-        weights = self.ties @ theta
+    def potential(self, theta: Floats) -> HingePotential:
+        weights = self.ties @ (theta.round(6) if self._is_small else theta)
         used = abs(weights) > 1e-10
         used[0] = True  # a file has one term at least
-        return np.column_stack([weights, self.forms])[used]
+        terms = np.column_stack([weights, self.forms])[used]
+        return HingePotential(terms, self._is_small, self._unproved)
 
     def _at_point(self, point: int) -> list[Floats]:
         x, y = self._x[point], self._y[point]
         forms = self._of_part([point])
+        if self._is_small:
+            return forms
         forms += [(x - quotient * y) / max(quotient, 1) for quotient in _QUOTIENTS]
         if self.width == self.n:
             # The memory may be a level for x, as a baseline is, or an amount of its own.
@@ -69,6 +90,8 @@ class HingeFamily:
 
     def _of_part(self, points: list[int]) -> list[Floats]:
         x, y = self._x[points].sum(axis=0), self._y[points].sum(axis=0)
+        if self._is_small:
+            return [x - y, x, y]
         forms = [x - y - lead * self._one for lead in _LEADS]
         return forms + [each - level * self._one for each in (x, y) for level in _LEVELS]
 
@@ -81,6 +104,49 @@ class HingeFamily:
     def _bins(self, form: Floats, seen: Floats) -> list[Floats]:
         edges = np.quantile(seen, [0.2, 0.5, 0.8])
         return [form, -form, *(form - edge * self._one for edge in edges)]
+
+
+class HingeBatch(Batch):
+    def __init__(self, family: HingeFamily, transitions: list[Transition]) -> None:
+        self.family, states = family, np.array([each.states for each in transitions])
+        self.before, self.after = family.levels(states[:, 0]), family.levels(states[:, 1])
+        self.distances = family.game.metric.table() + np.eye(family.n)
+        super().__init__(family.game, transitions, abs(self.after - self.before).max(axis=1))
+
+    def serving(
+        self, theta: Floats, ceiling: float, margin: float, ys: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        used = np.flatnonzero(weights := self.family.ties @ theta)
+        before, after, of_y = self.before[:, used], self.after[:, used], self.family.of_y[used].T
+
+        def excess(y: Floats) -> Floats:
+            shifts = y @ of_y
+            rise = (np.maximum(after + shifts, 0) - np.maximum(before + shifts, 0)) @ weights[used]
+            return (rise + (1 + margin) * self.paid) / self.sizes - ceiling * self._offline(y)
+
+        return self._climb(excess, ys, rng)
+
+    def serving_rows(self, ys: Floats) -> Floats:
+        shifts = ys @ self.family.of_y.T
+        rises = np.maximum(self.after + shifts, 0) - np.maximum(self.before + shifts, 0)
+        return self._rows(rises @ self.family.ties, ys)
+
+    def moving(self, theta: Floats, ys: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        used = np.flatnonzero(weights := self.family.ties @ theta)
+        after, of_y = self.after[:, used], self.family.of_y[used]
+        # On the simplex's edge a hinge's slope may be that of the outside.
+        inside = 1e-9 * rng.dirichlet(np.ones(ys.shape[1]), len(ys))
+
+        def steepness(y: Floats) -> Floats:
+            slopes = (after + (y * (1 - 1e-9) + inside) @ of_y.T > 0) @ (weights[used, None] * of_y)
+            return ((slopes[:, None, :] - slopes[:, :, None]) / self.distances).reshape(len(y), -1)
+
+        steepest, ys = self._climb(lambda y: steepness(y).max(axis=1), ys, rng)
+        origins, goals = np.divmod(steepness(ys).argmax(axis=1), ys.shape[1])
+        every = self.family.of_y.T
+        active = self.after + (ys * (1 - 1e-9) + inside) @ every > 0
+        rises = active * (every[goals] - every[origins]) / self.distances[origins, goals, None]
+        return steepest, np.c_[rises @ self.family.ties, np.tile([1, 0, 1], (len(ys), 1))]
 
 
 def _parts(metric: Metric) -> list[list[int]]:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metalloc_gym.game.game import Game
 from metalloc_gym.model.requests import Request
+from metalloc_gym.online.ode.player import FieldPlayer
 from metalloc_gym.online.player import Player
 from metalloc_gym.runtime.budget import checkpoint
 from metalloc_gym.support.array_types import Floats
@@ -39,6 +40,17 @@ class TransitionSampler:
             found.append(self.step(player, request or self._random(player)))
             player = found[-1].after
         return found
+
+    def walk_to(self, state: dict[str, Any]) -> list[Transition]:
+        """To the state of a flaw. One from z3 is an allocation, for an algorithm with no memory."""
+        start, requests = self.first.copy(), state.get("reached_by")
+        if requests is None:
+            start.x = np.array(state["allocation"])
+            point, threshold, duration = state.get("request", (0, 0.0, 0.0))
+            if isinstance(start, FieldPlayer):  # the flaw is in its first instant
+                duration = 1e-5 * self.game.metric.diameter
+            requests = [(point, threshold, duration)]
+        return self.walk(start, [Request(r, s, tau, self.game.cost) for r, s, tau in requests])
 
     def step(self, before: Player, request: Request) -> Transition:
         checkpoint()

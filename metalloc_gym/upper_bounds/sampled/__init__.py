@@ -1,0 +1,1 @@
+"""This package searches for a potential of any algorithm, from samples of its transitions."""

@@ -1,0 +1,1 @@
+"""This package proves a potential for a user's code with the SMT solver z3."""
