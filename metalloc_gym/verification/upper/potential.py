@@ -1,5 +1,6 @@
 """This module defines the interface through which the verifier checks any potential function."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -19,9 +20,14 @@ def written_sum(terms: Iterable[tuple[float, str]]) -> str:
     """Weights and the names of their terms. One that is lost in rounding is left out."""
     terms = list(terms)
     largest = max(abs(weight) for weight, _ in terms)
-    parts = [f"{w:+.4g}·{name}" for w, name in terms if abs(w) > 1e-7 * largest]
+    parts = [f"{w:+.4g}·{_as_factor(name)}" for w, name in terms if abs(w) > 1e-7 * largest]
     text = " ".join(f"{part[0].replace('-', '−')} {part[1:]}" for part in parts)
     return f"Φ = {text.removeprefix('+ ') or 0}"
+
+
+def _as_factor(name: str) -> str:
+    outside = re.sub(r"\|.*?\||\(.*?\)|\[.*?\]", "", name)
+    return f"({name})" if re.search("[-+−]", outside) else name
 
 
 class Potential(ABC):

@@ -7,6 +7,7 @@ import pytest
 
 from metalloc_gym import AlgorithmError, PagingAlgorithm, attack, ceiling, load_ceiling, verify
 from metalloc_gym.verification.upper.features import PairSplines
+from metalloc_gym.verification.upper.potential import written_sum
 from tests.games import EXAMPLES, make_game
 from tests.metalloc_gym.verification.test_smt import Balanced
 
@@ -41,6 +42,11 @@ def test_the_weights_of_a_guess_are_found_and_printed(metalloc):
     assert not verify(dataclasses.replace(stored, potential=lighter), Guessed).valid
     assert "other terms" in verify(stored, Wrong).reason
     assert "no method" in verify(stored, Balanced).reason
+
+
+def test_a_difference_is_written_in_brackets():
+    terms = [(2, "W(y) - W(x)"), (-1, "|x - y|"), (1e-12, "x")]
+    assert written_sum(terms) == "Φ = 2·(W(y) - W(x)) − 1·|x - y|"
 
 
 @slow
