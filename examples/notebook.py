@@ -29,5 +29,5 @@ print(answer)
 print(answer.certificate)
 print(verify(answer.certificate, Creep).reason)
 
-# %% The upper side is a potential function, which z3 has proved. On paper, the ratio is 1 + 1/(2·0.02) = 26.
+# %% z3 has proved the upper side. On paper, the ratio is 1 + 1/(2·0.02) = 26.
 print(repr(answer.ceiling))
