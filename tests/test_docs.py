@@ -107,9 +107,7 @@ def test_the_notebook_goes_from_an_algorithm_to_a_bracket(metalloc, capfd):
         exec("#" + cell, names)
     answer, printed = names["answer"], capfd.readouterr().out.splitlines()
     assert 0.9 * 26 < answer.lower <= 26 <= answer.upper < 1.02 * 26
-    assert (
-        printed[0].startswith("the competitive ratio lies between") and "(proved)" in printed[0]
-    )
+    assert printed[0].startswith("the competitive ratio lies between") and "(proved)" in printed[0]
     assert Path("creep/bracket.png").exists()
 
 
