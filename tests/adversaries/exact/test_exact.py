@@ -247,6 +247,7 @@ def test_state_is_seen_wherever_it_is_kept_and_a_subclass_inherits_no_bound(algo
     assert exactly(algorithm, 4, servers=2).ratio == math.inf
 
 
+@pytest.mark.slow
 def test_an_answer_that_rests_on_the_memory_says_so():
     for algorithm in ("lru", Counting, Declaring):
         reason = verify(exactly(algorithm, 3), algorithm).reason
