@@ -22,10 +22,7 @@ class Distribution(OnlineAlgorithm):
         cut = request.threshold if request.point == 0 else 1 - request.threshold
         edges, shift = np.union1d(self.edges, cut), min(request.duration / 4, 1)
         above = self.above[np.digitize(edges[:-1], self.edges) - 1]
-        if request.point == 0:
-            above = np.minimum(above + shift * (edges[:-1] < cut), 1)
-        else:
-            above = np.maximum(above - shift * (edges[:-1] >= cut), 0)
+        above = np.clip(above + shift * (1.0 * (edges[:-1] < cut) - request.point), 0, 1)
         firsts = np.flatnonzero(np.diff(above, prepend=2))
         self.edges, self.above = np.append(edges[firsts], 1), above[firsts]
         mean = min(self.above @ np.diff(self.edges), 1)
@@ -34,7 +31,5 @@ class Distribution(OnlineAlgorithm):
     def potential_terms(self, x, y):
         widths = np.diff(self.edges)
         below_y = np.clip(y[0] - self.edges[:-1], 0, widths)
-        return {
-            "E|X − y|": below_y @ (1 - self.above) + (widths - below_y) @ self.above,
-            "E|X − X′|": 2 * widths @ (self.above * (1 - self.above)),
-        }
+        apart = below_y @ (1 - self.above) + (widths - below_y) @ self.above
+        return {"E|X − y|": apart, "E|X − X′|": 2 * widths @ (self.above * (1 - self.above))}

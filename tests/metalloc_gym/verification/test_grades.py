@@ -235,7 +235,7 @@ def test_the_shipped_algorithms_are_proved(algorithm, game):
         ("Noisy", "proved", "(proved)"),
         ("Creeping", "conditional", "agree in 12 digits"),
         ("Declaring", "conditional", "the declared `memory`"),
-        ("Tossing", None, "draws its own random numbers"),
+        ("Tossing", None, "has more than 186 states"),
     ],
 )
 def test_a_released_file_gets_the_grade_that_it_deserves(name, grade, words, metalloc, tmp_path):
@@ -250,7 +250,9 @@ def test_a_released_file_gets_the_grade_that_it_deserves(name, grade, words, met
 
 
 @pytest.mark.slow
-def test_what_is_assumed_stands_wherever_the_number_does(metalloc):
+def test_what_is_assumed_stands_wherever_the_number_does(metalloc, monkeypatch):
+    # Its counter would be followed, and then nothing would have to be assumed.
+    monkeypatch.setattr("adversaries.exact.probes.Growth.slots", ())
     game = "--algorithm", f"{TABLES}/policies.py:Declaring"
     save_instance(k_server(make_metric("uniform", 3), [2, 0, 1], 2, [0, 1]), "run.json")
     for command in (

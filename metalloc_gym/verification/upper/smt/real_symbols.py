@@ -16,6 +16,7 @@ from metalloc_gym.online.classic.branching import Path, refuse, refusing
 from metalloc_gym.runtime.budget import checkpoint, seconds_left
 
 _PLAIN = int, float, np.integer, np.floating, np.bool_
+_INFINITE = math.inf, -math.inf
 _SECONDS = 1.0  # after which a branch is taken to be possible
 # The possible outcomes of the next comparison, after these outcomes of the earlier ones.
 Ways = dict[tuple[bool, ...], list[bool]]
@@ -69,6 +70,8 @@ def _operation(apply: Callable[[Any, Any], Any], is_reflected: bool = False) -> 
     def compute(self: "Real", other: Any) -> Any:
         if isinstance(other, np.ndarray):
             return NotImplemented
+        if type(other) is not Real and other in _INFINITE and apply in (operator.add, operator.sub):
+            return apply(other, 0) if is_reflected else apply(0, other)
         left, right = (term(other), self.term) if is_reflected else (self.term, term(other))
         if apply is operator.truediv and self.trace.may_hold(right == 0):
             refuse("may divide by 0")
