@@ -155,7 +155,7 @@ def _verdict(game: Game, certificate: Certificate, claimed_mean: float | None) -
     )
     if keeps_drawing(game, player, lap, laps + SETTLING_LAPS):
         return _verdict_in_mean(game, certificate, offline, claimed_mean)
-    outside = outside_state(player)
+    outside = outside_state(player) if isinstance(player, OutcomePlayer) else {}
     paid, played, fault = _measure(game, certificate, player.twin())
     if isinstance(player, OutcomePlayer) and (fault or changed(outside, outside_state(player))):
         player.uncached()  # a cached move would hide what the code does to that state
